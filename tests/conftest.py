@@ -1,0 +1,63 @@
+import os
+import runpy
+import shutil
+import sys
+import warnings
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+COURSE = ["FEM_1D_Functions", "Second_Order_BVP", "SolverMain"]
+COURSE += [f"project_part_{part}" for part in (1, 2, 3, 4)]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+@pytest.fixture
+def root():
+    return ROOT
+
+
+@pytest.fixture
+def course(tmp_path, monkeypatch, capsys):
+    """A user's folder with copies of the scripts, to edit and to run."""
+    for script in ROOT.glob("*.py"):
+        shutil.copy(script, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    originals = {name: sys.modules.pop(name) for name in COURSE if name in sys.modules}
+
+    def forget():
+        for name in COURSE:
+            sys.modules.pop(name, None)
+
+    def edit(name, old, new):
+        text = Path(name).read_text(encoding="utf-8")
+        assert old in text
+        Path(name).write_text(text.replace(old, new, 1), encoding="utf-8")
+
+    def run(command, *more):
+        forget()
+        monkeypatch.setattr(sys, "argv", [*command.split(), *more])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            warnings.simplefilter("default")
+            runpy.run_path(sys.argv[0], run_name="__main__")
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stop.value.code, out=out, err=err)
+
+    yield SimpleNamespace(folder=tmp_path, edit=edit, run=run)
+    forget()
+    sys.modules.update(originals)
