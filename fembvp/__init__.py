@@ -1,0 +1,27 @@
+"""Finite elements for −∇·(c ∇u) + b·∇u + r u = f, on intervals and on triangles.
+
+>>> import fembvp as fb
+>>> problem = fb.Problem(source=2, boundary=fb.Dirichlet(0))
+>>> u = fb.solve(problem, fb.interval_mesh(0, 1, elements=4), degree=2)
+>>> print(round(u(0.5), 12))
+0.25
+
+The names below are the public ones. The folders follow the flow of a computation:
+problem, mesh, space, assembly, linear, solution, measures, output.
+"""
+
+from fembvp.assembly.forms import assemble_matrix, assemble_vector
+from fembvp.assembly.system import assemble_system
+from fembvp.exceptions import AccuracyWarning, IllPosedError, ProblemError, ToleranceError
+from fembvp.line.adaptive import solve_adaptive
+from fembvp.line.mesh import interval_mesh
+from fembvp.measures.integrals import flux, integrate, mean
+from fembvp.measures.norms import errors
+from fembvp.measures.study import convergence
+from fembvp.mesh.mesh import refine
+from fembvp.output.export import write_solution
+from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
+from fembvp.problem.equation import Problem
+from fembvp.solution.solver import solve
+from fembvp.space.space import function_space
+from fembvp.triangle.mesh import rectangle_mesh, triangle_mesh

@@ -1,0 +1,79 @@
+"""The equation's coefficients at quadrature points, and what their range says of the problem."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fembvp.course import Array, format_point
+from fembvp.exceptions import IllPosedError
+from fembvp.mesh.mesh import Cells, Mesh
+from fembvp.problem.data import is_zero, sample, sample_vector
+from fembvp.problem.equation import Problem
+
+
+class Coefficients(NamedTuple):
+    """c, b and r at some points: each a number, or an array [point, cell]."""
+
+    diffusion: Any
+    convection: list[Any]  # empty if there is none
+    reaction: Any
+
+
+class Bounds(NamedTuple):
+    """The range of the coefficients, in the equation scaled so that c is positive."""
+
+    least_diffusion: float = np.inf
+    most_diffusion: float = 0.0
+    most_convection: float = 0.0
+    least_reaction: float = 0.0
+    most_reaction: float = 0.0
+
+
+def sample_coefficients(problem: Problem, x: Array, mesh: Mesh, cells: Cells) -> Coefficients:
+    """Evaluate c, b and r at the points x[axis, point, cell]."""
+    b = problem.convection
+    return Coefficients(
+        sample(problem.diffusion, "diffusion", x, mesh, cells),
+        [] if is_zero(b) else sample_vector(b, "convection", x, mesh, cells),
+        sample(problem.reaction, "reaction", x, mesh, cells),
+    )
+
+
+def diffusion_sign(diffusion: Any, x: Array, sign: float) -> float:
+    """Return the sign of c, which must be ``sign`` if that is known (not 0) from other cells."""
+    low, high = _span(diffusion)
+    sign = sign or (1.0 if high > 0 else -1.0)
+    if min(sign * low, sign * high) > 0:
+        return sign
+    values = sign * np.broadcast_to(diffusion, x.shape[1:])
+    if values.min() < 0:
+        point, cell = np.unravel_index(values.argmin(), values.shape)
+        raise IllPosedError(
+            f"The diffusion changes sign: it is {sign * values.min():g} at "
+            f"{format_point(x[:, point, cell])}, and of the other sign elsewhere. Such a problem "
+            "has no stable solution: check the formula and the domain."
+        )
+    for cell in np.flatnonzero(~values.any(axis=0))[:1]:
+        raise IllPosedError(
+            f"The diffusion is 0 all over the cell at {format_point(x[:, 0, cell])}, so the "
+            "equation is not of second order there. Give it a small positive value."
+        )
+    return sign
+
+
+def widen(bounds: Bounds, coefficients: Coefficients, sign: float) -> Bounds:
+    """Extend the bounds to cover these values."""
+    c = [sign * end for end in _span(coefficients.diffusion)]
+    r = [sign * end for end in _span(coefficients.reaction)]
+    b = sum(max(map(abs, _span(component))) for component in coefficients.convection)
+    return Bounds(
+        min(bounds.least_diffusion, *c),
+        max(bounds.most_diffusion, *c),
+        max(bounds.most_convection, b),
+        min(bounds.least_reaction, *r),
+        max(bounds.most_reaction, *r),
+    )
+
+
+def _span(values: Any) -> tuple[float, float]:
+    return (values, values) if isinstance(values, float) else (values.min(), values.max())

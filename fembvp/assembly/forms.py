@@ -1,0 +1,96 @@
+"""Single matrices and vectors, for those who build their own systems."""
+
+from typing import Any
+
+import numpy as np
+
+from fembvp.assembly.integrals import Terms, along, bilinear_form, linear_form, plain
+from fembvp.checks import check_type
+from fembvp.course import Array, sum_matrices
+from fembvp.exceptions import ProblemError
+from fembvp.mesh.kind import Placement
+from fembvp.problem.data import Data, check_data, sample
+from fembvp.space.rules import Rule, cell_rule, check_order, walk_cells
+from fembvp.space.space import FunctionSpace
+
+Derivative = int | tuple[int, int]
+
+
+def assemble_matrix(
+    space: FunctionSpace,
+    coefficient: Data = 1.0,
+    trial_derivative: Derivative = 0,
+    test_derivative: Derivative = 0,
+    test_space: FunctionSpace | None = None,
+    *,
+    quadrature: int | None = None,
+) -> Any:
+    """Return the CSR matrix A_ij = ∫ coefficient · D φ_j · D ψ_i, a row for each test function ψ.
+
+    A derivative D is 0 or 1 in 1D; in 2D it is 0, (1, 0) for ∂/∂x or (0, 1) for ∂/∂y.
+
+    >>> from fembvp import function_space, interval_mesh
+    >>> space = function_space(interval_mesh(0, 1, elements=1), 1)
+    >>> assemble_matrix(space, trial_derivative=1, test_derivative=1).toarray()
+    array([[ 1., -1.],
+           [-1.,  1.]])
+    """
+    tests = space if test_space is None else test_space
+    for each in (space, tests):
+        _check_space(each)
+    mesh, coefficient = space.mesh, check_data(coefficient, "coefficient")
+    if not all(
+        np.array_equal(getattr(mesh, a), getattr(tests.mesh, a)) for a in ("points", "cells")
+    ):
+        raise ProblemError(f"test_space is on {tests.mesh}: build both spaces on one mesh.")
+    order = check_order(quadrature, max(space.degree, tests.degree) + 1)
+    rule, test_rule = (cell_rule(mesh.kind, each.degree, order) for each in (space, tests))
+
+    blocks = np.empty((len(mesh.cells), len(test_rule.values), len(rule.values)))
+    for cells, place in walk_cells(space, rule):
+        density = sample(coefficient, "coefficient", place.x, mesh, cells) * place.volume
+        test = _derive(test_derivative, "test_derivative", test_rule, place)
+        trial = _derive(trial_derivative, "trial_derivative", rule, place)
+        blocks[cells] = bilinear_form(density, rule, test, trial).transpose(2, 0, 1)
+    shape = len(tests.nodes), len(space.nodes)
+    return sum_matrices(blocks, tests.connectivity, space.connectivity, shape)
+
+
+def assemble_vector(
+    space: FunctionSpace,
+    source: Data = 1.0,
+    test_derivative: Derivative = 0,
+    *,
+    quadrature: int | None = None,
+) -> Array:
+    """Return the vector F_i = ∫ source · D φ_i, with D as in ``assemble_matrix``.
+
+    >>> from fembvp import function_space, interval_mesh
+    >>> 6 * assemble_vector(function_space(interval_mesh(0, 1, elements=1), 2))
+    array([1., 4., 1.])
+    """
+    _check_space(space)
+    mesh, source = space.mesh, check_data(source, "source")
+    rule = cell_rule(mesh.kind, space.degree, check_order(quadrature, space.degree + 1))
+    vector = np.zeros(len(space.nodes))
+    for cells, place in walk_cells(space, rule):
+        density = sample(source, "source", place.x, mesh, cells) * place.volume
+        test = _derive(test_derivative, "test_derivative", rule, place)
+        mesh.kind.matrix.add_vector(vector, space, cells, linear_form(density, rule, test))
+    return vector
+
+
+def _check_space(space: Any) -> None:
+    check_type(space, FunctionSpace, "space", "function_space(mesh, degree)")
+
+
+def _derive(derivative: Any, name: str, rule: Rule, place: Placement) -> Terms:
+    orders, dimension = np.ravel(derivative).tolist(), len(place.x)
+    if orders in ([0], [0] * dimension):
+        return plain(rule)
+    if orders in np.eye(dimension).tolist():
+        return along(orders, rule, place)
+    choices = "0 or 1" if dimension == 1 else "0, (1, 0) or (0, 1)"
+    raise ProblemError(
+        f"{name} = {derivative!r}: use {choices}. The weak form has no higher derivatives."
+    )

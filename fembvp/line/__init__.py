@@ -1,0 +1,1 @@
+"""What is particular to one dimension: intervals, and adaptive refinement."""

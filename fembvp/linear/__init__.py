@@ -1,0 +1,1 @@
+"""Sparse matrices and their solution, to full accuracy or not at all."""

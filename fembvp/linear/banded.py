@@ -1,0 +1,116 @@
+"""The band matrix of a 1D problem. See matrix.py for the idea."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import LinAlgError, lapack
+
+from fembvp.course import Array
+from fembvp.linear.condensation import solve_by_condensation
+from fembvp.linear.matrix import Answer, Solver
+from fembvp.mesh.mesh import Cells, batches
+from fembvp.space.space import FunctionSpace
+
+
+@dataclass(frozen=True, eq=False)
+class BandMatrix:
+    """Couplings as band[k − 1, i], for the nodes i and i + k."""
+
+    space: FunctionSpace
+    symmetric: Array
+    convection: tuple[Array, Array] | None  # above and below the diagonal
+    row_sums: Array
+
+    @staticmethod
+    def new_couplings(space: FunctionSpace) -> Array:
+        return np.zeros((space.degree, len(space.nodes)))
+
+    @staticmethod
+    def add_couplings(band: Array, cells: Cells, blocks: Array) -> None:
+        degree = len(band)
+        for i in range(degree):
+            band[: degree - i, i::degree][:, cells] += blocks[i, i + 1 :]
+
+    @staticmethod
+    def add_vector(vector: Array, space: FunctionSpace, cells: Cells, blocks: Array) -> None:
+        for i, entries in enumerate(blocks):
+            vector[i :: space.degree][cells] += entries
+
+    def times(self, values: Array) -> Array:
+        return self._window_times(slice(None), values)
+
+    def rows_times(self, rows: Array, values: Array) -> Array:
+        width = len(self.symmetric)
+        windows = [(slice(max(i - width, 0), i + width + 1), min(i, width)) for i in rows.tolist()]
+        return np.array([self._window_times(nodes, values[nodes])[i] for nodes, i in windows])
+
+    def _window_times(self, nodes: slice, values: Array) -> Array:
+        product = np.zeros(len(values))
+        # The large terms go first, so that they cancel before the small ones are added.
+        _add_differences(product, values, self.symmetric[:, nodes], None)
+        if self.convection:
+            _add_differences(product, values, *(band[:, nodes] for band in self.convection))
+        for part in batches(len(values), 2):
+            product[part] += self.row_sums[nodes][part] * values[part]
+        return product
+
+    def solve_definite(self, load: Array, fixed: Array, known: Array) -> Answer:
+        return solve_by_condensation(self.symmetric, self.row_sums, load, fixed, known)
+
+    def factor(self, fixed: Array) -> Solver:
+        diagonal, above, below = self._diagonals()
+        width, count = above.shape
+        diagonal[fixed] = 1
+        # The fixed nodes' couplings: (k − 1, i) and (k − 1, i − k). A negative column wraps round
+        # to the band's unused tail.
+        k = np.arange(1, width + 1)[:, None]
+        cut = k - 1, np.hstack([fixed + 0 * k, fixed - k])
+
+        above, below = above.copy(), below.copy()
+        above[cut] = below[cut] = 0
+        band = np.zeros((3 * width + 1, count), order="F")  # the first rows are for the pivoting
+        band[2 * width], band[2 * width + 1 :] = diagonal, below
+        for gap, couplings in enumerate(above, start=1):
+            band[2 * width - gap, gap:] = couplings[:-gap]
+        lu, pivots, info = lapack.dgbtrf(band, width, width, overwrite_ab=True)
+        if info:
+            raise LinAlgError(f"LAPACK met a zero pivot in row {info}")
+        return lambda load: lapack.dgbtrs(lu, width, width, load, pivots, overwrite_b=True)[0]
+
+    def to_csr(self) -> Any:
+        diagonal, above, below = self._diagonals()
+        gaps = np.arange(1, len(above) + 1)
+        bands = [band[gap - 1, :-gap] for band in (above, below) for gap in gaps]
+        return sparse.diags_array([diagonal, *bands], offsets=[0, *gaps, *-gaps], format="csr")
+
+    def _diagonals(self) -> tuple[Array, Array, Array]:
+        above = below = self.symmetric
+        if self.convection:
+            above, below = above + self.convection[0], below + self.convection[1]
+        diagonal = np.zeros(len(self.row_sums))
+        for gap, left, right in _pairs(*above.shape):
+            diagonal[left] -= above[gap - 1, left]
+            diagonal[right] -= below[gap - 1, left]
+        diagonal += self.row_sums
+        return diagonal, above, below
+
+
+def _pairs(width: int, count: int) -> list[tuple[int, slice, slice]]:
+    """List the nodes i and i + gap for each gap in the band, in batches."""
+    return [
+        (gap, slice(part.start, stop), slice(part.start + gap, stop + gap))
+        for part in batches(count, 4)
+        for gap in range(1, width + 1)
+        if (stop := min(part.stop, count - gap)) > part.start
+    ]
+
+
+def _add_differences(product: Array, values: Array, above: Array, below: Array | None) -> None:
+    """Add Σ_j A_ij (u_j − u_i) to the product; ``below`` is None where A is symmetric."""
+    for gap, left, right in _pairs(*above.shape):
+        step = values[right] - values[left]
+        flow = above[gap - 1, left] * step
+        product[left] += flow
+        product[right] -= flow if below is None else below[gap - 1, left] * step

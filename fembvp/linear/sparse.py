@@ -1,0 +1,144 @@
+"""The general sparse matrix of a 2D problem. See matrix.py for the idea."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import LinAlgError
+
+from fembvp.course import Array
+from fembvp.exceptions import ProblemError
+from fembvp.linear import direct, interior, iterative
+from fembvp.linear.matrix import Answer, Solver
+from fembvp.mesh.mesh import Cells, batches
+from fembvp.space.space import FunctionSpace
+
+MULTIGRID_FROM = 10_000  # unknowns; below this, SuperLU is as quick
+MAX_DIRECT = 3_000_000  # unknowns; the factors then take about 6 GB
+
+
+@dataclass(frozen=True, eq=False)
+class SparseMatrix:
+    """Couplings as [pair of local nodes, cell]. They are summed only when a solver needs it."""
+
+    space: FunctionSpace
+    symmetric: Array
+    convection: tuple[Array, Array] | None  # above and below each element's diagonal
+    row_sums: Array
+
+    @staticmethod
+    def new_couplings(space: FunctionSpace) -> Array:
+        return np.zeros((len(_pairs(space)[0]), len(space.connectivity)), order="F")
+
+    @staticmethod
+    def add_couplings(couplings: Array, cells: Cells, blocks: Array) -> None:
+        couplings[:, cells] += blocks[np.triu_indices(len(blocks), 1)]
+
+    @staticmethod
+    def add_vector(vector: Array, space: FunctionSpace, cells: Cells, blocks: Array) -> None:
+        np.add.at(vector, space.connectivity[cells].T.ravel(), blocks.ravel())
+
+    def times(self, values: Array) -> Array:
+        return self._cells_times(batches(*self.symmetric.T.shape), values)
+
+    def rows_times(self, rows: Array, values: Array) -> Array:
+        wanted = np.zeros(len(values), dtype=bool)
+        wanted[rows] = True
+        cells = np.flatnonzero(wanted[self.space.connectivity.T].any(axis=0))
+        return self._cells_times([cells], values)[rows]
+
+    def _cells_times(self, groups: Any, values: Array) -> Array:
+        first, second = _pairs(self.space)
+        to_first, to_second = (np.eye(second[-1] + 1)[:, nodes] for nodes in (first, second))
+        product = np.zeros(len(values))
+        for cells in groups:
+            local = values[self.space.connectivity[cells].T]
+            steps = local[second] - local[first]
+            flows = (to_first - to_second) @ (self.symmetric[:, cells] * steps)
+            if self.convection:
+                above, below = (couplings[:, cells] * steps for couplings in self.convection)
+                flows += to_first @ above - to_second @ below
+            self.add_vector(product, self.space, cells, flows)
+        product += self.row_sums * values
+        return product
+
+    def solve_definite(self, load: Array, fixed: Array, known: Array) -> Answer:
+        """Use multigrid if the system is large; SuperLU if not, or if multigrid fails."""
+        if len(load) - len(fixed) >= MULTIGRID_FROM and find_spec("pyamg"):
+            with suppress(LinAlgError), np.errstate(all="ignore"):
+                sides, side_load, expand = interior.condense(self, load)
+                values = expand(iterative.solve(sides, side_load, fixed, known))
+                return Answer(values, self.rows_times(fixed, values) - load[fixed], 0.0)
+        free = self.free_nodes(fixed)
+        matrix = self._for_superlu(free)
+        try:
+            factored = direct.prove(self, fixed, _superlu(matrix, free, 0.0))
+        except LinAlgError:
+            matrix.setdiag((1 + 1e-14) * matrix.diagonal())
+            factored = direct.accelerate(self, fixed, _superlu(matrix, free, 0.0))
+        return direct.refine(self, factored, load, fixed, known)
+
+    def factor(self, fixed: Array) -> Solver:
+        free = self.free_nodes(fixed)
+        return _superlu(self._for_superlu(free), free, 0.01)
+
+    def to_csr(self) -> Any:
+        return self.submatrix(np.arange(len(self.row_sums)))
+
+    def free_nodes(self, fixed: Array) -> Array:
+        """Return the numbers of the other nodes."""
+        return np.delete(np.arange(len(self.row_sums)), fixed)
+
+    def _for_superlu(self, free: Array) -> Any:
+        if len(free) > MAX_DIRECT:
+            raise ProblemError(
+                f"{len(free):,} unknowns are too many for the direct solver, whose limit is "
+                f"{MAX_DIRECT:,}. Use a coarser mesh. Larger systems need pyamg (pip install "
+                "pyamg), no convection and no negative reaction."
+            )
+        return self.submatrix(free).tocsc()
+
+    def submatrix(self, free: Array) -> Any:
+        """Return the CSR matrix of these rows and columns, in this order."""
+        count, (first, second) = len(free), _pairs(self.space)
+        numbers = np.full(len(self.row_sums), count, dtype=np.int32)  # one spare for all the rest
+        numbers[free] = np.arange(count, dtype=np.int32)
+        nodes = numbers[self.space.connectivity]
+        places = nodes.take(first, axis=1).ravel(), nodes.take(second, axis=1).ravel()
+        if self.convection:
+            above, right, _ = _gather(self.symmetric + self.convection[0], places, count)
+            below, _, left = _gather(self.symmetric + self.convection[1], places, count)
+            return above + sparse.diags_array(self.row_sums[free] - right - left) + below.T
+        half, right, left = _gather(self.symmetric, places, count)
+        del nodes, places  # memory that is reused is much quicker than fresh memory
+        half += sparse.diags_array((self.row_sums[free] - right - left) / 2, format="csr")
+        return half + half.T
+
+
+def _gather(couplings: Array, places: tuple[Array, Array], count: int) -> tuple[Any, Array, Array]:
+    """Sum the couplings; note the row and column sums; then drop the spare row and column."""
+    half, ones = (
+        sparse.csr_array((couplings.ravel("F"), places), (count + 1,) * 2),
+        np.ones(count + 1),
+    )
+    sums = (half @ ones)[:count], (ones @ half)[:count]
+    half.data[half.indices == count] = 0
+    half.eliminate_zeros()
+    return sparse.csr_array((half.data, half.indices, half.indptr[:-1]), (count, count)), *sums
+
+
+def _pairs(space: FunctionSpace) -> tuple[Array, ...]:
+    return np.triu_indices(space.connectivity.shape[1], 1)
+
+
+def _superlu(matrix: Any, free: Array, pivoting: float) -> Solver:
+    inverse = direct.superlu(matrix, pivoting)
+
+    def solve(load: Array) -> Array:
+        load[free] = inverse(load[free])
+        return load
+
+    return solve

@@ -1,0 +1,1 @@
+"""Numbers drawn from solutions: errors, integrals, fluxes, convergence rates."""

@@ -1,0 +1,1 @@
+"""Meshes in any dimension, and the choice of a part of their boundary."""

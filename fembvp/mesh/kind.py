@@ -1,0 +1,56 @@
+"""All that the rest of the library knows about a kind of cell.
+
+``line/`` and ``triangle/`` each fill in one CellKind, and every mesh carries its own. So assembly,
+solving and measuring are written once.
+
+Arrays put the axis first and the cell last, as in x[axis, point, cell]: NumPy then runs its inner
+loops over the long axis.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fembvp.course import Array
+
+if TYPE_CHECKING:
+    from fembvp.mesh.mesh import Cells, Mesh
+
+
+class Placement(NamedTuple):
+    """Reference points ξ mapped into cells. On straight cells the last two have one 'point'."""
+
+    x: Array  # [axis, point, cell]
+    volume: Array  # det(dx/dξ) as [point, cell]
+    inverse: Array  # dξ_i/dx_j as [i, j, point, cell]
+
+
+@dataclass(frozen=True, eq=False)
+class CellKind:
+    """The reference cell, and the operations that differ between dimensions.
+
+    Side s of a cell begins at its corner s: it is that point in 1D, and the edge to the next
+    corner in 2D.
+    """
+
+    dimension: int
+    max_degree: int
+    corners: Array  # [axis, corner]
+    children: Array  # the cell halved along each edge: weights[corner, child's corner, child]
+    normals: Array  # [side, axis], outward, each as long as its side
+    quadrature: Callable[[int], tuple[Array, Array]]  # order -> ξ[axis, point], weights
+    side_quadrature: Callable[[int], tuple[Array, Array]]  # -> mix[side's corner, point], weights
+    nodes: Callable[[int], Array]  # degree -> ξ[axis, node]
+    lattice: Callable[
+        [int], Array
+    ]  # steps -> equally spaced points, as whole counts[corner, point]
+    side_nodes: Callable[[int], Array]  # degree -> [side, node along it]
+    shapes: Callable[
+        [int, Array], tuple[Array, Array]
+    ]  # degree, ξ -> N[node, …], ∇N[axis, node, …]
+    place: Callable[["Mesh", "Cells", Array], Placement]  # ξ[axis, point, cell or 1]
+    locate: Callable[["Mesh", Array], tuple[Array, Array, Array]]  # x -> cell, ξ, is it inside?
+    number: Callable[["Mesh", int], tuple[Array, Array]]  # degree -> nodes, connectivity
+    halve: Callable[["Mesh"], "Mesh"]
+    max_cells: int
+    matrix: Any  # the matrix type that suits this numbering: BandMatrix or SparseMatrix

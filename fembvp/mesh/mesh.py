@@ -1,0 +1,133 @@
+"""The mesh: points, cells, and names for parts of it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fembvp.checks import check_type
+from fembvp.course import Array, check_whole
+from fembvp.exceptions import ProblemError
+from fembvp.mesh.kind import CellKind
+
+Cells = slice | Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """Intervals or triangles. ``points`` is (n,) or (n, 2); ``cells`` has a row of points a cell.
+
+    ``boundaries`` and ``regions`` give the points of each named edge and the cells of each region.
+
+    Inside the library a piece of boundary is a *facet*: side s of cell c, kept as the one number
+    c * (sides of a cell) + s. A line inside the mesh has a facet on either side.
+    """
+
+    kind: CellKind
+    points: Array
+    cells: Array
+    outer_facets: Array
+    named_facets: Mapping[str, Array]
+    regions: Mapping[str, Array] = field(default_factory=dict)
+    edges: Array | None = None  # triangles: the edge number of [cell, side]
+    bulges: Array | None = None  # curved triangles: midpoint less chord's, as [axis, side, cell]
+    pieces: Array | None = None  # if the mesh falls apart: the piece that each cell is in
+    cache: dict[str, Any] = field(default_factory=dict)  # search trees, built when first needed
+
+    def __post_init__(self) -> None:
+        for array in (self.points, self.cells, *self.regions.values()):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh in {self.dimension}D: {len(self.cells):,} cells, {len(self.points):,} points, "
+            f"boundaries {list(self.named_facets)}, regions {list(self.regions)}>"
+        )
+
+    @property
+    def dimension(self) -> int:
+        """1 or 2."""
+        return self.kind.dimension
+
+    @property
+    def size(self) -> float:
+        """The mesh size h: the length of the longest edge."""
+        return float(cell_sizes(self).max())
+
+    @property
+    def boundaries(self) -> dict[str, Array]:
+        """For each name, a row of point numbers for each edge (in 1D, each end)."""
+        rows = {}
+        for name, facets in self.named_facets.items():
+            points = facet_points(self, facets)
+            rows[name] = points[np.unique(np.sort(points), axis=0, return_index=True)[1]]
+        return rows
+
+
+def refine(mesh: Mesh, times: int = 1) -> Mesh:
+    """Halve every edge, ``times`` times over. Names of boundaries and regions are kept.
+
+    >>> from fembvp import interval_mesh
+    >>> refine(interval_mesh(0, 1, elements=1), 2).points
+    array([0.  , 0.25, 0.5 , 0.75, 1.  ])
+    """
+    check_mesh(mesh)
+    times = check_whole(times, "times", 0, 64)
+    check_cell_count(mesh.kind, len(mesh.cells) * 2 ** (mesh.dimension * times), f"times = {times}")
+    for _ in range(times):
+        mesh = mesh.kind.halve(mesh)
+    return mesh
+
+
+def check_mesh(mesh: Any) -> None:
+    """Refuse anything but a Mesh."""
+    check_type(mesh, Mesh, "mesh", "interval_mesh, rectangle_mesh, triangle_mesh or read_mesh")
+
+
+def check_cell_count(kind: CellKind, count: int, cause: str) -> None:
+    """Refuse a mesh too large to hold, before it is built."""
+    if count > kind.max_cells:
+        raise ProblemError(
+            f"{cause} makes the mesh too large: {count:,} cells, where the limit is "
+            f"{kind.max_cells:,}. Use fewer, larger cells, perhaps of a higher degree."
+        )
+
+
+def coordinates(points: Array) -> Array:
+    """View points of shape (n,) or (n, 2) as x[axis, point]."""
+    return points.reshape(len(points), -1).T
+
+
+def split_facets(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
+    """Return the cell and the side of each facet."""
+    return np.divmod(facets, mesh.dimension + 1)
+
+
+def facet_points(mesh: Mesh, facets: Array) -> Array:
+    """Return the point numbers of each facet, a row each."""
+    cells, sides = split_facets(mesh, facets)
+    return mesh.cells[
+        cells[:, None], (sides[:, None] + range(mesh.dimension)) % (mesh.dimension + 1)
+    ]
+
+
+def cell_corners(mesh: Mesh, cells: Cells = slice(None)) -> Array:
+    """Return x[axis, corner, cell]."""
+    return np.array([axis[mesh.cells[cells].T] for axis in coordinates(mesh.points)])
+
+
+def cell_sizes(mesh: Mesh) -> Array:
+    """Return each cell's longest edge."""
+    corners = cell_corners(mesh)
+    return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=0).max(axis=0)
+
+
+def batches(count: int, numbers_each: int) -> Iterator[slice]:
+    """Cut range(count) into slices whose work arrays stay in the processor's cache.
+
+    2^16 doubles are half a megabyte, the size of a second-level cache. Much smaller batches spend
+    their time in Python; whole meshes spend it waiting for memory.
+    """
+    step = max(2**16 // numbers_each, 64)
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))

@@ -1,0 +1,1 @@
+"""Plots, tables, files and reports. Matplotlib is loaded only when something is drawn."""

@@ -1,0 +1,76 @@
+"""The boundary value problem, apart from any mesh."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fembvp.checks import check_number, check_type
+from fembvp.course import check_reals
+from fembvp.exceptions import ProblemError
+from fembvp.problem.conditions import Condition
+from fembvp.problem.data import Data, check_data
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The equation −∇·(c ∇u) + b·∇u + r u = f with its boundary conditions.
+
+    ``diffusion`` c, ``convection`` b (a pair in 2D), ``reaction`` r and ``source`` f are numbers,
+    functions of the coordinates, or dicts by region name. ``boundary`` is one condition for the
+    whole boundary, or a dict whose keys are names or predicates; a part left out has zero flux.
+    ``point_loads`` is ``{position: strength}``, and adds to f.
+
+    >>> from fembvp import Dirichlet
+    >>> Problem(source=2, boundary=Dirichlet(0)).source
+    2.0
+    """
+
+    diffusion: Data = 1.0
+    convection: Data | tuple[Data, Data] = 0.0
+    reaction: Data = 0.0
+    source: Data = 0.0
+    boundary: Condition | Mapping[Any, Condition] | None = None
+    point_loads: Mapping[Any, float] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("diffusion", "convection", "reaction", "source"):
+            data = check_data(getattr(self, name), name, pairs=name == "convection")
+            object.__setattr__(self, name, data)
+        object.__setattr__(self, "boundary", _check_boundary(self.boundary))
+        object.__setattr__(self, "point_loads", _check_loads(self.point_loads))
+
+
+def check_problem(problem: Any) -> None:
+    """Refuse anything but a Problem."""
+    check_type(problem, Problem, "problem", "Problem(...)")
+
+
+def conditions_of(problem: Problem) -> Mapping[Any, Condition]:
+    """Return the conditions by part of the boundary; the key None is the whole of it."""
+    boundary = problem.boundary or {}
+    return boundary if isinstance(boundary, Mapping) else {None: boundary}
+
+
+def _check_boundary(boundary: Any) -> Any:
+    if boundary is None or isinstance(boundary, Condition):
+        return boundary
+    parts = boundary if isinstance(boundary, Mapping) else {None: boundary}
+    for key, condition in parts.items():
+        if not isinstance(condition, Condition):
+            name = "boundary" if key is None else f"boundary[{key!r}]"
+            raise ProblemError(
+                f"{name} = {condition!r:.60} is not a condition. Use Dirichlet(value), "
+                "Neumann(flux), Robin(coefficient, flux) or Slope(value), alone or in a dict "
+                'such as {"left": Dirichlet(0)}.'
+            )
+    return dict(parts)
+
+
+def _check_loads(loads: Any) -> dict[Any, float] | None:
+    if loads is None:
+        return None
+    if not isinstance(loads, Mapping):
+        raise ProblemError(f"point_loads = {loads!r:.60}: give a dict, {{position: strength}}.")
+    for position in loads:
+        check_reals(position, "A position in point_loads")
+    return {key: check_number(value, f"point_loads[{key!r}]") for key, value in loads.items()}

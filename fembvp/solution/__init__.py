@@ -1,0 +1,1 @@
+"""The solver, the solution it returns, and its checks on that solution."""

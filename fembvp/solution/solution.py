@@ -1,0 +1,134 @@
+"""A computed solution: a piecewise polynomial that can be evaluated anywhere."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fembvp.checks import check_type
+from fembvp.course import Array
+from fembvp.mesh.kind import Placement
+from fembvp.mesh.mesh import Cells, Mesh, batches
+from fembvp.problem.equation import Problem
+from fembvp.space.rules import Rule, tabulate
+from fembvp.space.space import FunctionSpace, locate, stack_points
+
+
+class Fluxes(NamedTuple):
+    """∫ c ∂u/∂n over each facet that has a condition. The other facets have none."""
+
+    facets: Array
+    values: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """u = Σ values[i] φ_i. Call it as ``u(x)`` or ``u(x, y)``, with numbers or arrays."""
+
+    problem: Problem
+    space: FunctionSpace
+    values: Array
+    fluxes: Fluxes
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution of degree {self.degree} on {len(self.mesh.cells):,} cells: "
+            f"{len(self.values):,} values from {self.values.min():g} to {self.values.max():g}>"
+        )
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh it was computed on."""
+        return self.space.mesh
+
+    @property
+    def degree(self) -> int:
+        """The polynomial degree in each cell."""
+        return self.space.degree
+
+    @property
+    def nodes(self) -> Array:
+        """The points at which u equals ``values``: shape (n,), or (n, 2) in 2D."""
+        return self.space.nodes
+
+    def __call__(self, *point: ArrayLike) -> Any:
+        """Return u at these points, in their shape."""
+        return self._evaluate(point, gradient=False)[0]
+
+    def gradient(self, *point: ArrayLike) -> Any:
+        """Return du/dx, or in 2D the pair (∂u/∂x, ∂u/∂y). Between cells it is one side's."""
+        components = self._evaluate(point, gradient=True)
+        return components[0] if len(components) == 1 else tuple(components)
+
+    def _evaluate(self, point: tuple[ArrayLike, ...], gradient: bool) -> Array:
+        x = stack_points(self.mesh, point)
+        cells, reference = locate(self.mesh, x.reshape(len(x), -1), "The point")
+        result = evaluate_at(self.space, self.values, cells, reference, gradient)
+        return result.reshape(len(result), *x.shape[1:])
+
+
+class Step(NamedTuple):
+    """One mesh that ``solve_adaptive`` tried."""
+
+    elements: int
+    unknowns: int
+    error_estimate: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AdaptiveSolution(Solution):
+    """A solution with an estimate of max |error| / max |u|, and the steps that led to it."""
+
+    error_estimate: float
+    history: tuple[Step, ...]
+
+
+def check_solution(u: Any) -> None:
+    """Refuse anything but a Solution."""
+    check_type(u, Solution, "solution", "solve(problem, mesh)")
+
+
+def evaluate_at(
+    space: FunctionSpace, values: Array, cells: Array, reference: Array, gradient: bool
+) -> Array:
+    """Return u[0, point] or ∇u[axis, point], each point with its own cell and ξ[axis, point]."""
+    kind = space.mesh.kind
+    result = np.empty((kind.dimension if gradient else 1, len(cells)))
+    for part in batches(len(cells), space.connectivity.shape[1]):
+        local = values[space.connectivity[cells[part]].T]
+        shapes, slopes = kind.shapes(space.degree, reference[:, part])
+        if gradient:
+            place = kind.place(space.mesh, cells[part], reference[:, None, part])
+            result[:, part] = _chain((slopes * (local - local[0])).sum(axis=1)[:, None], place)[
+                :, 0
+            ]
+        else:
+            result[0, part] = (shapes * local).sum(axis=0)
+    return result
+
+
+def values_on(space: FunctionSpace, values: Array, cells: Cells, rule: Rule) -> Array:
+    """Return u[point, cell] at a rule's points."""
+    return rule.values.T @ values[space.connectivity[cells].T]
+
+
+def gradients_on(
+    space: FunctionSpace, values: Array, cells: Cells, rule: Rule, place: Placement
+) -> Array:
+    """Return ∇u[axis, point, cell] at a rule's points; differences keep the digits."""
+    local = values[space.connectivity[cells].T]
+    return _chain(rule.gradients.swapaxes(1, 2) @ (local - local[0]), place)
+
+
+def resample(u: Solution, steps: int) -> tuple[Array, Array]:
+    """Return x[axis, point, cell] and u[point, cell] on an even lattice, for drawing or export."""
+    kind, everywhere = u.mesh.kind, slice(None)
+    rule = tabulate(kind, u.degree, kind.corners @ kind.lattice(steps) / steps, np.empty(0))
+    x = kind.place(u.mesh, everywhere, rule.points).x
+    return x, values_on(u.space, u.values, everywhere, rule)
+
+
+def _chain(slopes: Array, place: Placement) -> Array:
+    """Turn ∂u/∂ξ into ∂u/∂x."""
+    return (slopes[:, None] * place.inverse).sum(axis=0)

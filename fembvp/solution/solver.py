@@ -1,0 +1,89 @@
+"""Solve a problem on a given mesh."""
+
+from scipy.linalg import LinAlgError
+
+from fembvp.assembly.boundary import warn_of_clashes
+from fembvp.assembly.system import System, assemble
+from fembvp.checks import check_number
+from fembvp.exceptions import SingularError, warn
+from fembvp.linear import direct
+from fembvp.linear.matrix import Answer
+from fembvp.mesh.mesh import Mesh
+from fembvp.problem.equation import Problem
+from fembvp.solution.floating import is_floating, solve_floating
+from fembvp.solution.fluxes import facet_fluxes
+from fembvp.solution.layers import warn_of_layers
+from fembvp.solution.resonance import Mode, check_resonance, nearest_mode
+from fembvp.solution.solution import Solution
+from fembvp.space.space import function_space
+
+
+def solve(
+    problem: Problem,
+    mesh: Mesh,
+    degree: int = 1,
+    quadrature: int | None = None,
+    mean: float | None = None,
+) -> Solution:
+    """Solve −∇·(c ∇u) + b·∇u + r u = f with Lagrange elements of this degree.
+
+    ``quadrature=n`` is a rule exact to degree 2n − 1 (n Gauss points in 1D); by default
+    n = degree + 1. ``mean`` fixes the constant that a pure flux problem leaves open.
+
+    >>> from fembvp import Dirichlet, Problem, interval_mesh
+    >>> u = solve(Problem(source=2, boundary=Dirichlet(0)), interval_mesh(0, 1, elements=4), 2)
+    >>> print(round(u(0.3), 12))  # x (1 − x)
+    0.21
+    """
+    system = assemble(problem, function_space(mesh, degree), quadrature)
+    answer, mode = solve_system(system, mean)
+    if mode:
+        check_resonance(system, mode)
+    warn_of_clashes(system.space, system.fixed, system.parts, answer.values)
+    warn_of_layers(system, answer.values)
+    if answer.doubt > 1e-9:
+        warn(
+            f"The problem is nearly singular: round-off alone moves u by {answer.doubt:.0e} of "
+            f"its size. {_likely_cause(system)}"
+        )
+    return Solution(problem, system.space, answer.values, facet_fluxes(system, answer))
+
+
+def solve_system(system: System, mean: float | None) -> tuple[Answer, Mode | None]:
+    """Choose a solver and run it. If the system can resonate, return its nearest mode too."""
+    mean = None if mean is None else check_number(mean, "mean")
+    matrix, (_, fixed, known, _) = system.matrix, system.fixed
+    try:
+        if is_floating(system, mean):
+            return solve_floating(system, mean or 0.0), None
+        if system.definite:
+            return matrix.solve_definite(system.load, fixed, known), None
+        factored = direct.factor(matrix, fixed)
+        mode = nearest_mode(system, factored) if system.can_resonate else None
+        return direct.refine(matrix, factored, system.load, fixed, known), mode
+    except LinAlgError:
+        raise SingularError(
+            f"The system is singular, or too near it for double precision. {_likely_cause(system)}"
+        ) from None
+
+
+def _likely_cause(system: System) -> str:
+    if system.can_resonate:
+        return (
+            "The likely cause is resonance: with this negative reaction or Robin coefficient the "
+            "problem has a solution without any load. Check those values and their signs."
+        )
+    if system.bounds.most_convection:
+        return (
+            "The likely cause is strong convection with no Dirichlet value where the flow enters, "
+            "or flow that leaves on all sides. Check its sign, and refine the mesh at any layer."
+        )
+    if not system.fixed.nodes.size:
+        return (
+            "The likely cause is a reaction or Robin coefficient too small to hold u in place. "
+            "Set it to 0 and pass mean=, or add a Dirichlet condition."
+        )
+    return (
+        "The likely cause is a diffusion, or an element size, that varies over too many orders "
+        "of magnitude. Reduce the contrast, and merge mesh points that nearly coincide."
+    )

@@ -1,0 +1,1 @@
+"""Nodes and shape functions on a mesh, and their tables at quadrature points."""

@@ -1,0 +1,75 @@
+"""Quadrature rules with the shape functions tabulated at their points, on cells and on sides."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fembvp.course import Array, check_whole
+from fembvp.mesh.kind import CellKind, Placement
+from fembvp.mesh.mesh import batches, split_facets
+from fembvp.space.space import FunctionSpace
+
+MAX_ORDER = 100
+
+
+class Rule(NamedTuple):
+    """A rule on the reference cell."""
+
+    points: Array  # ξ[axis, point, 1], ready for CellKind.place
+    weights: Array
+    values: Array  # N[node, point]
+    gradients: Array  # ∂N/∂ξ as [axis, node, point]
+
+
+class Sides(NamedTuple):
+    """Facets that are the same side of their cells, and so share a rule."""
+
+    facets: Array
+    cells: Array
+    rule: Rule
+    place: Placement
+    normal: Array  # [axis, point, facet]: outward, and as long as ds is for a unit of weight
+
+
+def check_order(quadrature: Any, default: int) -> int:
+    """Return the order n of a rule exact to degree 2n − 1."""
+    return default if quadrature is None else check_whole(quadrature, "quadrature", 1, MAX_ORDER)
+
+
+def tabulate(kind: CellKind, degree: int, points: Array, weights: Array) -> Rule:
+    """Make a rule of any reference points."""
+    return Rule(points[..., None], weights, *kind.shapes(degree, points))
+
+
+@lru_cache(maxsize=64)
+def cell_rule(kind: CellKind, degree: int, order: int) -> Rule:
+    """Return the rule of this order on the reference cell."""
+    return tabulate(kind, degree, *kind.quadrature(order))
+
+
+@lru_cache(maxsize=64)
+def side_rule(kind: CellKind, degree: int, order: int, side: int) -> Rule:
+    """Return the rule of this order on one side of the reference cell."""
+    mix, weights = kind.side_quadrature(order)
+    ends = np.roll(kind.corners, -side, axis=1)[:, : kind.dimension]
+    return tabulate(kind, degree, ends @ mix, weights)
+
+
+def walk_cells(space: FunctionSpace, rule: Rule) -> Iterator[tuple[slice, Placement]]:
+    """Place the rule's points in the cells, a batch at a time."""
+    mesh = space.mesh
+    for cells in batches(len(mesh.cells), len(rule.weights) + len(rule.values)):
+        yield cells, mesh.kind.place(mesh, cells, rule.points)
+
+
+def walk_sides(space: FunctionSpace, facets: Array, order: int) -> Iterator[Sides]:
+    """Place a rule on the facets. By Nanson's formula, n ds = det(J) J⁻ᵀ n̂ dŝ."""
+    mesh, kind = space.mesh, space.mesh.kind
+    cells, sides = split_facets(mesh, facets)
+    for side in sorted(set(sides.tolist())):
+        rule, chosen = side_rule(kind, space.degree, order, side), sides == side
+        place = kind.place(mesh, cells[chosen], rule.points)
+        normal = place.volume * np.einsum("i,ij...->j...", kind.normals[side], place.inverse)
+        yield Sides(facets[chosen], cells[chosen], rule, place, normal)

@@ -1,0 +1,92 @@
+"""Continuous piecewise polynomials on a mesh."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fembvp.course import Array, check_entries, check_reals, check_whole, format_point
+from fembvp.exceptions import ProblemError
+from fembvp.mesh.mesh import Mesh, check_mesh, coordinates, split_facets
+from fembvp.mesh.selection import select_facets
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FunctionSpace:
+    """The Lagrange basis: one function for each node, 1 there and 0 at all other nodes.
+
+    ``nodes`` is (n,) or (n, 2). ``connectivity`` has a row of node numbers for each cell.
+    """
+
+    mesh: Mesh
+    degree: int
+    nodes: Array
+    connectivity: Array
+
+    def __repr__(self) -> str:
+        return f"<FunctionSpace of degree {self.degree}: {len(self.nodes):,} nodes>"
+
+    def boundary_edges(self, boundary: Any = None) -> Array:
+        """Return a row of nodes for each edge (in 1D, end) of a boundary; by default all of it."""
+        rows = facet_nodes(self, select_facets(self.mesh, boundary))
+        return rows[np.unique(np.sort(rows), axis=0, return_index=True)[1]]
+
+    def boundary_nodes(self, boundary: Any = None) -> Array:
+        """Return the numbers of the nodes on a boundary; by default on all of it."""
+        return np.unique(self.boundary_edges(boundary))
+
+    def shape_values(self, *reference: ArrayLike) -> Array:
+        """Return N[node, …] at points of the reference cell: [−1, 1], or (0, 0), (1, 0), (0, 1)."""
+        return self.mesh.kind.shapes(self.degree, stack_points(self.mesh, reference))[0]
+
+
+def function_space(mesh: Mesh, degree: int = 1) -> FunctionSpace:
+    """Number the nodes of the Lagrange elements of this degree.
+
+    >>> from fembvp import interval_mesh
+    >>> function_space(interval_mesh(0, 1, elements=2), 2).nodes
+    array([0.  , 0.25, 0.5 , 0.75, 1.  ])
+    """
+    check_mesh(mesh)
+    degree = check_whole(degree, "degree", 1, mesh.kind.max_degree)
+    check_entries(len(mesh.cells), mesh.kind.nodes(degree).shape[1])
+    if degree == 1:
+        return FunctionSpace(mesh, degree, mesh.points, mesh.cells)
+    nodes, connectivity = mesh.kind.number(mesh, degree)
+    nodes.flags.writeable = connectivity.flags.writeable = False
+    return FunctionSpace(mesh, degree, nodes, connectivity)
+
+
+def facet_nodes(space: FunctionSpace, facets: Array) -> Array:
+    """Return the nodes along each facet, a row each."""
+    cells, sides = split_facets(space.mesh, facets)
+    return space.connectivity[cells[:, None], space.mesh.kind.side_nodes(space.degree)[sides]]
+
+
+def stack_points(mesh: Mesh, axes: tuple[ArrayLike, ...]) -> Array:
+    """Turn the arguments (x) or (x, y) into one array, x[axis, …]."""
+    names = "xy"[: mesh.dimension]
+    if len(axes) != len(names):
+        raise ProblemError(
+            f"Got {len(axes)} coordinate argument(s) on a {mesh.dimension}D mesh: "
+            f"pass ({', '.join(names)}), each a number or an array."
+        )
+    arrays = [check_reals(axis, name) for axis, name in zip(axes, names, strict=True)]
+    try:
+        return np.array(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise ProblemError(f"x and y have shapes {shapes}: give arrays of one shape.") from None
+
+
+def locate(mesh: Mesh, x: Array, name: str) -> tuple[Array, Array]:
+    """Return the cell of each point x[axis, point] and its ξ there; refuse a point outside."""
+    cells, reference, inside = mesh.kind.locate(mesh, x)
+    if not inside.all():
+        box = " × ".join(f"[{a.min():.12g}, {a.max():.12g}]" for a in coordinates(mesh.points))
+        raise ProblemError(
+            f"{name} {format_point(x[:, inside.argmin()])} is outside the mesh, which lies in "
+            f"{box}. Use points of the domain: nothing is extrapolated."
+        )
+    return cells, reference

@@ -1,0 +1,1 @@
+"""What is particular to two dimensions: triangles, and mesh files."""

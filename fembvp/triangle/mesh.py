@@ -1,0 +1,176 @@
+"""Meshes of triangles: a rectangle, or the user's own arrays."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fembvp import course
+from fembvp.course import Array
+from fembvp.exceptions import ProblemError
+from fembvp.line.mesh import count_cells
+from fembvp.linear.sparse import SparseMatrix
+from fembvp.mesh.kind import CellKind
+from fembvp.mesh.mesh import Mesh, check_cell_count, coordinates, facet_points
+from fembvp.mesh.selection import holds, matching_facets
+from fembvp.triangle import element, refinement, search
+from fembvp.triangle.topology import connect
+
+TRIANGLE = CellKind(
+    dimension=2,
+    max_degree=10,
+    corners=np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]),
+    children=refinement.CHILD_WEIGHTS,
+    normals=np.array([[0.0, -1.0], [1.0, 1.0], [-1.0, 0.0]]),
+    quadrature=element.quadrature,
+    side_quadrature=element.side_quadrature,
+    nodes=element.nodes,
+    lattice=element.lattice,
+    side_nodes=element.side_nodes,
+    shapes=element.shapes,
+    place=element.place,
+    locate=search.locate,
+    number=element.number,
+    halve=refinement.halve,
+    max_cells=10_000_000,
+    matrix=SparseMatrix,
+)
+
+
+def rectangle_mesh(
+    x_range: ArrayLike,
+    y_range: ArrayLike,
+    elements: int | tuple[int, int] | None = None,
+    *,
+    size: float | tuple[float, float] | None = None,
+) -> Mesh:
+    """Cut a rectangle into nx × ny boxes, and each box from its upper left to its lower right.
+
+    Give ``elements=(nx, ny)`` or ``size``. The sides are "left", "right", "bottom" and "top".
+
+    >>> len(rectangle_mesh((0, 2), (0, 1), size=0.5).cells)
+    16
+    """
+    ranges = course.check_domain(x_range, "x_range"), course.check_domain(y_range, "y_range")
+    nx, ny = map(
+        count_cells, ranges, _for_each_axis(elements, "elements"), _for_each_axis(size, "size")
+    )
+    check_cell_count(TRIANGLE, 2 * nx * ny, f"{nx:,} × {ny:,} elements")
+    x, y = np.meshgrid(
+        course.spread_nodes(*ranges[0], nx + 1), course.spread_nodes(*ranges[1], ny + 1)
+    )
+
+    grid = np.arange(x.size).reshape(x.shape)
+    sw, se, nw, ne = grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]
+    cells = np.stack([sw, se, nw, nw, se, ne], axis=-1).reshape(-1, 3)
+    sides = {"left": grid[:, 0], "right": grid[:, -1], "bottom": grid[0], "top": grid[-1]}
+    edges = {name: np.column_stack([row[:-1], row[1:]]) for name, row in sides.items()}
+    return connect(TRIANGLE, np.column_stack([x.ravel(), y.ravel()]), cells, edges, {})
+
+
+def triangle_mesh(
+    points: ArrayLike,
+    cells: ArrayLike,
+    boundaries: Mapping[str, Any] | None = None,
+    regions: Mapping[str, Any] | None = None,
+) -> Mesh:
+    """Make a mesh of ``points`` (n, 2) and ``cells`` (m, 3), such as a Delaunay triangulation's.
+
+    A boundary is a predicate of (x, y), or rows of two point numbers. A region is a predicate of
+    the cell's centre, cell numbers, or a mask. Cells may run either way round; unused points and
+    repeated cells are dropped.
+
+    >>> triangle_mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], {"base": [[0, 1]]}).boundaries
+    {'base': array([[0, 1]])}
+    """
+    points = course.check_reals(points, "points")
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise ProblemError(f"points has shape {points.shape}: give a row (x, y) for each point.")
+    cells = _check_rows(cells, "cells", 3, len(points))
+    boundaries, regions = _check_names(boundaries, "boundaries"), _check_names(regions, "regions")
+    edges = {
+        name: _check_rows(part, f"boundaries[{name!r}]", 2, len(points))
+        for name, part in boundaries.items()
+        if not callable(part)
+    }
+    members = {
+        name: _check_region(part, f"regions[{name!r}]", points, cells)
+        for name, part in regions.items()
+    }
+    mesh = clean_mesh(points, cells, edges, members)
+    named = {
+        name: _select_line(mesh, name, part) if callable(part) else mesh.named_facets[name]
+        for name, part in boundaries.items()
+    }
+    return replace(mesh, named_facets=named)
+
+
+def clean_mesh(
+    points: Array,
+    cells: Array,
+    boundaries: Mapping[str, Array],
+    regions: Mapping[str, Array],
+    midpoints: Array | None = None,
+) -> Mesh:
+    """Keep the first listing of each cell, in all the regions of any of its listings."""
+    check_cell_count(TRIANGLE, len(cells), "cells")
+    corners = np.sort(cells)
+    order = np.lexsort((corners[:, 2], corners[:, 0] * len(points) + corners[:, 1]))  # stable
+    is_new = np.concatenate([[True], np.diff(corners[order], axis=0).any(axis=1)])
+    original = np.empty_like(order)
+    original[order] = order[is_new][np.cumsum(is_new) - 1]
+    kept = original == np.arange(len(cells))
+    numbers = (np.cumsum(kept) - 1)[original]
+    regions = {name: numbers[members] for name, members in regions.items()}
+    curves = None if midpoints is None else midpoints[kept]
+    return connect(TRIANGLE, points, cells[kept], boundaries, regions, curves)
+
+
+def _for_each_axis(value: Any, name: str) -> Any:
+    if np.shape(value) not in ((), (2,)):
+        raise ProblemError(f"{name} = {value!r:.60}: give one number, or a pair for x and y.")
+    return value if np.ndim(value) else (value, value)
+
+
+def _check_names(parts: Any, name: str) -> dict[str, Any]:
+    if not isinstance(parts, Mapping | None):
+        raise ProblemError(f"{name} = {parts!r:.60}: give a dict by name.")
+    return {str(key): part for key, part in (parts or {}).items()}
+
+
+def _check_rows(rows: Any, name: str, width: int, count: int) -> Array:
+    numbers = course.check_indices(rows, name, 0, count)
+    if numbers.shape[1:] != (width,) or not numbers.size:
+        raise ProblemError(f"{name} has shape {numbers.shape}: give rows of {width} point numbers.")
+    return numbers
+
+
+def _check_region(part: Any, name: str, points: Array, cells: Array) -> Array:
+    if callable(part):
+        part = holds(part, points[cells].mean(axis=1).T)
+    if np.asarray(part).dtype == bool:
+        if np.shape(part) != (len(cells),):
+            raise ProblemError(
+                f"{name} is a mask of shape {np.shape(part)}: give one entry a cell."
+            )
+        part = np.flatnonzero(part)
+    members = course.check_indices(part, name, 0, len(cells)).ravel()
+    if not members.size:
+        raise ProblemError(f"{name} selects no cell: correct it, or leave it out.")
+    return members
+
+
+def _select_line(mesh: Mesh, name: str, predicate: Any) -> Array:
+    """Select on the outer boundary; if nothing there matches, look for a line inside."""
+    facets = matching_facets(mesh, predicate, mesh.outer_facets)
+    if not facets.size:
+        everywhere = np.arange(mesh.cells.size)
+        on_line = holds(predicate, coordinates(mesh.points))[facet_points(mesh, everywhere)]
+        facets = matching_facets(mesh, predicate, everywhere[on_line.all(axis=1)])
+    if not facets.size:
+        raise ProblemError(
+            f"boundaries[{name!r}] selects no edge. Compare with np.isclose rather than ==."
+        )
+    return facets
