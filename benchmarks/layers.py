@@ -1,6 +1,6 @@
 """solve_adaptive beside scipy.integrate.solve_bvp, as time against the error actually reached.
 
-solve_bvp gets exact Jacobians, room for a million nodes, and the faster of two first-order forms
+solve_bvp gets exact Jacobians, room for 200,000 nodes, and the faster of two first-order forms
 (for u and u', or for u and c u') and of two starting meshes. Its tol bounds a residual and not the
 error, so it is also run with looser ones. Writes results/benchmark_layers.md and .png.
 """
@@ -54,7 +54,7 @@ def scipy_bvp(case: Case, tol: float, in_flux: bool, start: int) -> tuple[float,
             fun_jac=jacobian,
             bc_jac=lambda left, right: ([[1, 0], [0, 0]], [[0, 0], [1, 0]]),
             tol=tol,
-            max_nodes=10**6,
+            max_nodes=200_000,
         )
 
     if not (result := run()).success:

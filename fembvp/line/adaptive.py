@@ -10,7 +10,7 @@ from fembvp.assembly.system import assemble, locate_loads
 from fembvp.checks import check_number
 from fembvp.course import Array, check_domain
 from fembvp.exceptions import NoSolutionError, ProblemError, SingularError, ToleranceError
-from fembvp.line.estimate import compare, tails
+from fembvp.line.estimate import check, tails
 from fembvp.line.mesh import mesh_of
 from fembvp.line.survey import Survey, survey
 from fembvp.mesh.mesh import Mesh
@@ -21,7 +21,7 @@ from fembvp.solution.solver import solve_system
 from fembvp.space.space import function_space
 
 DEGREE = 16
-MAX_UNKNOWNS = 200_000
+MAX_ELEMENTS = 10_000  # which is 160,001 unknowns
 MAX_WORK = 2_000_000  # unknowns in all solves together, each counting at least 4,000
 ROUND_OFF = 1e-14  # no estimate claims less than this
 
@@ -48,8 +48,18 @@ def solve_adaptive(
     goal = min(max(tol, 30 * ROUND_OFF), 1e-3)  # a rougher solution says little of its own error
     found = survey(problem, _first_mesh(problem, domain), min(max(goal / 100, 1e-12), 1e-8))
 
+    if len(found.points) > MAX_ELEMENTS + 1:
+        raise ToleranceError(
+            f"The data alone need {len(found.points) - 1:,} elements, and the limit is "
+            f"{MAX_ELEMENTS:,}. Smooth them, or choose a mesh and call solve."
+        )
+
     def attempt(points: Array) -> tuple[Solution, float]:
-        system = assemble(problem, function_space(mesh_of(points), DEGREE), DEGREE + 2)
+        space = function_space(mesh_of(points), DEGREE)
+        try:
+            system = assemble(problem, space, DEGREE + 2)
+        except ProblemError:  # a Gauss point may have hit the very point where the data blow up
+            system = assemble(problem, space, DEGREE + 4)
         answer, mode = solve_system(system, mean)
         warn_of_clashes(system.space, system.fixed, system.parts, answer.values)
         u = Solution(problem, system.space, answer.values, facet_fluxes(system, answer))
@@ -70,10 +80,10 @@ def _first_mesh(problem: Problem, domain: Any) -> Mesh:
     mesh = domain if isinstance(domain, Mesh) else mesh_of(np.array(check_domain(domain, "domain")))
     if mesh.dimension != 1:
         raise ProblemError(f"domain = {mesh}: solve_adaptive is for 1D. Use solve and refine.")
-    if (len(mesh.cells) + len(problem.point_loads or ())) * DEGREE > MAX_UNKNOWNS:
+    if len(mesh.cells) + len(problem.point_loads or ()) > MAX_ELEMENTS:
         raise ProblemError(
             f"domain = {mesh}: with its point loads, that is over the limit of "
-            f"{MAX_UNKNOWNS // DEGREE:,} elements. Give only the points that must be kept."
+            f"{MAX_ELEMENTS:,} elements. Give only the points that must be kept."
         )
     if not problem.point_loads:
         return mesh
@@ -85,67 +95,76 @@ def _first_mesh(problem: Problem, domain: Any) -> Mesh:
 
 def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolution, str]:
     """Return the best checked solution, and what to do if that is not good enough."""
-    points, threshold, history, checked = found.points, goal / 2, [], []
-    work, failures, last_round = 0, 0, False
+
+    def split_all(u: Solution) -> Solution:
+        return attempt(_check_points(u.mesh.points, found.breaks))[0]
+
+    points, threshold, work, failures = found.points, goal / 2, 0, 0
+    history: list[Step] = []
+    checked: list[tuple[float, Solution]] = []
     while True:
         work += max(len(points) * DEGREE, 4000)
         try:
             u, doubt = attempt(points)
             roughness = tails(u)
             history.append(Step(len(points) - 1, len(u.values), float(roughness.max())))
-            # A layer that is not yet resolved spoils its neighbours too: start with the worst.
-            marked = _can_split(points) & (roughness > threshold)
-            marked &= roughness >= 0.01 * roughness[marked].max(initial=0)
-            last_round = work > MAX_WORK or (len(points) + marked.sum()) * DEGREE > MAX_UNKNOWNS
-            if marked.any() and not last_round:
-                points = _split(points, marked)
+            refined = _bisect_worst(points, np.where(roughness > threshold, roughness, 0))
+            if len(points) < len(refined) <= MAX_ELEMENTS + 1 and work < MAX_WORK:
+                points = refined
                 continue
-            finer = _split(points, fraction=0.46)  # off centre, so that no symmetry is shared
-            estimate, own = compare(u, attempt(finer)[0], attempt(_split(finer, fraction=0.46))[0])
+            estimate, own = check(u, split_all, goal)
         except SingularError as error:  # a coarse mesh may be singular by accident
-            failures += 1
-            if failures > 3 or 2 * len(points) * DEGREE > MAX_UNKNOWNS:
-                best = _best(checked, history) if checked else None
-                raise NoSolutionError(f"No tolerance can be met. {error}", best) from None
-            points = _split(points, _can_split(points))
-            continue
+            points, failures = _split(points, _can_split(points)), failures + 1
+            if failures <= 3 and len(points) <= MAX_ELEMENTS:
+                continue
+            best = _best(checked, history) if checked else None
+            raise NoSolutionError(f"No tolerance can be met. {error}", best) from None
 
-        work += 6 * len(u.values)
-        estimate += doubt + _floor(found) * u.values.any()
-        history[-1] = history[-1]._replace(error_estimate=estimate)
+        estimate += doubt + (ROUND_OFF + found.doubt) * u.values.any()
+        history[-1] = history[-1]._replace(error_estimate=float(estimate))
         checked.append((estimate, u))
-        stalled = len(checked) > 4 and min(e for e, _ in checked[-4:]) > 0.7 * checked[-5][0]
-        if estimate <= goal or stalled or last_round:
-            return _best(checked, history), _remedy(_best(checked, history), last_round)
+        if estimate <= goal:
+            return _best(checked, history), _remedy(estimate, False)
+        work += 6 * len(u.values)
+        # The tails were too hopeful: ask more of them, and refine where the check objects. If no
+        # element owns the error, it comes from quadrature at a singularity, and spreads from there.
+        if own.max() > estimate / 100 or not found.singular.size:
+            stricter = min(threshold, roughness.max()) * max(goal / estimate / 2, 1e-3)
+            threshold, points = max(stricter, ROUND_OFF), _bisect_worst(points, own)
+        for _ in range(8):
+            beside = np.isin(points, found.singular)
+            points = _split(points, _can_split(points) & (beside[:-1] | beside[1:]))
 
-        # The tails were too hopeful. Ask more of them, and refine where the check objects.
-        threshold = max(min(threshold, roughness.max()) * max(goal / estimate / 2, 1e-3), ROUND_OFF)
-        refined = _split(points, _can_split(points) & (own >= 0.1 * own.max()))
-        for _ in range(4):  # there, quadrature errors can spoil all of u and show in no tail
-            beside = np.isin(refined[:-1], found.singular) | np.isin(refined[1:], found.singular)
-            refined = _split(refined, _can_split(refined) & beside)
-        if len(refined) * DEGREE > MAX_UNKNOWNS:
-            return _best(checked, history), _remedy(_best(checked, history), True)
-        points = refined
+        capped = work >= MAX_WORK or max(len(points), len(refined)) > MAX_ELEMENTS + 1
+        stalled = len(checked) > 3 and min(e for e, _ in checked[-3:]) > 0.7 * checked[-4][0]
+        if stalled or capped or found.doubt > max(goal, estimate / 2):
+            best = _best(checked, history)
+            return best, _remedy(best.error_estimate, capped)
+
+
+def _bisect_worst(points: Array, errors: Array) -> Array:
+    """Leave the lesser errors for later: an unresolved layer spoils its neighbours too."""
+    errors = errors * _can_split(points)
+    return _split(points, errors > errors.max() / 100)
 
 
 def _can_split(points: Array) -> Array:
     """Leave room for the check's two splits, with quadrature points clear of the ends."""
-    return np.diff(points) > 4000 * np.spacing(
-        np.maximum(abs(points[:-1]), abs(points[1:]))
-    ) + 1e-100 * np.ptp(points)
+    ulps = np.spacing(np.maximum(abs(points[:-1]), abs(points[1:])))
+    return np.diff(points) > 20_000 * ulps + 1e-100 * np.ptp(points)
 
 
 def _split(points: Array, marked: Array | slice = slice(None), fraction: float = 0.5) -> Array:
-    return np.union1d(points, (points[:-1] + fraction * np.diff(points))[marked])
+    return np.sort(np.append(points, (points[:-1] + fraction * np.diff(points))[marked]))
 
 
-def _floor(found: Survey) -> float:
-    """Return the error that all meshes share: round-off, and that in the places of the breaks."""
-    if not found.breaks.size:
-        return ROUND_OFF
-    gap = np.diff(found.breaks).min(initial=np.ptp(found.points))
-    return ROUND_OFF + 4 * np.spacing(abs(found.points).max()) / gap
+def _check_points(points: Array, breaks: Array) -> Array:
+    """Split off centre, so that no symmetry is shared. Move the breaks as far as they may be off."""
+    points, slack = _split(points, fraction=0.46), 8 * np.spacing(abs(points).max())
+    i = np.flatnonzero(np.isin(points, breaks))
+    room = np.minimum(points[i] - points[i - 1], points[i + 1] - points[i])
+    points[i] += slack * (-1) ** np.arange(len(i)) * (room > 1000 * slack)
+    return points
 
 
 def _best(checked: list[tuple[float, Solution]], history: list[Step]) -> AdaptiveSolution:
@@ -153,16 +172,16 @@ def _best(checked: list[tuple[float, Solution]], history: list[Step]) -> Adaptiv
     return AdaptiveSolution(u.problem, u.space, u.values, u.fluxes, float(estimate), tuple(history))
 
 
-def _remedy(best: AdaptiveSolution, capped: bool) -> str:
+def _remedy(estimate: float, capped: bool) -> str:
     accept = "Ask for a larger tol, or take the error's .solution."
     if capped:
         return (
-            f"Refinement stops at {MAX_UNKNOWNS:,} unknowns or {MAX_WORK // 4000} steps: u may be "
+            f"Refinement stops at {MAX_ELEMENTS * DEGREE + 1:,} unknowns or {MAX_WORK // 4000} steps: u may be "
             f"unbounded or oscillate too fast, or the data may be noisy. {accept}"
         )
-    if best.error_estimate < 1e-12:
+    if estimate < 1e-12:
         return f"That is the limit of double precision. {accept}"
     return (
-        "Refinement no longer helps, because of round-off or a singularity. If u is singular or "
+        "Refinement no longer helps, because of round-off, noisy data or a singularity. If u is singular or "
         f"very steep at some point, shift x so that this point is 0. {accept}"
     )

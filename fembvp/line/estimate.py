@@ -1,40 +1,58 @@
 """Two measures of the error of a 1D solution: a cheap one to steer by, and one to trust."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
+from numpy.polynomial.legendre import legval, legvander
 
 from fembvp.course import Array
 from fembvp.line.element import lobatto_nodes
 from fembvp.solution.solution import Solution
 
 SLOWEST = 0.97  # the error ratio of successive meshes at worst: that of u = x^0.05
+MARGIN = 1.25  # for the gaps between samples
 
 
 def tails(u: Solution) -> Array:
     """Return the size of each element's last two Legendre coefficients, relative to max |u|."""
-    local = u.values[u.space.connectivity.T]
-    return abs(_to_legendre(u.degree)[-2:] @ (local - local[0])).sum(axis=0) / _size(u)
+    return abs(_legendre(u)[-2:]).sum(axis=0) / _size(u)
 
 
-def compare(u: Solution, finer: Solution, finest: Solution) -> tuple[float, Array]:
-    """Estimate max |error| / max |u| from solutions on a mesh split once, and split again.
+def check(u: Solution, split: Callable[[Solution], Solution], goal: float) -> tuple[float, Array]:
+    """Estimate max |error| / max |u| by solving again with every element ``split``, and again.
 
-    The error is the sum of all the differences that further splitting would show. The first two
-    are measured; the rest are taken as a geometric series. Also return each element's own part
-    of the first difference: what is left without the straight line through its ends.
+    The error is the sum of all the differences that further splitting would show. Two are
+    measured, and the rest taken as a geometric series. One is enough if even the slowest series
+    would meet the goal. Also return each element's own part of the first difference.
     """
-    x = finest.nodes
-    first, second, third = u(x), finer(x), finest(x)
-    change = (second - first) / _size(finest)
-    near, far = abs(change).max(), abs(third - second).max() / _size(finest)
-    ratio = far / near if far < SLOWEST * near else SLOWEST
-    estimate = 1.25 * (near + far / (1 - ratio))  # the margin is for the gaps between samples
+    finer = split(u)
+    reference, change = _difference(finer, u)
+    first = abs(change).max()
+    own = abs(change - (change[0] * (1 - reference) + change[-1] * (1 + reference)) / 2).max(axis=0)
+    if MARGIN * first / (1 - SLOWEST) <= goal and tails(finer).max() <= tails(u).max() / 10:
+        return float(2 * first), own
+    second = abs(_difference(split(finer), finer)[1]).max()
+    ratio = second / first if second < SLOWEST * first else SLOWEST
+    return float(MARGIN * (first + second / (1 - ratio))), own
 
-    step = (len(x) - 1) // len(u.mesh.cells)
-    own = abs(change - np.interp(x, x[::step], change[::step]))
-    return float(estimate), own[:-1].reshape(-1, step).max(axis=1)
+
+def _difference(fine: Solution, coarse: Solution) -> tuple[Array, Array]:
+    """Return ξ and (fine − coarse) / max |fine| as [node of its two halves, coarse element]."""
+    ends, halves = coarse.mesh.points, fine.mesh.points
+    first = (halves[1::2] - ends[:-1]) / np.diff(ends)  # exact, however the split was rounded
+    along = 1 + lobatto_nodes(fine.degree).T
+    reference = np.vstack([along * first, 2 - along[::-1] * (1 - first)]) - 1
+    values = fine.values[fine.space.connectivity.reshape(len(first), -1).T]
+    return reference, (values - legval(reference, _legendre(coarse), tensor=False)) / _size(fine)
+
+
+def _legendre(u: Solution) -> Array:
+    """Return the coefficients as [order, element]."""
+    local = u.values[u.space.connectivity.T]
+    coefficients = _to_legendre(u.degree) @ (local - local[0])
+    coefficients[0] += local[0]
+    return coefficients
 
 
 @cache

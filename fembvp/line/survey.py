@@ -4,6 +4,7 @@ An error estimate that compares solutions is blind to whatever their quadrature 
 So c, b, r and f are first sampled far more densely than any solve samples them.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -21,9 +22,9 @@ from fembvp.solution.layers import decay_rate
 SAMPLES = 8192  # over the domain: eight fall on a feature a thousandth as wide
 NODES = 16  # of the polynomial that the data must match in each element
 NARROW = 1e-7  # of the domain; data that are still rough at this width have a break there
-MAX_ELEMENTS = 4000  # noisy data would be rough everywhere, at any width
+MAX_ROUGH = 4096  # elements at a time; noisy data would be rough everywhere, at any width
 
-# x[point, element] -> c, b, r and f as [field, point, element]
+# A 2D array of points -> c, b, r and f there, stacked
 Sampler = Callable[[Array], Array]
 
 
@@ -31,25 +32,28 @@ class Survey(NamedTuple):
     """What the data ask of a mesh."""
 
     points: Array
-    breaks: Array  # the jumps, kinks and singularities found, all among the points
+    breaks: Array  # the jumps, kinks and singularities found, each placed to a few ulps
     singular: Array  # the points beside which the data stay rough however close one looks
+    doubt: float  # the relative error that no comparison of meshes can show
 
 
 def survey(problem: Problem, mesh: Mesh, accuracy: float) -> Survey:
     """Add points to the mesh until polynomials match the data to this relative accuracy."""
 
     def sampler(x: Array) -> Array:
-        c, b, r = sample_coefficients(problem, x[None], mesh, slice(None))
-        f = sample(problem.source, "source", x[None], mesh, slice(None))
-        return np.array(np.broadcast_arrays(c, sum(b), r, f, x)[:4])
+        cell = np.zeros(x.shape[1], dtype=int)  # only regions need it, and 1D has none
+        c, b, r = sample_coefficients(problem, x[None], mesh, cell)
+        f = sample(problem.source, "source", x[None], mesh, cell)
+        values = np.empty((4, *x.shape))
+        values[0], values[1], values[2], values[3] = c, sum(b), r, f
+        return values
 
     anchors = points = mesh.points
-    singular, length = np.empty(0), np.ptp(anchors)
-    if any(
-        map(callable, (problem.diffusion, problem.convection, problem.reaction, problem.source))
-    ):
+    singular, doubt, length = np.empty(0), 0.0, np.ptp(anchors)
+    data = problem.diffusion, problem.convection, problem.reaction, problem.source
+    if varying := [field for field, each in enumerate(data) if callable(each)]:
         for _ in range(5):  # new anchors move the bisection points, which may have hidden a break
-            points = _bisect_rough(sampler, anchors, accuracy)
+            points, doubt = _bisect_rough(sampler, varying, anchors, accuracy)
             if not (found := _find_breaks(points, anchors)).size:
                 break
             anchors = np.union1d(anchors, found)
@@ -62,46 +66,55 @@ def survey(problem: Problem, mesh: Mesh, accuracy: float) -> Survey:
     points = _add_seeds(points, *_layer_seeds(sampler, anchors, loads))
     if callable(problem.convection):
         points = _add_seeds(points, *_shock_seeds(sampler, anchors))
-    return Survey(points, np.setdiff1d(anchors, mesh.points), singular)
+    return Survey(points, np.setdiff1d(anchors, mesh.points), singular, doubt)
 
 
-def _bisect_rough(sampler: Sampler, anchors: Array, accuracy: float) -> Array:
-    """Bisect, widest first, until the data are smooth in each element or it cannot be cut."""
+def _bisect_rough(
+    sampler: Sampler, fields: list[int], anchors: Array, accuracy: float
+) -> tuple[Array, float]:
+    """Bisect, widest first, until the fields are smooth in each element or it cannot be cut.
+
+    Return the points and, if too many elements stay rough, the share of the data left unmatched.
+    """
     length, ulp = np.ptp(anchors), _ulp(anchors)
-    ends, points, typical = np.array([anchors[:-1], anchors[1:]]), [anchors], np.zeros((4, 1))
-    while ends.size and sum(map(len, points)) < len(anchors) + MAX_ELEMENTS:
+    ends, points, doubt = np.array([anchors[:-1], anchors[1:]]), [anchors], 0.0
+    typical = np.zeros((len(fields), 1))  # each field's mean size over the domain
+    while ends.size:
         widths = ends[1] - ends[0]
         now = widths > widths.max() / 2.5
         (left, right), width, ends = ends[:, now], widths[now], ends[:, ~now]
-        fractions, interpolate = _probes(
-            2 ** int(np.log2(SAMPLES * width.max() / length + 16) + 0.9)
-        )
-        x = left + width * fractions
+        count = max(2 ** math.ceil(math.log2(SAMPLES * width.max() / length)), 16)
+        fractions, interpolate = _probes(count)
+        x = left[:, None] + width[:, None] * fractions
         nudge = np.minimum(8 * ulp, width / 64)  # the data may be infinite at an end itself
-        x[NODES], x[-1] = left + nudge, right - nudge
+        x[:, NODES], x[:, -1] = left + nudge, right - nudge
         try:
-            values = sampler(x)
+            values = sampler(x)[fields]
         except ProblemError:
             if width.max() > NARROW * length:
                 raise
             continue  # a sample has hit the very singularity that is being closed in on
-        # Only ratios of c matter. The other data are judged against their mean size.
-        values[0] = np.log(np.maximum(abs(values[0]), 1e-300))
-        typical[0] = 1
-        if len(points) == 1 or width.max() > length / 100:
-            shares = abs(values[1:, NODES + 1 : -1]).mean(axis=1) @ width / length
-            typical[1:, 0] = np.maximum(typical[1:, 0], shares)
+        probed = values[..., NODES:]  # [field, element, probe]
+        if fields[0] == 0:  # only ratios of c matter
+            values[0], typical[0] = np.log(np.maximum(abs(values[0]), 1e-300)), 1
+        sizes = abs(probed)
+        if len(points) == 1 or count > 64:
+            typical = np.maximum(typical, sizes[..., 1:-1].mean(axis=2) @ width[:, None] / length)
 
-        probed = values[:, NODES:]
-        misfit = abs(interpolate @ values[:, :NODES] - probed).max(axis=1)
-        rough = misfit > accuracy * np.maximum(abs(probed).max(axis=1), typical)
-        if rough.any():  # rounding x shifts a sample by its slope; a jump leaves the median alone
-            slopes = np.median(abs(np.diff(probed, axis=1)), axis=1) * probed.shape[1] / width
-            rough &= misfit > 30 * ulp * slopes
-        cut = rough.any(axis=0) & (width > 2 * ulp)
+        misfit = abs(values[..., :NODES] @ interpolate - probed).max(axis=2)
+        # Rounding x shifts a sample by its slope. A jump leaves the median slope alone.
+        slopes = np.sort(abs(np.diff(probed[..., 1 :: count // 8])))[..., 4] * 8 / width
+        strict = (
+            accuracy if width.max() > 1e-5 * length else max(accuracy / 1000, 1e-13)
+        )  # pin kinks
+        scales = np.maximum(sizes.max(axis=2), typical)
+        cut = (misfit > strict * scales + 30 * ulp * slopes).any(axis=0) & (width > 2 * ulp)
+        if cut.sum() > MAX_ROUGH / 2:
+            shares = misfit[:, cut] / np.maximum(scales[:, cut], 1e-300)
+            doubt, cut = doubt + shares.max(axis=0) @ width[cut] / length, cut & False
         points.append(middle := (left + width / 2)[cut])
         ends = np.hstack([ends, [left[cut], middle], [middle, right[cut]]])
-    return np.unique(np.concatenate(points))
+    return np.unique(np.concatenate(points)), doubt
 
 
 @cache
@@ -109,21 +122,19 @@ def _probes(count: int) -> tuple[Array, Array]:
     """Return where to sample an element (nodes, then probes), and the map from nodes to probes."""
     nodes = gauss_points(NODES)
     probes = np.array([-1, *(2 * (np.arange(count) + 0.382) / count - 1), 1])  # no round numbers
-    return (1 + np.append(nodes, probes))[:, None] / 2, lagrange_tables(probes, nodes)[0].T
+    return (1 + np.append(nodes, probes)) / 2, lagrange_tables(probes, nodes)[0]
 
 
 def _find_breaks(points: Array, anchors: Array) -> Array:
-    """Take the narrowest element of each run of very narrow ones, unless an anchor serves."""
-    length, ulp, widths = np.ptp(anchors), _ulp(anchors), np.diff(points)
-    narrow = np.flatnonzero(widths < NARROW * length)
-    if not narrow.size:
-        return np.empty(0)
+    """Take the last bisection point of each run of very narrow elements, unless an anchor serves."""
+    length, ulp, spans = np.ptp(anchors), _ulp(anchors), points[2:] - points[:-2]
+    narrow = np.flatnonzero(spans < NARROW * length)
     runs = np.cumsum(np.diff(narrow, prepend=-2) > 1)
-    order = np.lexsort((widths[narrow], runs))
+    order = np.lexsort((spans[narrow], runs))
     best = narrow[order][np.unique(runs[order], return_index=True)[1]]
-    found = points[best] + widths[best] / 2
-    # A jump must have its very own point. A kink, which is less sharply found, need not.
-    reach = np.where(widths[best] <= 4 * ulp, 1e-12 * length + 16 * ulp, 10 * NARROW * length)
+    found = points[best + 1]
+    found[abs(found) < 1e-13 * length] = 0  # where floats are dense enough for a singularity
+    reach = 10 * spans[best] + 1e-14 * length + 16 * ulp  # how sharply it was found
     return found[abs(found - _nearest(anchors, found)) > reach]
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.linalg import LinAlgError, lapack
 
@@ -43,6 +44,8 @@ class BandMatrix:
 
     def rows_times(self, rows: Array, values: Array) -> Array:
         width = len(self.symmetric)
+        if len(values) * width < 2**13:  # then the whole product is quicker
+            return self.times(values)[rows]
         windows = [(slice(max(i - width, 0), i + width + 1), min(i, width)) for i in rows.tolist()]
         return np.array([self._window_times(nodes, values[nodes])[i] for nodes, i in windows])
 
@@ -89,28 +92,30 @@ class BandMatrix:
         above = below = self.symmetric
         if self.convection:
             above, below = above + self.convection[0], below + self.convection[1]
-        diagonal = np.zeros(len(self.row_sums))
-        for gap, left, right in _pairs(*above.shape):
-            diagonal[left] -= above[gap - 1, left]
-            diagonal[right] -= below[gap - 1, left]
+        diagonal = -above.sum(axis=0)
+        _add_at_partners(diagonal, -below)
         diagonal += self.row_sums
         return diagonal, above, below
 
 
-def _pairs(width: int, count: int) -> list[tuple[int, slice, slice]]:
-    """List the nodes i and i + gap for each gap in the band, in batches."""
-    return [
-        (gap, slice(part.start, stop), slice(part.start + gap, stop + gap))
-        for part in batches(count, 4)
-        for gap in range(1, width + 1)
-        if (stop := min(part.stop, count - gap)) > part.start
-    ]
-
-
 def _add_differences(product: Array, values: Array, above: Array, below: Array | None) -> None:
     """Add Σ_j A_ij (u_j − u_i) to the product; ``below`` is None where A is symmetric."""
-    for gap, left, right in _pairs(*above.shape):
-        step = values[right] - values[left]
-        flow = above[gap - 1, left] * step
-        product[left] += flow
-        product[right] -= flow if below is None else below[gap - 1, left] * step
+    width, count = above.shape
+    for part in batches(count, 2 * width):
+        window = np.zeros(part.stop - part.start + width)  # past the end, the couplings are 0
+        window[: count - part.start] = values[part.start : part.stop + width]
+        steps = sliding_window_view(window, part.stop - part.start)[1:] - values[part]
+        flows = above[:, part] * steps
+        product[part] += flows.sum(axis=0)
+        _add_at_partners(
+            product[part.start :], -(flows if below is None else below[:, part] * steps)
+        )
+
+
+def _add_at_partners(vector: Array, band: Array) -> None:
+    """Add band[k − 1, i] to vector[i + k]. Reading the rows one short shifts each by one more."""
+    width, count = band.shape
+    padded = np.zeros((width, count + width + 1))
+    padded[:, 1 : count + 1] = band
+    sums = padded.ravel()[: width * (count + width)].reshape(width, -1).sum(axis=0)
+    vector[: len(sums)] += sums[: len(vector)]
