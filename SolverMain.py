@@ -203,8 +203,8 @@ def plotSolution(
         bottom.plot(x, u - exact, **style)
         bottom.set_ylabel("computed \N{MINUS SIGN} exact")
     top.plot(x, u, label="computed", **style)
-    elements = f"{len(a_Connectivity):,} element(s) of degree {a_Connectivity.shape[1] - 1}"
-    top.set(ylabel="$u$", title=f"$u'' = f$ with {elements}")
+    elements = f"elements: {len(a_Connectivity):,}, degree: {a_Connectivity.shape[1] - 1}"
+    top.set(ylabel="$u$", title=f"$u\N{DOUBLE PRIME} = f$, {elements}")
     top.legend()
     bottom.set_xlabel("$x$")
     for axes in (top, bottom):

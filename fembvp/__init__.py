@@ -7,7 +7,7 @@
 0.25
 
 The names below are the public ones. The folders follow the flow of a computation:
-problem, mesh, space, assembly, linear, solution, measures, output.
+problem, mesh, space, assembly, linear, solution, measures, output, report.
 """
 
 from fembvp.assembly.forms import assemble_matrix, assemble_vector
@@ -20,8 +20,42 @@ from fembvp.measures.norms import errors
 from fembvp.measures.study import convergence
 from fembvp.mesh.mesh import refine
 from fembvp.output.export import write_solution
+from fembvp.output.plots import plot
 from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
 from fembvp.problem.equation import Problem
+from fembvp.report.summary import write_report
 from fembvp.solution.solver import solve
 from fembvp.space.space import function_space
 from fembvp.triangle.mesh import rectangle_mesh, triangle_mesh
+from fembvp.triangle.reader import read_mesh
+
+__all__ = [
+    "AccuracyWarning",
+    "Dirichlet",
+    "IllPosedError",
+    "Neumann",
+    "Problem",
+    "ProblemError",
+    "Robin",
+    "Slope",
+    "ToleranceError",
+    "assemble_matrix",
+    "assemble_system",
+    "assemble_vector",
+    "convergence",
+    "errors",
+    "flux",
+    "function_space",
+    "integrate",
+    "interval_mesh",
+    "mean",
+    "plot",
+    "read_mesh",
+    "rectangle_mesh",
+    "refine",
+    "solve",
+    "solve_adaptive",
+    "triangle_mesh",
+    "write_report",
+    "write_solution",
+]

@@ -34,7 +34,7 @@ class ToleranceError(RuntimeError):
 
 
 class NoSolutionError(ToleranceError, IllPosedError):
-    """The tolerance was not reached because every mesh gave a singular system. Not a public name."""
+    """No tolerance can be met, as every mesh gave a singular system. Not a public name."""
 
 
 class AccuracyWarning(UserWarning):

@@ -14,7 +14,7 @@ settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
-COURSE = ["FEM_1D_Functions", "Second_Order_BVP", "SolverMain"]
+COURSE = ["FEM_1D_Functions", "Second_Order_BVP", "SolverMain", "AnalysisReport"]
 COURSE += [f"project_part_{part}" for part in (1, 2, 3, 4)]
 
 

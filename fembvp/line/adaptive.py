@@ -68,8 +68,8 @@ def solve_adaptive(
     best, remedy = _refine(attempt, found, goal)
     if best.error_estimate > min(tol, goal):
         raise ToleranceError(
-            f"tol = {tol:g} was not reached: the best solution, with {len(best.values):,} unknowns, "
-            f"has an estimated error of {best.error_estimate:.1e}. {remedy}",
+            f"tol = {tol:g} was not reached: the best solution, with {len(best.values):,} "
+            f"unknowns, has an estimated error of {best.error_estimate:.1e}. {remedy}",
             best,
         )
     return best
@@ -159,7 +159,7 @@ def _split(points: Array, marked: Array | slice = slice(None), fraction: float =
 
 
 def _check_points(points: Array, breaks: Array) -> Array:
-    """Split off centre, so that no symmetry is shared. Move the breaks as far as they may be off."""
+    """Split off centre, to share no symmetry. Move the breaks as far as they may be off."""
     points, slack = _split(points, fraction=0.46), 8 * np.spacing(abs(points).max())
     i = np.flatnonzero(np.isin(points, breaks))
     room = np.minimum(points[i] - points[i - 1], points[i + 1] - points[i])
@@ -176,12 +176,12 @@ def _remedy(estimate: float, capped: bool) -> str:
     accept = "Ask for a larger tol, or take the error's .solution."
     if capped:
         return (
-            f"Refinement stops at {MAX_ELEMENTS * DEGREE + 1:,} unknowns or {MAX_WORK // 4000} steps: u may be "
-            f"unbounded or oscillate too fast, or the data may be noisy. {accept}"
+            f"Refinement stops at {MAX_ELEMENTS * DEGREE + 1:,} unknowns or {MAX_WORK // 4000} "
+            f"steps: u may be unbounded or oscillate too fast, or the data may be noisy. {accept}"
         )
     if estimate < 1e-12:
         return f"That is the limit of double precision. {accept}"
     return (
-        "Refinement no longer helps, because of round-off, noisy data or a singularity. If u is singular or "
-        f"very steep at some point, shift x so that this point is 0. {accept}"
+        "Refinement no longer helps, because of round-off, noisy data or a singularity. If u is "
+        f"singular or very steep at some point, shift x so that this point is 0. {accept}"
     )

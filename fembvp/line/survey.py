@@ -126,7 +126,7 @@ def _probes(count: int) -> tuple[Array, Array]:
 
 
 def _find_breaks(points: Array, anchors: Array) -> Array:
-    """Take the last bisection point of each run of very narrow elements, unless an anchor serves."""
+    """Take the last bisection point of each run of narrow elements, unless an anchor serves."""
     length, ulp, spans = np.ptp(anchors), _ulp(anchors), points[2:] - points[:-2]
     narrow = np.flatnonzero(spans < NARROW * length)
     runs = np.cumsum(np.diff(narrow, prepend=-2) > 1)

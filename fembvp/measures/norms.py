@@ -94,7 +94,7 @@ def _subdivide(
 def _examine(
     u: Solution, exact: Data, gradient: Any, pieces: Pieces, depth: int, order: int | None = None
 ) -> Findings:
-    """Integrate over each piece. Without ``order``, a second rule and the corners check the first."""
+    """Integrate over each piece. Without ``order``, check by a second rule and the corners."""
     kind, norms = u.mesh.kind, 1 if gradient is None else 2
     points, weights = kind.quadrature(order or u.degree + 3)
     main = slice(len(weights))

@@ -108,7 +108,7 @@ def facet_points(mesh: Mesh, facets: Array) -> Array:
     """Return the point numbers of each facet, a row each."""
     cells, sides = split_facets(mesh, facets)
     return mesh.cells[
-        cells[:, None], (sides[:, None] + range(mesh.dimension)) % (mesh.dimension + 1)
+        cells[:, None], (sides[:, None] + np.arange(mesh.dimension)) % (mesh.dimension + 1)
     ]
 
 

@@ -24,7 +24,7 @@ def select_facets(mesh: Mesh, where: Any) -> Array:
             )
         return facets
     name = str(where) if isinstance(where, str | int | np.integer) else None  # Gmsh's numbers
-    if name not in mesh.named_facets:
+    if name is None or name not in mesh.named_facets:
         raise ProblemError(
             f"The mesh has no boundary named {where!r:.60}. Its boundaries are: "
             f"{list_names(mesh.named_facets, where)}. Use one of those, or a predicate."

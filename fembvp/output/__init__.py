@@ -1,1 +1,1 @@
-"""Plots, tables, files and reports. Matplotlib is loaded only when something is drawn."""
+"""Plots, tables and files. Matplotlib is loaded only when something is drawn."""

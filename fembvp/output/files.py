@@ -12,13 +12,13 @@ from typing import Any, BinaryIO
 from fembvp.exceptions import ProblemError, warn
 
 
-def check_path(path: Any, suffixes: Collection[str] | None = None) -> Path:
+def check_path(path: Any, suffixes: Collection[str] | None = None, name: str = "path") -> Path:
     """Return the path, if it has one of these suffixes in any letter case."""
     if not isinstance(path, str | os.PathLike):
-        raise ProblemError(f"path = {path!r:.60}: give a file name.")
+        raise ProblemError(f"{name} = {path!r:.60}: give a file name.")
     path = Path(path).expanduser()
     if suffixes and path.suffix.lower() not in suffixes:
-        raise ProblemError(f"path = '{path}': end the file name in {' or '.join(suffixes)}.")
+        raise ProblemError(f"{name} = '{path}': end the file name in {' or '.join(suffixes)}.")
     return path
 
 
@@ -42,9 +42,11 @@ def write_whole(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def read_bytes(path: Path) -> bytes:
-    """Read a file, or say why that failed."""
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Read a file of at most ``limit`` bytes, or say why that failed."""
     try:
+        if (size := path.stat().st_size) > limit:
+            raise ProblemError(f"'{path}' has {size:,} bytes: give a file of at most {limit:,}.")
         return path.read_bytes()
     except OSError as error:
         raise ProblemError(f"Cannot read '{path}' ({error.strerror}): check the path.") from error

@@ -17,7 +17,9 @@ class Dirichlet:
     """u = value."""
 
     value: Data
-    __post_init__ = _check_fields
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,9 @@ class Neumann:
     """c ∂u/∂n = flux. For heat, a positive flux flows in."""
 
     flux: Data
-    __post_init__ = _check_fields
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,9 @@ class Robin:
 
     coefficient: Data
     flux: Data
-    __post_init__ = _check_fields
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,9 @@ class Slope:
 
     value: Data
     coefficient: Data = 0.0
-    __post_init__ = _check_fields
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
 
 
 Condition = Dirichlet | Neumann | Robin | Slope

@@ -19,7 +19,7 @@ def check_data(data: Any, name: str, pairs: bool = False) -> Any:
     if callable(data):
         return data
     if isinstance(data, Mapping):
-        return {key: check_data(part, f"{name}[{key!r}]", pairs) for key, part in data.items()}
+        return {str(key): check_data(part, f"{name}[{key!r}]", pairs) for key, part in data.items()}
     if pairs and _is_pair(data):
         return tuple(check_data(part, f"{name}[{axis}]") for axis, part in enumerate(data))
     if not is_number(data) and getattr(data, "shape", None) != ():

@@ -100,6 +100,6 @@ def _check_pieces(system: System) -> None:
     for cell in np.flatnonzero(~np.isin(mesh.pieces, mesh.pieces[held]))[:1]:
         raise IllPosedError(
             f"The mesh is in {mesh.pieces.max() + 1} separate pieces, and no condition holds the "
-            f"one at {format_point(mesh.points[mesh.cells[cell]].mean(axis=0))} in place. Give it a "
-            "Dirichlet or Robin condition, or join the pieces so that they share their edges."
+            f"one at {format_point(mesh.points[mesh.cells[cell]].mean(axis=0))} in place. Give it "
+            "a Dirichlet or Robin condition, or join the pieces so that they share their edges."
         )

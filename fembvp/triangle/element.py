@@ -106,7 +106,7 @@ def map_points(mesh: Mesh, cells: Cells, reference: Array) -> tuple[Array, Array
     x += origin
     if mesh.bulges is not None:
         l0, l1, l2 = _barycentric(reference)
-        b0, b1, b2 = (4 * mesh.bulges[:, side, None, cells] for side in range(3))
+        b0, b1, b2 = (4 * mesh.bulges[:, side][:, None, cells] for side in range(3))
         x += l0 * l1 * b0 + l1 * l2 * b1 + l2 * l0 * b2
         by_xi = by_xi + (l0 - l1) * b0 + l2 * (b1 - b2)
         by_eta = by_eta + (l0 - l2) * b2 + l1 * (b1 - b0)

@@ -97,12 +97,12 @@ def _bulges(points: Array, cells: Array, midpoints: Array) -> Array | None:
 
 
 def _find_facets(name: str, pairs: Array, keys: Array, order: Array, points: Array) -> Array:
-    wanted = _edge_keys(*pairs.T, len(points))
+    wanted = _edge_keys(pairs[:, 0], pairs[:, 1], len(points))
     low, high = keys.searchsorted(wanted), keys.searchsorted(wanted, side="right")
     for pair in pairs[low == high][:1]:
         raise ProblemError(
-            f"The boundary {name!r} has the edge {pair.tolist()}, at {points[pair].tolist()}, which "
-            "is no side of any cell. In Gmsh, a line inside a surface must be embedded in it."
+            f"The boundary {name!r} has the edge {pair.tolist()}, at {points[pair].tolist()}, "
+            "which is no side of any cell. In Gmsh, a line inside a surface must be embedded in it."
         )
     return np.union1d(order[low], order[high - 1])
 
