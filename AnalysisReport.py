@@ -77,6 +77,11 @@ class Errors(NamedTuple):
     l2Floor: Any  # below this, round-off may matter
     h1Floor: Any
 
+    @property
+    def nodalFloor(self) -> Any:
+        """Return the same for a sum over the nodes."""
+        return self.unknowns * self.l2Floor / math.sqrt(length())
+
 
 class Fit(NamedTuple):
     """The rate of convergence, NaN if no range shows one, and the first mesh that has it."""
@@ -413,7 +418,7 @@ def studyQuadrature(a_Cases: list[Case]) -> Iterator[Block]:
         for n, row in zip(orders, runs, strict=True)
     ]
     rough, fine = runs[0][0], runs[-1][0]
-    isRoundOff = fine.ends <= fine.unknowns * fine.l2Floor / math.sqrt(length())
+    isRoundOff = fine.ends <= fine.nodalFloor
     yield Heading("What the summed nodal error measures")
     yield Paragraph(
         "For $u'' = f$, the response to a point load at an element end is piecewise linear, so the "
@@ -446,16 +451,14 @@ def studyConvergence(a_Cases: list[Case]) -> Iterator[Block]:
     h = runs[0].h
     l2Fits = [fitRate(h, run.l2, run.l2Floor) for run in runs]
     h1Fits = [fitRate(h, run.h1, run.h1Floor) for run in runs]
-    sumRates = [
-        fitRate(h, run.nodal, run.l2Floor * run.unknowns / length() ** 0.5).rate for run in runs
-    ]
+    sumRates = [fitRate(h, run.nodal, run.nodalFloor).rate for run in runs]
 
     def draw(a_Page: Any, a_Panels: list[tuple[str, str, float]]) -> None:
         grid = a_Page.subplots(1, len(a_Panels), squeeze=False)[0]
         for axes, (field, name, slope) in zip(grid, a_Panels, strict=True):
             for i, run in enumerate(runs):
                 axes.plot(h, getattr(run, field), label=labels[i], **line_style(i))
-            if math.isfinite(slope):
+            if math.isfinite(slope) and runs[-1].l2[2] > runs[-1].l2Floor[2]:
                 lowest = min(getattr(run, field)[2] for run in runs)
                 guide = lowest / 4 * (h[1:4] / h[2]) ** slope
                 axes.plot(h[1:4], guide, color="0.45", linewidth=2)
@@ -478,12 +481,16 @@ def studyConvergence(a_Cases: list[Case]) -> Iterator[Block]:
     panels = [("l2", "L2 error", p + 1.0), ("h1", "H1 error", float(p))]
     yield Picture("norms", "The L2 and H1 errors against $h$.", partial(draw, a_Panels=panels), 215)
     fitted = [rate for rate in sumRates if math.isfinite(rate)]
-    rising = sum(run.nodal[-1] > 2 * run.nodal[2:].min() for run in runs)
+    rising = [
+        case.label
+        for case, run in zip(a_Cases, runs, strict=True)
+        if 2 * run.nodal.min() < run.nodal[-1] < run.nodalFloor[-1]
+    ]
     yield Paragraph(
         "The summed nodal error ([@nodal_error] and [@nodal]) "
         + (f"falls at a fitted rate of {span(fitted, '.1f')}" if fitted else "shows no steady rate")
         + (". With linear elements, that reflects the Gauss rule. " if p == 1 else ". ")
-        + f"In {rising} of the {len(runs)} series it turns back up on the finest meshes, where "
+        + f"For {', '.join(rising)} it turns back up on the finest meshes, where "
         "round-off in the solve grows with the number of nodes." * bool(rising)
     )
     panels = [

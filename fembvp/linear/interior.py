@@ -47,8 +47,10 @@ def condense(
             matrix.add_vector(vector, sides, cells, -share)
 
     def expand(values: Array) -> Array:
-        known = recipes[..., :kept] @ values[sides.connectivity][..., None]
-        return np.append(values, recipes[..., -1] - known[..., 0])
+        local = values[sides.connectivity]
+        base = local[:, :1]  # differences from it keep the digits
+        pull = (recipes[..., :kept] @ (local - base)[..., None])[..., 0]
+        return np.append(values, base + (recipes[..., -1] - recipes[..., -2] * base - pull))
 
     row_sums, load = vectors[:, :split]
     return replace(matrix, space=sides, symmetric=couplings, row_sums=row_sums), load, expand

@@ -33,7 +33,7 @@ class Run(NamedTuple):
 def properties(font: Font) -> FontProperties:
     """Return the font as Matplotlib wants it."""
     return FontProperties(
-        list(font.families), weight=font.weight, size=font.size, math_fontfamily="stix"
+        family=list(font.families), weight=font.weight, size=font.size, math_fontfamily="stix"
     )
 
 

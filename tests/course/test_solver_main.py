@@ -80,5 +80,5 @@ def test_k_is_refused_when_f_would_ignore_it(course):
 
 
 def test_a_right_solution_fits_a_load_with_a_jump():
-    exact = lambda x: np.maximum(x - 0.3, 0) ** 2  # noqa: E731
+    exact = lambda x: np.maximum(x - 0.3, 0) ** 2
     assert main.findMisfit(lambda x: 2.0 * (x > 0.3), exact, [0, 1], [0, 0.49]) is None

@@ -1,0 +1,72 @@
+"""The examples against closed forms, and the code in the docs."""
+
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy import cosh, log, pi, sinh, tanh
+
+ROOT = Path(__file__).parent.parent
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_cooling_fin(run):
+    m = (4 * 25 / (200 * 0.005)) ** 0.5
+    tip, s = 25 / (m * 200), m * 0.08
+    heat = 200 * pi * 0.005**2 / 4 * m * 80 * (sinh(s) + tip * cosh(s)) / (cosh(s) + tip * sinh(s))
+    assert run("cooling_fin")["heat"] == pytest.approx(heat, rel=1e-10)
+
+
+def test_layered_wall(run):
+    resistance = 1 / 8 + 0.015 / 0.5 + 0.1 / 0.035 + 0.2 / 0.8 + 1 / 25
+    assert run("layered_wall")["heat"] == pytest.approx(25 / resistance, rel=1e-13)
+
+
+def test_tapered_bar(run):
+    expected = 4 / 2e8 * (5e4 * log(2) + 2e4 * log(4 / 3))
+    assert run("tapered_bar")["u"](2) == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+def test_convergence_study(run):
+    assert run("convergence_study")["table"].rates["l2"][-1] == pytest.approx(3, abs=0.001)
+
+
+def test_boundary_layer(run):
+    x = 1 - np.geomspace(1e-7, 1, 200)
+    assert abs(run("boundary_layer")["u"](x) - (x - np.exp((x - 1) / 1e-4))).max() < 1e-10
+
+
+def test_torsion(run):
+    n, found = np.arange(1, 99, 2.0), run("torsion")
+    assert found["constant"] == pytest.approx(2 / 3 - 64 / pi**5 * sum(tanh(pi * n) / n**5), 1e-6)
+    assert found["stress"] == pytest.approx(1 - 8 / pi**2 * sum(1 / cosh(pi * n) / n**2), 1e-5)
+
+
+def test_insulated_pipe(run):
+    resistance = (log(5 / 4) / 50 + log(2) / 0.04 + 1 / (10 * 0.1)) / (2 * pi)
+    assert run("insulated_pipe")["loss"] == pytest.approx(130 / resistance, rel=1e-4)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_in_the_docs(page, tmp_path, monkeypatch, capsys):
+    """A page's blocks run in turn. What a comment after a print says must be printed."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    exec(compile(code, page.name, "exec"), {})
+    printed, promised = capsys.readouterr().out, re.findall(r"^ *print\(.*\)  # (.*)", code, re.M)
+    assert promised or "assert" in code
+    assert [line for line in promised if line not in printed.splitlines()] == []

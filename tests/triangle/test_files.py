@@ -1,0 +1,117 @@
+"""Mesh files. tests/meshes/plate.geo says how the samples were made."""
+
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fembvp as fb
+
+FOLDER = Path(__file__).parent.parent / "meshes"
+NAMES = ["22_text", "22_binary", "41_text", "41_binary", "41_all"]
+
+
+def sample(name):
+    return (FOLDER / f"plate_{name}.msh").read_bytes()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(raw, name="mesh.msh"):
+        (tmp_path / name).write_bytes(raw)
+        return fb.read_mesh(tmp_path / name)
+
+    return read
+
+
+def check_plate(mesh):
+    lengths = {
+        name: np.linalg.norm(np.diff(mesh.points[edges], axis=1), axis=2).sum()
+        for name, edges in mesh.boundaries.items()
+    }
+    assert lengths == pytest.approx({"left": 1, "côté droit": 1, "ends": 2, "joint": 1, "17": 2})
+    ends = {"left": fb.Dirichlet(0), "côté droit": fb.Dirichlet(4)}
+    u = fb.solve(fb.Problem({"left": 1, 8: 3}, reaction={"all": 0}, boundary=ends), mesh)
+    assert_allclose(u([0.5, 1, 1.5], 0.4), [1.5, 3, 3.5])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_format(name, read, capsys):
+    check_plate(read(sample(name)))
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", ["22_text", "41_text"])
+@pytest.mark.parametrize(
+    "encoding, end", [("utf-8", "\r\n"), ("utf-8-sig", "\r"), ("utf-16", " \n")]
+)
+def test_however_it_was_saved(name, encoding, end, read):
+    check_plate(read(sample(name).decode().strip().replace("\n", end).encode(encoding), "A.MSH"))
+
+
+def test_a_legacy_code_page(read):
+    with pytest.warns(UserWarning, match="Windows-1252.*côté"):
+        check_plate(read(sample("41_text").decode().encode("cp1252")))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_file_cut_off_anywhere(name, read):
+    raw = sample(name)
+    for length in range(0, len(raw) - 1, 53):
+        with pytest.raises(fb.ProblemError, match="Gmsh"):
+            read(raw[:length])
+
+
+@pytest.mark.parametrize(
+    "z, cells, message",
+    [
+        (1, [("triangle", [[0, 1, 2]]), ("tetra", [[0, 1, 2, 3]])], "3D mesh"),
+        (1, [("triangle", [[0, 1, 3]])], "surface in 3D"),
+        (0, [("line", [[0, 1]])], "no triangles.*Physical Surface"),
+        (0, [("triangle", [[0, 1, 2]]), ("quad", [[0, 1, 2, 3]])], "quadrilateral.*Recombine"),
+    ],
+)
+def test_meshes_of_the_wrong_kind(z, cells, message, tmp_path):
+    points = [[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, z]]
+    meshio.write_points_cells(tmp_path / "m.msh", points, cells, file_format="gmsh22")
+    with pytest.raises(fb.ProblemError, match=message):
+        fb.read_mesh(tmp_path / "m.msh")
+
+
+def test_unreadable_files(read, tmp_path):
+    for raw, name in [(b"nonsense", "m.vtk"), (b"Point(1) = {0, 0, 0};", "m.geo")]:
+        with pytest.raises(fb.ProblemError, match="meshio cannot read"):
+            read(raw, name)
+    with pytest.raises(fb.ProblemError, match="meshio cannot read"):
+        read(sample("22_text").replace(b"\n2 1 0 5", b"\n2 one 0 5"))
+    with pytest.raises(fb.ProblemError, match="Cannot read"):
+        fb.read_mesh(tmp_path / "absent.msh")
+
+
+def test_another_format(tmp_path):
+    meshio.write(tmp_path / "m.vtu", meshio.read(FOLDER / "plate_22_text.msh", "gmsh"))
+    mesh = fb.read_mesh(tmp_path / "m.vtu")
+    assert fb.assemble_vector(fb.function_space(mesh), {1: 1, 8: 10}).sum() == pytest.approx(11)
+
+
+def test_meshio_is_missing(monkeypatch):
+    monkeypatch.setattr("fembvp.triangle.reader.find_spec", lambda _: None)
+    with pytest.raises(ImportError, match="pip install meshio"):
+        fb.read_mesh("any.msh")
+
+
+def test_curved_cells(root):
+    mesh = fb.read_mesh(root / "examples/pipe.msh")
+    areas = [fb.assemble_vector(fb.function_space(m)).sum() for m in (mesh, fb.refine(mesh))]
+    assert areas[0] == pytest.approx(np.pi * (0.1**2 - 0.04**2), rel=1e-5)  # chords lose 1 %
+    assert areas[1] == pytest.approx(areas[0], rel=1e-13)
+    u = fb.solve(fb.Problem(boundary=fb.Dirichlet(lambda x, y: x + 2 * y)), mesh, 3)
+    turns = np.exp(1j * np.linspace(0, 6.28, 200))
+    z = np.outer([0.04001, 0.07, 0.09999], turns)
+    assert_allclose(u(z.real, z.imag), z.real + 2 * z.imag, 0, 1e-14)
+    assert_allclose(u.gradient(z.real, z.imag)[1], 2, 1e-11)
+    for z in 0.0399 * turns[::20]:  # in the bore, though some are inside a chord
+        with pytest.raises(fb.ProblemError, match="outside"):
+            u(z.real, z.imag)
