@@ -64,12 +64,14 @@ def decode_text(raw: bytes, path: Path) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            word = re.findall(r"\w*[^\0-\x7f]\w*", text)[0]
+        mixed = raw.decode(errors="surrogateescape")  # a stray byte becomes 0xDC00 + itself
+        text = mixed.translate(
+            {0xDC00 + i: bytes([i]).decode("cp1252", "replace") for i in range(128, 256)}
+        )
+        if "\0" not in text and (stray := re.search(r"\w*[\udc80-\udcff]+\w*", mixed)):
             warn(
-                f"'{path}' is not UTF-8, so it was read as Windows-1252, which gives {word!r}. "
-                "If that is wrong, save it as UTF-8.",
+                f"'{path}' is not all UTF-8. The rest was read as Windows-1252, which gives "
+                f"{text[slice(*stray.span())]!r}. If that is wrong, save it as UTF-8.",
                 UserWarning,
             )
     if "\0" in text:

@@ -106,3 +106,8 @@ def test_long_notes_flow_over_pages(tmp_path):
     assert [word for word in " ".join(pages).split() if word.endswith("_$")] == words
     assert "é" in pages[-1] and f"Page {len(pages)} of {len(pages)}" in pages[-1]
     assert sum(word.count("y") for word in " ".join(pages).split() if set(word) == {"y"}) >= 500
+
+
+def test_one_stray_byte_spoils_nothing_else():
+    with pytest.warns(UserWarning, match="Windows-1252.*'naïve'"):
+        assert decode_text("café ".encode() + b"na\xefve", "notes") == "café naïve"
