@@ -107,7 +107,7 @@ def ngsolve(kind: str, side: int, degree: int, method: str) -> Any:
             if method == "sparsecholesky":
                 inverse = form.mat.Inverse(space.FreeDofs(condense), method)
             else:
-                inverse = ng.CGSolver(form.mat, preconditioner.mat, precision=1e-10, maxsteps=500)
+                inverse = ng.CGSolver(form.mat, preconditioner.mat, tol=1e-10, maxiter=500)
             solution = ng.GridFunction(space)
             solve_ngsolve(form, load, solution, inverse)
         return solution
@@ -129,11 +129,12 @@ def main() -> None:
                 "NGSolve": (ngsolve, [("sparsecholesky",), ("h1amg" if degree == 1 else "bddc",)]),
             }
             results = {
-                name: measure(contender, kind, side, degree, settings=settings)
+                " ".join([name, *choice]): measure(contender, kind, side, degree, settings=[choice])
                 for name, (contender, settings) in contenders.items()
+                for choice in settings
             }
-            for name, (seconds, peak, integral, chosen) in results.items():
-                ratio, label = seconds / results["fembvp"].seconds, " ".join([name, *chosen])
+            for label, (seconds, peak, integral, _) in results.items():
+                ratio = seconds / results["fembvp"].seconds
                 rows.append((kind, degree, unknowns, label, seconds, ratio, peak / 1e9, integral))
                 print(*rows[-1], flush=True)
     titles = ["mesh", "degree", "unknowns", "program", "seconds", "ratio", "GB", "integral of u"]

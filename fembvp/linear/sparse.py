@@ -103,31 +103,27 @@ class SparseMatrix:
 
     def submatrix(self, free: Array) -> Any:
         """Return the CSR matrix of these rows and columns, in this order."""
-        count, (first, second) = len(free), _pairs(self.space)
-        numbers = np.full(len(self.row_sums), count, dtype=np.int32)  # one spare for all the rest
-        numbers[free] = np.arange(count, dtype=np.int32)
-        nodes = numbers[self.space.connectivity]
-        places = nodes.take(first, axis=1).ravel(), nodes.take(second, axis=1).ravel()
         if self.convection:
-            above, right, _ = _gather(self.symmetric + self.convection[0], places, count)
-            below, _, left = _gather(self.symmetric + self.convection[1], places, count)
+            above, right, _ = self._gather(self.symmetric + self.convection[0], free)
+            below, _, left = self._gather(self.symmetric + self.convection[1], free)
             return above + sparse.diags_array(self.row_sums[free] - right - left) + below.T
-        half, right, left = _gather(self.symmetric, places, count)
-        del nodes, places  # memory that is reused is much quicker than fresh memory
+        half, right, left = self._gather(self.symmetric, free)
         half += sparse.diags_array((self.row_sums[free] - right - left) / 2, format="csr")
         return half + half.T
 
-
-def _gather(couplings: Array, places: tuple[Array, Array], count: int) -> tuple[Any, Array, Array]:
-    """Sum the couplings; note the row and column sums; then drop the spare row and column."""
-    half, ones = (
-        sparse.csr_array((couplings.ravel("F"), places), (count + 1,) * 2),
-        np.ones(count + 1),
-    )
-    sums = (half @ ones)[:count], (ones @ half)[:count]
-    half.data[half.indices == count] = 0
-    half.eliminate_zeros()
-    return sparse.csr_array((half.data, half.indices, half.indptr[:-1]), (count, count)), *sums
+    def _gather(self, couplings: Array, free: Array) -> tuple[Any, Array, Array]:
+        """Sum the couplings among the free nodes. Also return whole row and column sums."""
+        count, ones = len(free), np.ones(len(free) + 1)
+        numbers = np.full(len(self.row_sums), count, dtype=np.int32)  # one spare for all the rest
+        numbers[free] = np.arange(count, dtype=np.int32)
+        nodes = numbers[self.space.connectivity]
+        places = tuple(nodes.take(local, axis=1).ravel() for local in _pairs(self.space))
+        summed = sparse.csr_array((couplings.ravel("F"), places), (count + 1,) * 2)
+        sums = (summed @ ones)[:count], (ones @ summed)[:count]
+        summed.data[summed.indices == count] = 0  # drop the spare column and row, without a copy
+        summed.eliminate_zeros()
+        arrays = summed.data, summed.indices, summed.indptr[:-1]
+        return sparse.csr_array(arrays, (count, count)), *sums
 
 
 def _pairs(space: FunctionSpace) -> tuple[Array, ...]:
