@@ -80,7 +80,7 @@ def formula_of(data: Any) -> str:
     if isinstance(data, tuple):
         return f"({', '.join(map(formula_of, data))})"
     if not callable(data):
-        return f"{data:.12g}"
+        return f"{data:.8g}"
     with suppress(OSError, TypeError, SyntaxError, AttributeError):
         code = data.__code__
         spans = {(line, start, end) for line, _, start, end in code.co_positions()}
@@ -123,7 +123,7 @@ def _solution(u: Solution, index: int) -> Iterator[Block]:
         height = np.clip(
             330 * up / across + 45,
             70 + 11 * min(len(mesh.named_facets) + len(mesh.regions), 17),
-            235,
+            200,
         )
     yield Heading("Mesh and solution")
     yield Paragraph(
