@@ -68,7 +68,9 @@ def decode_text(raw: bytes, path: Path) -> str:
         text = mixed.translate(
             {0xDC00 + i: bytes([i]).decode("cp1252", "replace") for i in range(128, 256)}
         )
-        if "\0" not in text and (stray := re.search(r"\w*[\udc80-\udcff][\w\udc80-\udcff]*", mixed)):
+        if "\0" not in text and (
+            stray := re.search(r"\w*[\udc80-\udcff][\w\udc80-\udcff]*", mixed)
+        ):
             warn(
                 f"'{path}' is not all UTF-8. The rest was read as Windows-1252, which gives "
                 f"{text[slice(*stray.span())]!r}. If that is wrong, save it as UTF-8.",
