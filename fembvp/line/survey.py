@@ -104,9 +104,8 @@ def _bisect_rough(
         misfit = abs(values[..., :NODES] @ interpolate - probed).max(axis=2)
         # Rounding x shifts a sample by its slope. A jump leaves the median slope alone.
         slopes = np.sort(abs(np.diff(probed[..., 1 :: count // 8])))[..., 4] * 8 / width
-        strict = (
-            accuracy if width.max() > 1e-5 * length else max(accuracy / 1000, 1e-13)
-        )  # pin kinks
+        # Narrow elements are asked for more, so that a kink is followed down like a jump.
+        strict = accuracy if width.max() > 1e-5 * length else max(accuracy / 1000, 1e-13)
         scales = np.maximum(sizes.max(axis=2), typical)
         cut = (misfit > strict * scales + 30 * ulp * slopes).any(axis=0) & (width > 2 * ulp)
         if cut.sum() > MAX_ROUGH / 2:

@@ -7,6 +7,7 @@ degree 1 on the same mesh. Below that come pyamg's classical (Ruge–Stüben) le
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib import NumpyVersion
 from scipy import sparse
 
 from fembvp.course import Array
@@ -23,6 +24,15 @@ class Level(NamedTuple):
     matrix: Any
     prolong: Any
     restrict: Any
+
+
+def is_available() -> bool:
+    """Say whether pyamg is installed, in a release that takes SciPy's sparse arrays."""
+    try:
+        import pyamg
+    except ImportError:
+        return False
+    return NumpyVersion(pyamg.__version__) >= "5.3.0"
 
 
 def v_cycle(space: FunctionSpace, free: Array, matrix: Any) -> Solver:

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.linalg import LinAlgError
 
 from fembvp.course import Array
 from fembvp.exceptions import ProblemError
-from fembvp.linear import direct, interior, iterative
+from fembvp.linear import direct, interior, iterative, multigrid
 from fembvp.linear.matrix import Answer, Solver
 from fembvp.mesh.mesh import Cells, batches
 from fembvp.space.space import FunctionSpace
@@ -67,7 +66,7 @@ class SparseMatrix:
 
     def solve_definite(self, load: Array, fixed: Array, known: Array) -> Answer:
         """Use multigrid if the system is large; SuperLU if not, or if multigrid fails."""
-        if len(load) - len(fixed) >= MULTIGRID_FROM and find_spec("pyamg"):
+        if len(load) - len(fixed) >= MULTIGRID_FROM and multigrid.is_available():
             with suppress(LinAlgError), np.errstate(all="ignore"):
                 sides, side_load, expand = interior.condense(self, load)
                 values = expand(iterative.solve(sides, side_load, fixed, known))

@@ -82,7 +82,9 @@ def _fullest_pages(boxes: list[Box]) -> list[list[Box]]:
     def fullness(pages: list[list[Box]]) -> float:
         return min(*map(_height, pages), 0.8 * HEIGHT)
 
-    return max(map(layout, [1, 1.05, 0.95, 1.1, 0.9, 1.15, 0.85, 1.2, 1.25, 1.3]), key=fullness)
+    return max(
+        map(layout, [1, 1.05, 0.95, 1.1, 0.9, 1.15, 0.85, 1.2, 0.8, 1.25, 0.75, 1.3]), key=fullness
+    )
 
 
 def _paginate(boxes: Iterable[Box]) -> Iterator[list[Box]]:

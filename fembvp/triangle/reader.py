@@ -32,7 +32,7 @@ def read_mesh(path: str | PathLike[str]) -> Mesh:
     try:
         is_gmsh = path.suffix.lower().startswith(".msh") or b"$MeshFormat" in raw[:1000]
         found, groups = read_gmsh(raw, path) if is_gmsh else _read_other(path)
-    except (ProblemError, Warning):
+    except (ProblemError, UserWarning):
         raise
     except (Exception, SystemExit) as error:  # meshio.read exits on a file it cannot read
         cause = "not a valid file of that type" if isinstance(error, SystemExit) else repr(error)

@@ -1,5 +1,7 @@
 """Large systems: the iteration must be as right as the direct solver, or give way to it."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -34,11 +36,12 @@ def test_a_stiff_island_and_a_weak_hold(only_multigrid, degree, side):
     assert fb.flux(u) == pytest.approx(-1, abs=1e-10)
 
 
-@pytest.mark.parametrize(
-    "patch", [(iterative, "MAX_STEPS", 2), (sparse, "find_spec", lambda _: None)]
-)
-def test_the_direct_solver_takes_over(patch, monkeypatch):
-    monkeypatch.setattr(*patch)
+@pytest.mark.parametrize("cause", ["too slow", "not installed"])
+def test_the_direct_solver_takes_over(cause, monkeypatch):
+    if cause == "too slow":
+        monkeypatch.setattr(iterative, "MAX_STEPS", 2)
+    else:
+        monkeypatch.setitem(sys.modules, "pyamg", None)
     problem = Problem(source=2, boundary={"left": Dirichlet(0)})
     mesh = fb.rectangle_mesh((0, 1), (0, 1), 52)
     assert fb.solve(problem, mesh, 2)(1, 0.3) == pytest.approx(1, abs=1e-13)
