@@ -104,9 +104,9 @@ def endValues() -> list[float]:
 def makeCase(a_K: float) -> Case:
     """Find out which solution the errors can be measured against."""
     load, exact = chain.fixK(chain.f, a_K), chain.fixK(chain.exactSolution, a_K)
-    misfit = "none is given"
+    misfit: str | None = "none is given"
     if exact is not None:
-        misfit = chain.findMisfit(load, exact, chain.domain, endValues())  # type: ignore[assignment]
+        misfit = chain.findMisfit(load, exact, chain.domain, endValues())
     ends = dict(zip(["left", "right"], map(fb.Dirichlet, endValues()), strict=True))
     problem = fb.Problem(diffusion=-1, source=load, boundary=ends)
     try:
@@ -132,9 +132,9 @@ def measure(
     a_Tolerance: float = chain.CG_TOLERANCE,
 ) -> Errors:
     """Solve through SolverMain's chain, and measure the errors."""
-    case, options = makeCase(a_K), {"a_Solver": a_Solver, "a_Tolerance": a_Tolerance}
+    case = makeCase(a_K)
     arguments = case.load, chain.domain, endValues(), a_Degree, a_Size, a_GaussOrder
-    nodes, connectivity, u = chain.solveBVP(*arguments, **options)  # type: ignore[arg-type]
+    nodes, connectivity, u = chain.solveBVP(*arguments, a_Solver=a_Solver, a_Tolerance=a_Tolerance)
     nodal = abs(u - bvp.evaluateFunction(case.exact, [nodes], "exactSolution"))
 
     space = fb.function_space(fb.interval_mesh(points=nodes[::a_Degree]), a_Degree)
@@ -337,11 +337,11 @@ def showParts() -> Iterator[Block]:
         f"Part 1 ([@part1]). Size 0.1 gives {meshes[2][0]} elements, with {meshes[2][1]} nodes at "
         f"degree 2 and {meshes[1][1]} at degree 1. Neighbouring elements share their end node."
     )
-    columns = [("element", range(meshes[2][0]), "d")]
+    columns: list[tuple[str, Any, str]] = [("element", range(meshes[2][0]), "d")]
     for p, (_, _, nodes, rows) in meshes.items():
         columns += [
-            (f"nodes, degree {p}", [", ".join(map(str, row)) for row in rows], ""),  # type: ignore[list-item]
-            (f"x, degree {p}", [", ".join(f"{x:.2f}" for x in nodes[row]) for row in rows], ""),  # type: ignore[list-item]
+            (f"nodes, degree {p}", [", ".join(map(str, row)) for row in rows], ""),
+            (f"x, degree {p}", [", ".join(f"{x:.2f}" for x in nodes[row]) for row in rows], ""),
         ]
     yield Numbers("part1", "Part 1: connectivity and coordinates.", makeTable(*columns))
     yield Paragraph(

@@ -21,7 +21,8 @@ def check_number(value: Any, name: str) -> float:
 def check_type(value: Any, expected: type, name: str, maker: str) -> None:
     """Refuse an argument of the wrong kind, saying what makes the right one."""
     if not isinstance(value, expected):
-        raise ProblemError(f"{name} = {value!r:.60} is not a {name}: make one with {maker}.")
+        shown = repr(value) if len(repr(value)) <= 60 else f"a {type(value).__name__}"
+        raise ProblemError(f"{name} = {shown} is not a {name}: make one with {maker}.")
 
 
 def list_names(names: Iterable[str], wanted: Any = None) -> str:

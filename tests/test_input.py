@@ -47,6 +47,7 @@ def test_functions_as_people_write_them(mesh, source, integral):
         (lambda: with_source(lambda x: 1j * x), "complex"),
         (lambda: with_source(lambda x: [1, 2, 3]), "shape"),
         (lambda: with_source(lambda x: x, SQUARE), "must take x and y"),
+        (lambda: with_source(lambda x, k=2: k * x, SQUARE), "y for its argument 'k'"),
         (lambda: with_source(np.exp, SQUARE), "takes 1 argument"),
         (lambda: with_source({"steel": 1}), "regions are: none"),
         (lambda: Problem(source="x"), "source = 'x'"),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fembvp.assembly.coefficients import diffusion_at_end
 from fembvp.course import Array, format_point
 from fembvp.exceptions import IllPosedError, ProblemError, warn
 from fembvp.mesh.mesh import Mesh, coordinates, facet_points, split_facets
@@ -145,14 +146,13 @@ def _exchange(problem: Problem, mesh: Mesh, part: Part, sides: Sides) -> Exchang
     coefficient, slope = value("coefficient"), value("value")
     if not (np.any(coefficient) or np.any(slope)):
         return Exchange(sides, 0 * length, 0 * length)
-    factor = (
-        sample(problem.diffusion, "diffusion", sides.place.x, mesh, sides.cells) * sides.normal[0]
-    )
-    if not factor.all():
+    diffusion, power = diffusion_at_end(problem, mesh, side=int(sides.facets[0] > 0))
+    if power > 0.05:
         raise IllPosedError(
             f"The diffusion is 0 at {part.name}, so a Slope cannot be imposed there. "
             "Leave that end without a condition."
         )
+    factor = diffusion * sides.normal[0]
     return Exchange(sides, coefficient * factor, slope * factor)
 
 

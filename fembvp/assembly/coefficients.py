@@ -39,6 +39,19 @@ def sample_coefficients(problem: Problem, x: Array, mesh: Mesh, cells: Cells) ->
     )
 
 
+def diffusion_at_end(problem: Problem, mesh: Mesh, side: int) -> tuple[float, float]:
+    """Return the limit of c from inside an interval, and the power with which it vanishes there.
+
+    Its value at the very end may belong to what lies beyond, as in ``1 if x < 1 else 5``.
+    """
+    end, inward = mesh.points[-side], 1 - 2 * side
+    step = 2 * np.spacing(abs(mesh.points[[0, -1]]).max())
+    x = np.clip(end + inward * step * np.array([[[1], [16]]]), mesh.points[0], mesh.points[-1])
+    values = sample(problem.diffusion, "diffusion", x, mesh, np.zeros(1, dtype=int))
+    near, far = np.broadcast_to(values, (2, 1))[:, 0]
+    return near, np.log(abs(far / near)) / np.log(16) if near and far else np.inf
+
+
 def diffusion_sign(diffusion: Any, x: Array, sign: float) -> float:
     """Return the sign of c, which must be ``sign`` if that is known (not 0) from other cells."""
     low, high = _span(diffusion)

@@ -87,10 +87,11 @@ def _first_mesh(problem: Problem, domain: Any) -> Mesh:
         )
     if not problem.point_loads:
         return mesh
-    (x,), cells, _ = locate_loads(problem, mesh)
-    gaps = np.minimum(x - mesh.points[cells], mesh.points[cells + 1] - x)
-    apart = gaps > 8 * np.spacing(abs(mesh.points).max())  # 0.3 is at the mesh point 0.1 + 0.2
-    return mesh_of(np.union1d(mesh.points, x[apart]))
+    points = np.union1d(mesh.points, locate_loads(problem, mesh)[0].clip(*mesh.points[[0, -1]]))
+    # A load at 0.3 needs no point of its own beside one at 0.1 + 0.2.
+    close = np.diff(points) <= 8 * np.spacing(abs(points).max())
+    given = np.isin(points, mesh.points)
+    return mesh_of(points[given | ~(np.append(False, close) | np.append(close & given[1:], False))])
 
 
 def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolution, str]:
@@ -182,6 +183,6 @@ def _remedy(estimate: float, capped: bool) -> str:
     if estimate < 1e-12:
         return f"That is the limit of double precision. {accept}"
     return (
-        "Refinement no longer helps, because of round-off, noisy data or a singularity. If u is "
-        f"singular or very steep at some point, shift x so that this point is 0. {accept}"
+        "Refinement no longer helps. The cause may be a near resonance, noisy data, a condition at "
+        f"an end where c vanishes, or a singularity, which is best placed at x = 0. {accept}"
     )

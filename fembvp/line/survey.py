@@ -41,6 +41,12 @@ def survey(problem: Problem, mesh: Mesh, accuracy: float) -> Survey:
     """Add points to the mesh until polynomials match the data to this relative accuracy."""
 
     def sampler(x: Array) -> Array:
+        try:
+            return sample_all(x)
+        except ProblemError:  # perhaps only because one sample hit a singularity exactly
+            return sample_all(np.nextafter(x, np.inf))
+
+    def sample_all(x: Array) -> Array:
         cell = np.zeros(x.shape[1], dtype=int)  # only regions need it, and 1D has none
         c, b, r = sample_coefficients(problem, x[None], mesh, cell)
         f = sample(problem.source, "source", x[None], mesh, cell)

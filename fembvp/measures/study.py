@@ -50,6 +50,8 @@ class ConvergenceTable:
     def rates(self) -> dict[str, Array]:
         """The exponents in error ≈ C h^rate."""
         steps, rates = np.append(np.nan, np.log(self.h[:-1] / self.h[1:])), {}
+        if self.estimated:
+            steps[1:-1][_uneven(self.h)] = np.nan
         for norm, ratio in self.ratios.items():
             noise = self.round_off[norm] | np.roll(self.round_off[norm], 1)
             with np.errstate(all="ignore"):
@@ -91,6 +93,11 @@ def convergence(
     meshes = _check_meshes(meshes, 2 if exact is None else 1)
     if exact is None and gradient is not None:
         raise ProblemError("gradient is given without exact: give both, or neither.")
+    counts = [len(mesh.cells) for mesh in meshes]
+    if exact is None and counts != sorted(set(counts)):
+        raise ProblemError(
+            f"meshes have {counts} cells: without exact, list them from coarse to fine."
+        )
     found, floors, unknowns, previous, start = [], [], [], None, time.monotonic()
     for number, mesh in enumerate(meshes, start=1):
         _show_progress(start, f"convergence: mesh {number} of {len(meshes)}")
@@ -125,6 +132,8 @@ def tabulate_study(study: ConvergenceTable) -> Table:
     notes = []
     if study.estimated:
         notes.append("Each error is an estimate: the difference from the next mesh's solution.")
+        if _uneven(study.h).any():
+            notes.append("Estimates give a rate only where h falls by a constant factor.")
     for norm, values in study.errors.items():
         label = NORMS[norm]
         columns += [
@@ -137,6 +146,12 @@ def tabulate_study(study: ConvergenceTable) -> Table:
                 f"The {label} error reaches round-off at h = {h:.4g}: no rate is given there."
             )
     return Table(columns, notes)
+
+
+def _uneven(h: Array) -> Array:
+    """Say which sets of three successive sizes are far from a geometric sequence."""
+    steps = np.diff(np.log(h))
+    return abs(np.diff(steps)) > 0.2 * abs(steps[1:] + steps[:-1]) / 2
 
 
 def _check_meshes(meshes: Any, fewest: int) -> list[Mesh]:

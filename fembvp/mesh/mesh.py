@@ -33,6 +33,8 @@ class Mesh:
     edges: Array | None = None  # triangles: the edge number of [cell, side]
     bulges: Array | None = None  # curved triangles: midpoint less chord's, as [axis, side, cell]
     pieces: Array | None = None  # if the mesh falls apart: the piece that each cell is in
+    # If it is refined: the first mesh, and which of its outer facets each of ours lies in.
+    ancestry: "tuple[Mesh, Array] | None" = None
     cache: dict[str, Any] = field(default_factory=dict)  # search trees, built when first needed
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ from fembvp.checks import list_names
 from fembvp.course import Array, evaluate
 from fembvp.exceptions import ProblemError
 from fembvp.mesh.mesh import Mesh, coordinates, facet_points
+from fembvp.mesh.outline import is_chord
 
 
 def select_facets(mesh: Mesh, where: Any) -> Array:
@@ -16,7 +17,11 @@ def select_facets(mesh: Mesh, where: Any) -> Array:
     if where is None:
         return mesh.outer_facets
     if callable(where):
-        facets = matching_facets(mesh, where, mesh.outer_facets)
+        chosen = np.logical_or(*_matches(mesh, where, mesh.outer_facets))
+        if mesh.ancestry:  # new points on a chord are off the curve, so ask the chord
+            first, origins = mesh.ancestry
+            chosen |= (_matches(first, where, first.outer_facets)[1] & is_chord(first))[origins]
+        facets = mesh.outer_facets[chosen]
         if not facets.size:
             raise ProblemError(
                 f"The predicate {describe(where)} selects no part of the boundary. Compare "
@@ -33,7 +38,12 @@ def select_facets(mesh: Mesh, where: Any) -> Array:
 
 
 def matching_facets(mesh: Mesh, predicate: Callable[..., Any], facets: Array) -> Array:
-    """Keep the facets where the predicate holds at the midpoint, or else at both ends.
+    """Keep the facets where the predicate holds at the midpoint, or else at both ends."""
+    return facets[np.logical_or(*_matches(mesh, predicate, facets))]
+
+
+def _matches(mesh: Mesh, predicate: Callable[..., Any], facets: Array) -> tuple[Array, Array]:
+    """Say where the predicate holds at the midpoint, and where only at both ends.
 
     The second rule finds the chords of a circle, whose midpoints are off it. It leaves out an edge
     that merely bridges two parts chosen by the first, as across a strip one cell wide.
@@ -43,7 +53,7 @@ def matching_facets(mesh: Mesh, predicate: Callable[..., Any], facets: Array) ->
     at_middle = holds(predicate, ends.mean(axis=2))
     at_ends = holds(predicate, ends).all(axis=1)
     bridges = np.isin(points, points[at_middle]).all(axis=1)
-    return facets[at_middle | (at_ends & ~bridges)]
+    return at_middle, np.asarray(at_ends & ~bridges)
 
 
 def holds(predicate: Callable[..., Any], x: Array) -> Array:

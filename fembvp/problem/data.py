@@ -1,6 +1,7 @@
 """Coefficients, sources and boundary values: numbers, functions, or dicts by region."""
 
 from collections.abc import Callable, Mapping
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,8 @@ def sample(data: Data, name: str, x: Array, mesh: Mesh, cells: Cells) -> Any:
     if isinstance(data, float):
         return data
     if not isinstance(data, Mapping):
+        if len(x) == 2:
+            _check_takes_y(data, name)
         return evaluate(data, list(x), name)
 
     numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
@@ -79,6 +82,8 @@ def _component(data: Any, axis: int, name: str) -> Any:
     if not callable(data):
         raise ProblemError(f"{name} = {data!r:.60}: in 2D give a pair, one entry for each axis.")
 
+    _check_takes_y(data, name)
+
     def component(x: Any, y: Any) -> Any:
         pair = data(x, y)
         if not _is_pair(pair) or (isinstance(pair, np.ndarray) and pair.shape == np.shape(x)):
@@ -86,6 +91,18 @@ def _component(data: Any, axis: int, name: str) -> Any:
         return pair[axis]
 
     return component
+
+
+def _check_takes_y(function: Any, name: str) -> None:
+    """Catch ``lambda x, k=2: …``, which would take y for k."""
+    if isinstance(function, FunctionType) and function.__defaults__:
+        code = function.__code__
+        required = code.co_argcount - len(function.__defaults__)
+        if required == 1 and (second := code.co_varnames[1]) != "y":
+            raise ProblemError(
+                f"{name} would get y for its argument {second!r}. In 2D a function takes both "
+                f"coordinates first, as in f(x, y, {second}=…)."
+            )
 
 
 def _is_pair(data: Any) -> bool:

@@ -47,10 +47,10 @@ def write_report(
     from fembvp.report.pages import write_pdf  # which loads Matplotlib
 
     path = check_path(path, [".pdf"])
-    for result in results or [None]:
+    for result in results or ["nothing"]:
         if not isinstance(result, Solution | ConvergenceTable):
             raise ProblemError(
-                f"Cannot report on {result!r:.60}: after the path, give solutions or convergence "
+                f"Cannot report on {result!s:.60}: after the path, give solutions or convergence "
                 "tables."
             )
     for name, text in {"title": title, "author": author, "notes": notes}.items():

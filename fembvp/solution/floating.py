@@ -8,10 +8,11 @@ from scipy.linalg import LinAlgError
 from fembvp.assembly.forms import assemble_vector
 from fembvp.assembly.system import System, assemble
 from fembvp.course import Array, format_point
-from fembvp.exceptions import IllPosedError, ProblemError
+from fembvp.exceptions import IllPosedError, ProblemError, warn
 from fembvp.linear import direct
 from fembvp.linear.matrix import Answer
 from fembvp.mesh.mesh import split_facets
+from fembvp.mesh.outline import shape_error
 from fembvp.space.rules import MAX_ORDER
 from fembvp.space.space import function_space
 
@@ -77,17 +78,27 @@ def _check_balance(system: System, excess: float, volume: float) -> None:
     if abs(excess) <= negligible:
         return
     mesh, degree = system.space.mesh, system.space.degree
+    while len(mesh.cells) < 500:  # else a jump in the source would blur a plain imbalance
+        mesh = mesh.kind.halve(mesh)
     space = function_space(mesh, 1 if system.definite else min(degree + 1, mesh.kind.max_degree))
     steps = (1, 2, 9, 24) if len(mesh.cells) <= 10_000 else (1, 2)
     orders = [min(system.order + step, MAX_ORDER) for step in steps]
     finer = [_excess_source(assemble(system.problem, space, order)) for order in orders]
-    spread = np.ptp(finer[-3:] if system.definite and len(finer) > 2 else [excess, *finer])
-    if abs(finer[-1]) > 3 * spread + negligible:
-        true = system.sign * finer[-1]
+    spread = np.ptp(finer[-3:] if len(finer) > 2 and system.definite else [excess, *finer])
+    if abs(finer[-1]) <= 3 * spread + negligible:
+        return
+    true, share = system.sign * finer[-1], abs(finer[-1]) * volume / (abs(system.load).sum() or 1)
+    if share > shape_error(mesh):
         raise IllPosedError(
             "No solution exists: with only flux conditions, the sources and the boundary fluxes "
             f"must balance, but their imbalance is {true * volume:.6g}. Subtract {true:.6g} from "
             "the source, correct the fluxes (n points outward), or add a Dirichlet condition."
+        )
+    if share > 1e-3:
+        warn(
+            f"The sources and the boundary fluxes have an imbalance of {true * volume:.3g}, which "
+            "was taken out of the source. If the mesh stands for a curved domain, that may be the "
+            "cause: use a finer or a curved mesh. If not, the problem has no solution."
         )
 
 

@@ -10,6 +10,7 @@ from fembvp.linear import direct
 from fembvp.linear.matrix import Answer
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem
+from fembvp.solution.degenerate import warn_of_lost_values
 from fembvp.solution.floating import is_floating, solve_floating
 from fembvp.solution.fluxes import facet_fluxes
 from fembvp.solution.layers import warn_of_layers
@@ -41,6 +42,7 @@ def solve(
         check_resonance(system, mode)
     warn_of_clashes(system.space, system.fixed, system.parts, answer.values)
     warn_of_layers(system, answer.values)
+    warn_of_lost_values(system, answer)
     if answer.doubt > 1e-9:
         warn(
             f"The problem is nearly singular: round-off alone moves u by {answer.doubt:.0e} of "

@@ -84,9 +84,11 @@ def locate(mesh: Mesh, x: Array, name: str) -> tuple[Array, Array]:
     """Return the cell of each point x[axis, point] and its ξ there; refuse a point outside."""
     cells, reference, inside = mesh.kind.locate(mesh, x)
     if not inside.all():
-        box = " × ".join(f"[{a.min():.12g}, {a.max():.12g}]" for a in coordinates(mesh.points))
+        point = x[:, inside.argmin()]
+        nearest = ((coordinates(mesh.points).T - point) ** 2).sum(axis=1).argmin()
         raise ProblemError(
-            f"{name} {format_point(x[:, inside.argmin()])} is outside the mesh, which lies in "
-            f"{box}. Use points of the domain: nothing is extrapolated."
+            f"{name} {format_point(point)} is outside the mesh, whose nearest point is "
+            f"{format_point(mesh.points[nearest])}. Use points that a cell covers: nothing is "
+            "extrapolated."
         )
     return cells, reference

@@ -1,9 +1,11 @@
 """Uniform refinement: each triangle becomes four."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from fembvp.mesh.mesh import Mesh
-from fembvp.space.space import function_space
+from fembvp.mesh.mesh import Mesh, facet_points
+from fembvp.space.space import facet_nodes, function_space
 from fembvp.triangle.element import lattice, map_points
 from fembvp.triangle.topology import connect
 
@@ -27,4 +29,12 @@ def halve(mesh: Mesh) -> Mesh:
         middles = (CHILD_WEIGHTS + np.roll(CHILD_WEIGHTS, -1, axis=1))[1:].swapaxes(1, 2) / 2
         midpoints = map_points(mesh, slice(None), middles.reshape(2, -1, 1))[0].T.reshape(-1, 3, 2)
     cells = space.connectivity[:, CHILDREN].reshape(-1, 3)
-    return connect(mesh.kind, space.nodes, cells, boundaries, regions, midpoints)
+    fine = connect(mesh.kind, space.nodes, cells, boundaries, regions, midpoints)
+
+    # Each new outer facet ends at the midpoint of an old one, which is its higher-numbered point.
+    first, origins = mesh.ancestry or (mesh, np.arange(len(mesh.outer_facets)))
+    by_midpoint = np.empty(len(fine.points), dtype=int)
+    by_midpoint[facet_nodes(space, mesh.outer_facets)[:, 1]] = origins
+    return replace(
+        fine, ancestry=(first, by_midpoint[facet_points(fine, fine.outer_facets).max(axis=1)])
+    )

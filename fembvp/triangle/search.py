@@ -1,5 +1,6 @@
 """Finding the triangle that holds a point, on any mesh: graded, curved, or with holes."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -42,15 +43,36 @@ def locate(mesh: Mesh, x: Array) -> tuple[Array, Array, Array]:
                 index.centres.query(x.T[lost[part]], ranks)[1].ravel(),
             )
 
-    if (gaps > index.slack).any():
-        for members, tree, radius in _size_classes(mesh, index):
-            lost = np.flatnonzero(gaps > index.slack)
-            for part in batches(len(lost), 256):
-                pairs = KDTree(x.T[lost[part]]).sparse_distance_matrix(
-                    tree, radius, output_type="ndarray"
-                )
-                attempt(lost[part][pairs["i"]], members[pairs["j"]])
-    return cells, reference, gaps <= index.slack
+    if len(lost := np.flatnonzero(gaps > index.slack)):
+        for points, candidates in _covering_cells(mesh, x[:, lost]):
+            attempt(lost[points], candidates)
+    return cells, reference, gaps <= index.slack + _rim(mesh, cells)
+
+
+def find_overlaps(mesh: Mesh, pieces: Array) -> Iterator[Array]:
+    """Yield the centres of cells on the outline of one piece that lie in a cell of another."""
+    rim = np.unique(mesh.outer_facets // 3)
+    x = map_points(mesh, rim, np.full((2, 1, 1), 1 / 3))[0][:, 0]
+    for points, cells in _covering_cells(mesh, x):
+        other = pieces[rim[points]] != pieces[cells]
+        yield from x.T[points[other]][_invert(mesh, cells[other], x[:, points[other]])[1] == 0]
+
+
+def _covering_cells(mesh: Mesh, x: Array) -> Iterator[tuple[Array, Array]]:
+    """Pair the points with all cells whose discs could cover them, in batches."""
+    for members, tree, radius in _size_classes(mesh, _index(mesh)):
+        for part in batches(x.shape[1], 256):
+            pairs = KDTree(x.T[part]).sparse_distance_matrix(tree, radius, output_type="ndarray")
+            yield part.start + pairs["i"], members[pairs["j"]]
+
+
+def _rim(mesh: Mesh, cells: Array) -> Array | float:
+    """Let a curved side reach the circle through its nodes, which is bulge³ / length² from it."""
+    if mesh.bulges is None:
+        return 0.0
+    corners = cell_corners(mesh, cells)
+    squares = ((corners - np.roll(corners, -1, axis=1)) ** 2).sum(axis=0)
+    return 2 * (np.linalg.norm(mesh.bulges[..., cells], axis=0) ** 3 / squares).max(axis=0)
 
 
 def _index(mesh: Mesh) -> Index:

@@ -12,6 +12,7 @@ from fembvp.exceptions import ProblemError, warn
 from fembvp.mesh.kind import CellKind
 from fembvp.mesh.mesh import Mesh, batches, facet_points
 from fembvp.triangle.element import lattice, map_points
+from fembvp.triangle.search import find_overlaps
 
 
 def connect(
@@ -145,6 +146,11 @@ def _check_seams(mesh: Mesh, pieces: Array) -> None:
             "Split that cell too, so that neighbours share whole edges."
         )
     if mesh.pieces is not None:  # within one piece, a doubled edge is a slit, and meant
+        for point in find_overlaps(mesh, pieces):
+            raise ProblemError(
+                f"Two pieces of the mesh overlap at {format_point(point)}. Mesh each part of the "
+                "domain once; in Gmsh, join the surfaces with BooleanFragments."
+            )
         distances, nearest = KDTree(middles).query(middles, 2)
         owners = pieces[mesh.outer_facets // 3][nearest]
         for seam in middles[(distances[:, 1] < reach) & (owners[:, 0] != owners[:, 1])][:1]:

@@ -181,3 +181,33 @@ def test_resonance_on_a_coarse_mesh_is_not_silent():
 def test_a_smooth_solution_raises_no_layer_alarm():
     problem = Problem(1e-8, 0, 1, lambda x: sin(pi * x), Dirichlet(0))
     assert fb.solve(problem, fb.interval_mesh(0, 1, 20), 2)(0.5) == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("beyond", [0, 5])
+def test_slope_takes_c_from_inside(beyond):
+    ends = {"left": Slope(1, 1), "right": Slope(1)}
+    problem = Problem(lambda x: 2 if 0 < x < 1 else beyond, boundary=ends)
+    assert fb.solve(problem, fb.interval_mesh(0, 1, 4))(1) == pytest.approx(1)
+
+
+def test_conditions_where_c_vanishes():
+    def solve(left):
+        problem = Problem(
+            lambda x: x, source=lambda x: x, boundary={"left": left, "right": Dirichlet(0)}
+        )
+        return fb.solve(problem, fb.interval_mesh(0, 1, 8))
+
+    assert solve(Dirichlet(1 / 4))(0.5) == pytest.approx(3 / 16, abs=2e-3)  # u's own value
+    with pytest.warns(fb.AccuracyWarning, match="vanishes at x = 0"):
+        solve(Dirichlet(0))
+    with pytest.raises(fb.IllPosedError, match="diffusion is 0 at 'left'"):
+        solve(Slope(1))
+
+
+def test_a_jump_hides_no_imbalance():
+    mesh = fb.interval_mesh(0, 1, 8)
+    with pytest.raises(fb.IllPosedError, match=r"imbalance is 0\.03[45]"):
+        fb.solve(Problem(source=lambda x: np.where(x < 0.3, 0.7, -0.25)), mesh, mean=0)
+    for at in np.random.default_rng(0).random(40):
+        u = fb.solve(Problem(source=lambda x, at=at: (x < at) - at), mesh, mean=1)
+        assert fb.mean(u) == pytest.approx(1)

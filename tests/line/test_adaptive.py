@@ -176,3 +176,21 @@ def test_round_off_forbids_it():
 def test_hopeless_problems_raise(problem):
     with pytest.raises(fb.ToleranceError):
         fb.solve_adaptive(problem, (0, 1))
+
+
+def test_loads_an_ulp_apart():
+    problem = Problem(point_loads={0.3: 1, 0.1 + 0.2: 1}, boundary=Dirichlet(0))
+    check(problem, lambda x: 2 * np.minimum(0.7 * x, 0.3 * (1 - x)), 1e-10, 0.3)
+
+
+def test_a_sample_that_hits_a_singularity():
+    at = 0.2683975824038445
+
+    def exact(x):
+        return abs(x - at) ** 1.23
+
+    problem = Problem(
+        source=lambda x: -1.23 * 0.23 * abs(x - at) ** -0.77, boundary=Dirichlet(exact)
+    )
+    with pytest.raises(fb.ToleranceError):  # the last 1e-12 on either side holds 0.2 % of the load
+        fb.solve_adaptive(problem, (0, 1), 1e-4)

@@ -79,3 +79,10 @@ def test_progress_shows_on_a_terminal_only(terminal, capsys, monkeypatch):
     monkeypatch.setattr("fembvp.measures.study.time.monotonic", count(0, 2).__next__)
     fb.convergence(PARABOLA, meshes(2, 4))
     assert ("mesh 2 of 2" in capsys.readouterr().err) == terminal
+
+
+def test_estimates_need_a_geometric_sequence():
+    table = fb.convergence(PARABOLA, meshes(10, 20, 30, 40))
+    assert np.isnan(table.rates["l2"]).all() and "constant factor" in str(table)
+    with pytest.raises(fb.ProblemError, match="coarse to fine"):
+        fb.convergence(PARABOLA, meshes(8, 4))

@@ -115,3 +115,38 @@ def test_curved_cells(root):
     for z in 0.0399 * turns[::20]:  # in the bore, though some are inside a chord
         with pytest.raises(fb.ProblemError, match="outside"):
             u(z.real, z.imag)
+
+
+def ring(root, curved):
+    mesh = fb.read_mesh(root / "examples/pipe.msh")
+    return mesh if curved else fb.triangle_mesh(mesh.points, mesh.cells)
+
+
+def test_points_on_the_true_circle_are_inside(root):
+    u = fb.solve(fb.Problem(boundary=fb.Dirichlet(lambda x, y: x)), ring(root, True), 2)
+    z = np.outer([0.04, 0.1], np.exp(1j * np.linspace(0, 6.28, 200)))
+    assert_allclose(u(z.real, z.imag), z.real, 0, 1e-13)
+
+
+@pytest.mark.parametrize("curved", [False, True])
+def test_a_predicate_keeps_its_circle_under_refine(root, curved):
+    mesh = ring(root, curved)
+    counts = [
+        len(fb.function_space(each).boundary_edges(lambda x, y: np.isclose(np.hypot(x, y), 0.04)))
+        for each in (mesh, fb.refine(mesh, 3))
+    ]
+    assert counts[1] == 8 * counts[0]
+
+
+def test_pure_flux_on_a_curved_domain(root):
+    def problem(source):  # u = −r² when the source is 4
+        return fb.Problem(
+            source=source, boundary=fb.Neumann(lambda x, y: -0.2 if np.hypot(x, y) > 0.07 else 0.08)
+        )
+
+    u = fb.solve(problem(4), ring(root, True), 3, mean=0)
+    assert u(0.05, 0) - u(0, 0.09) == pytest.approx(0.09**2 - 0.05**2, rel=1e-3)
+    with pytest.warns(fb.AccuracyWarning, match="curved domain"):
+        fb.solve(problem(4), ring(root, False), mean=0)
+    with pytest.raises(fb.IllPosedError, match="imbalance"):
+        fb.solve(problem(4.1), ring(root, True), mean=0)

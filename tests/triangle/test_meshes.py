@@ -53,6 +53,7 @@ def test_a_graded_mesh_with_a_hole():
         ((np.transpose(POINTS), CELLS), "a row"),
         ((POINTS, [*CELLS, [0, 1, 2]]), "overlap"),
         (([*POINTS, [0.5, 0.5]], [[0, 1, 3], [1, 2, 4], [2, 3, 4]]), r"\(0.5, 0.5\) hangs"),
+        (([*POINTS, [0.1, 0.1], [0.3, 0.1], [0.1, 0.3]], [*CELLS, [4, 5, 6]]), "pieces.*overlap"),
         ((POINTS, CELLS, {"cut": [[0, 2]]}), "no side of any cell"),
         ((POINTS, CELLS, {"far": lambda x, y: x > 5}), "selects no edge"),
         ((POINTS, CELLS, None, {"none": []}), "selects no cell"),
@@ -77,3 +78,8 @@ def test_a_wrong_boundary_lists_the_names(where):
         fb.solve(
             fb.Problem(boundary={where: fb.Dirichlet(0)}), fb.rectangle_mesh((0, 1), (0, 1), 2)
         )
+
+
+def test_a_predicate_on_a_straight_side_sees_the_refined_edges():
+    space = fb.function_space(fb.refine(fb.rectangle_mesh((0, 1), (0, 1), 1), 3))
+    assert len(space.boundary_edges(lambda x, y: (y == 0) & (abs(x - 0.5) > 0.25))) == 4

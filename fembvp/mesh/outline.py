@@ -1,0 +1,36 @@
+"""How far a mesh's outline may be from the curved boundary that it stands for."""
+
+import numpy as np
+
+from fembvp.course import Array
+from fembvp.mesh.mesh import Mesh, facet_points
+
+CORNER = 1.0  # radians; a sharper turn is meant. Gmsh gives a circle seven chords or more
+
+
+def shape_error(mesh: Mesh) -> float:
+    """Estimate the relative error in area and perimeter.
+
+    Chords that turn by θ lose θ² / 6 of a disc, and parabolas far less than its square.
+    """
+    mesh = mesh.ancestry[0] if mesh.ancestry else mesh  # refining keeps the outline
+    if mesh.dimension == 1:
+        return 0.0
+    lengths, (_, turns) = _turns(mesh)
+    error = float(np.average(turns**2 * (turns < CORNER), weights=lengths)) / 4
+    return error if mesh.bulges is None else error**2
+
+
+def is_chord(mesh: Mesh) -> Array:
+    """Say which outer facets of a 2D mesh may stand for a curve: the outline bends at an end."""
+    turns = _turns(mesh)[1]
+    return ((turns > 1e-6) & (turns < CORNER)).any(axis=0)
+
+
+def _turns(mesh: Mesh) -> tuple[Array, Array]:
+    """Return the outer facets' lengths, and the angles by which the outline turns at their ends."""
+    start, end = facet_points(mesh, mesh.outer_facets).T
+    chords = (mesh.points[end] - mesh.points[start]) @ [1, 1j]
+    arriving, leaving = np.ones((2, len(mesh.points)), dtype=complex)
+    arriving[end] = leaving[start] = chords
+    return abs(chords), abs(np.angle([arriving[start] / chords, leaving[end] / chords]))
