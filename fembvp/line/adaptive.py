@@ -109,13 +109,13 @@ def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolut
             u, doubt = attempt(points)
             roughness = tails(u)
             history.append(Step(len(points) - 1, len(u.values), float(roughness.max())))
-            refined = _bisect_worst(points, np.where(roughness > threshold, roughness, 0))
+            refined = _bisect_worst(points, np.where(roughness > threshold, roughness, 0), found)
             if len(points) < len(refined) <= MAX_ELEMENTS + 1 and work < MAX_WORK:
                 points = refined
                 continue
-            estimate, own = check(u, split_all, goal)
+            estimate, own = check(u, split_all, 0 if found.singular.size else goal)
         except SingularError as error:  # a coarse mesh may be singular by accident
-            points, failures = _split(points, _can_split(points)), failures + 1
+            points, failures = _split(points, _can_split(points, found)), failures + 1
             if failures <= 3 and len(points) <= MAX_ELEMENTS:
                 continue
             best = _best(checked, history) if checked else None
@@ -131,10 +131,10 @@ def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolut
         # element owns the error, it comes from quadrature at a singularity, and spreads from there.
         if own.max() > estimate / 100 or not found.singular.size:
             stricter = min(threshold, roughness.max()) * max(goal / estimate / 2, 1e-3)
-            threshold, points = max(stricter, ROUND_OFF), _bisect_worst(points, own)
+            threshold, points = max(stricter, ROUND_OFF), _bisect_worst(points, own, found)
         for _ in range(8):
             beside = np.isin(points, found.singular)
-            points = _split(points, _can_split(points) & (beside[:-1] | beside[1:]))
+            points = _split(points, _can_split(points, found) & (beside[:-1] | beside[1:]))
 
         capped = work >= MAX_WORK or max(len(points), len(refined)) > MAX_ELEMENTS + 1
         stalled = len(checked) > 3 and min(e for e, _ in checked[-3:]) > 0.7 * checked[-4][0]
@@ -143,16 +143,20 @@ def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolut
             return best, _remedy(best.error_estimate, capped)
 
 
-def _bisect_worst(points: Array, errors: Array) -> Array:
+def _bisect_worst(points: Array, errors: Array, found: Survey) -> Array:
     """Leave the lesser errors for later: an unresolved layer spoils its neighbours too."""
-    errors = errors * _can_split(points)
+    errors = errors * _can_split(points, found)
     return _split(points, errors > errors.max() / 100)
 
 
-def _can_split(points: Array) -> Array:
-    """Leave room for the check's two splits, with quadrature points clear of the ends."""
-    ulps = np.spacing(np.maximum(abs(points[:-1]), abs(points[1:])))
-    return np.diff(points) > 20_000 * ulps + 1e-100 * np.ptp(points)
+def _can_split(points: Array, found: Survey) -> Array:
+    """Leave room for the check's two splits, with Gauss points clear of any singularity.
+
+    They come within a thousandth of the element's ends, and a break that was found may be a
+    hundred ulps off. Any nearer, the differences stop being geometric and the estimate fails.
+    """
+    room = np.spacing(abs(points)) * np.where(np.isin(points, found.breaks), 2e6, 4e4)
+    return np.diff(points) > np.maximum(room[:-1], room[1:]) + 1e-100 * np.ptp(points)
 
 
 def _split(points: Array, marked: Array | slice = slice(None), fraction: float = 0.5) -> Array:

@@ -24,7 +24,7 @@ def shape_error(mesh: Mesh) -> float:
 def is_chord(mesh: Mesh) -> Array:
     """Say which outer facets of a 2D mesh may stand for a curve: the outline bends at an end."""
     turns = _turns(mesh)[1]
-    return ((turns > 1e-6) & (turns < CORNER)).any(axis=0)
+    return np.logical_or(*((turns > 1e-6) & (turns < CORNER)))
 
 
 def _turns(mesh: Mesh) -> tuple[Array, Array]:

@@ -194,3 +194,19 @@ def test_a_sample_that_hits_a_singularity():
     )
     with pytest.raises(fb.ToleranceError):  # the last 1e-12 on either side holds 0.2 % of the load
         fb.solve_adaptive(problem, (0, 1), 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_estimate_holds_at_a_strong_singularity(seed):
+    at, power = np.random.default_rng(seed).uniform([0, 1.15], [1, 1.45])
+
+    def exact(x):
+        return abs(x - at) ** power
+
+    def source(x):
+        return power * (1 - power) * abs(x - at) ** (power - 2)
+
+    with pytest.raises(fb.ToleranceError) as caught:
+        fb.solve_adaptive(Problem(source=source, boundary=Dirichlet(exact)), (0, 1), 1e-8)
+    error = abs(caught.value.solution(at)) / exact(np.array([0, 1])).max()
+    assert error <= caught.value.error_estimate
