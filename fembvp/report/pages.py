@@ -80,11 +80,10 @@ def _fullest_pages(boxes: list[Box]) -> list[list[Box]]:
         return list(_paginate(box.resize(scale) if box.resize else box for box in boxes))
 
     def fullness(pages: list[list[Box]]) -> float:
-        return min(*map(_height, pages), 0.8 * HEIGHT)
+        return min(*map(_height, pages), 0.7 * HEIGHT)
 
-    return max(
-        map(layout, [1, 1.05, 0.95, 1.1, 0.9, 1.15, 0.85, 1.2, 0.8, 1.25, 0.75, 1.3]), key=fullness
-    )
+    scales = [1, 1.05, 1.1, 0.95, 1.15, 1.2, 0.9, 1.25, 1.3, 0.85, 0.8, 0.75]  # best first
+    return max(map(layout, scales), key=fullness)
 
 
 def _paginate(boxes: Iterable[Box]) -> Iterator[list[Box]]:
