@@ -4,6 +4,7 @@ Algebraic multigrid stalls on high-degree elements, so the first coarse level is
 degree 1 on the same mesh. Below that come pyamg's classical (Ruge–Stüben) levels.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,6 @@ def is_available() -> bool:
 def v_cycle(space: FunctionSpace, free: Array, matrix: Any) -> Solver:
     """Return an approximate inverse of a matrix whose unknowns are the nodes ``free``."""
     from pyamg import ruge_stuben_solver
-    from pyamg.relaxation.relaxation import gauss_seidel
 
     levels = []
     if space.degree > 1:
@@ -53,21 +53,23 @@ def v_cycle(space: FunctionSpace, free: Array, matrix: Any) -> Solver:
         max_coarse=COARSEST,
     ).levels
     levels += [Level(level.A, level.P, level.R) for level in algebraic]
-    coarsest = superlu(last.A.tocsc(), 0.0)
+    return partial(_cycle, levels, superlu(last.A.tocsc(), 0.0))
 
-    def cycle(load: Array, depth: int = 0) -> Array:
-        if depth == len(levels):
-            return coarsest(load)
-        matrix, prolong, restrict = levels[depth]
-        values = np.zeros(len(load))
-        gauss_seidel(matrix, values, load, sweep="forward")
-        residual = matrix @ values
-        np.subtract(load, residual, out=residual)
-        values += prolong @ cycle(restrict @ residual, depth + 1)
-        gauss_seidel(matrix, values, load, sweep="backward")  # the mirror image, as CG needs
-        return values
 
-    return cycle
+def _cycle(levels: list[Level], coarsest: Solver, load: Array) -> Array:
+    """Smooth, correct from the coarser levels, and smooth again."""
+    if not levels:
+        return coarsest(load)
+    from pyamg.relaxation.relaxation import gauss_seidel
+
+    (matrix, prolong, restrict), *coarser = levels
+    values = np.zeros(len(load))
+    gauss_seidel(matrix, values, load, sweep="forward")
+    residual = matrix @ values
+    np.subtract(load, residual, out=residual)
+    values += prolong @ _cycle(coarser, coarsest, restrict @ residual)
+    gauss_seidel(matrix, values, load, sweep="backward")  # the mirror image, as CG needs
+    return values
 
 
 def _from_degree_one(space: FunctionSpace, free: Array) -> Any:

@@ -1,5 +1,6 @@
 """Large systems: the iteration must be as right as the direct solver, or give way to it."""
 
+import gc
 import sys
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import fembvp as fb
 from fembvp import Dirichlet, Problem
-from fembvp.linear import iterative, sparse
+from fembvp.linear import iterative, multigrid, sparse
 
 
 @pytest.fixture
@@ -48,3 +49,13 @@ def test_the_direct_solver_takes_over(cause, monkeypatch):
     monkeypatch.setattr(sparse, "MAX_DIRECT", 1000)
     with pytest.raises(fb.ProblemError, match="too many for the direct solver"):
         fb.solve(problem, mesh, 2)
+
+
+def test_the_hierarchy_is_freed_without_the_garbage_collector(only_multigrid):
+    gc.collect()
+    gc.disable()
+    try:
+        fb.solve(Problem(source=1, boundary=Dirichlet(0)), fb.rectangle_mesh((0, 1), (0, 1), 52), 2)
+        assert not any(type(each) is multigrid.Level for each in gc.get_objects())
+    finally:
+        gc.enable()
