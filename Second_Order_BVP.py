@@ -15,6 +15,7 @@ are the public ones; the others serve SolverMain and the fembvp library.
 
 import warnings
 from collections.abc import Callable, Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -230,11 +231,7 @@ def evaluateFunction(a_Func: Function, a_Coordinates: Sequence[Array], a_Name: s
         if value.ndim:
             raise ValueError(f"{a_Name} must be a number or a function, not {a_Func!r:.60}.")
         return np.full(shape, value)
-    if isinstance(a_Func, np.ufunc) and a_Func.nin != len(flat):  # np.exp(x, y) would overwrite y
-        raise ValueError(
-            f"{a_Name} is {a_Func.__name__}, which takes {a_Func.nin} argument(s), but points "
-            f"here have {len(flat)} coordinate(s). Wrap it in a function of all of them."
-        )
+    checkArguments(a_Func, len(flat), a_Name)
     if flat[0].size == 0:
         return np.empty(shape)
     with np.errstate(all="ignore"):  # the result is judged below, with a better message
@@ -335,6 +332,23 @@ def _tooFewPoints(a_GaussOrder: int, a_Degree: int) -> str:
         f"a_GaussOrder = {a_GaussOrder} is too few Gauss points for degree {a_Degree}: "
         f"the system would be singular. Use at least {a_Degree}."
     )
+
+
+def checkArguments(a_Func: Callable[..., Any], a_Count: int, a_Name: str) -> None:
+    """Refuse a function that would quietly take a coordinate for something else."""
+    if isinstance(a_Func, np.ufunc) and a_Func.nin != a_Count:  # np.exp(x, y) would overwrite y
+        raise ValueError(
+            f"{a_Name} is {a_Func.__name__}, which takes {a_Func.nin} argument(s), but points "
+            f"here have {a_Count} coordinate(s). Wrap it in a function of all of them."
+        )
+    if a_Count == 2 and isinstance(a_Func, FunctionType) and a_Func.__defaults__:
+        code = a_Func.__code__  # such as lambda x, k=2: ...
+        required = code.co_argcount - len(a_Func.__defaults__)
+        if required == 1 and (second := code.co_varnames[1]) != "y":
+            raise ValueError(
+                f"{a_Name} would get y for its argument {second!r}. In 2D a function takes both "
+                f"coordinates first, as in f(x, y, {second}=...)."
+            )
 
 
 def checkEntries(a_NumElements: int, a_NodesPerElement: int) -> None:

@@ -42,6 +42,7 @@ spread_nodes = _checked(fem.spreadNodes)
 evaluate = _checked(bvp.evaluateFunction)
 format_point = bvp.formatPoint
 is_number = fem.isRealNumber
+check_arguments = _checked(bvp.checkArguments)
 check_domain = _checked(fem.checkDomain)
 check_entries = _checked(bvp.checkEntries)
 check_indices = _checked(bvp.checkIndices)

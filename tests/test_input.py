@@ -48,6 +48,7 @@ def test_functions_as_people_write_them(mesh, source, integral):
         (lambda: with_source(lambda x: [1, 2, 3]), "shape"),
         (lambda: with_source(lambda x: x, SQUARE), "must take x and y"),
         (lambda: with_source(lambda x, k=2: k * x, SQUARE), "y for its argument 'k'"),
+        (lambda: fb.flux(with_source(1, SQUARE), lambda x, tol=0: x <= tol), "argument 'tol'"),
         (lambda: with_source(np.exp, SQUARE), "takes 1 argument"),
         (lambda: with_source({"steel": 1}), "regions are: none"),
         (lambda: Problem(source="x"), "source = 'x'"),

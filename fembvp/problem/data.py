@@ -1,13 +1,12 @@
 """Coefficients, sources and boundary values: numbers, functions, or dicts by region."""
 
 from collections.abc import Callable, Mapping
-from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from fembvp.checks import check_number, list_names
-from fembvp.course import Array, evaluate, format_point, is_number
+from fembvp.course import Array, check_arguments, evaluate, format_point, is_number
 from fembvp.exceptions import ProblemError
 from fembvp.mesh.mesh import Cells, Mesh
 
@@ -41,8 +40,6 @@ def sample(data: Data, name: str, x: Array, mesh: Mesh, cells: Cells) -> Any:
     if isinstance(data, float):
         return data
     if not isinstance(data, Mapping):
-        if len(x) == 2:
-            _check_takes_y(data, name)
         return evaluate(data, list(x), name)
 
     numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
@@ -82,7 +79,7 @@ def _component(data: Any, axis: int, name: str) -> Any:
     if not callable(data):
         raise ProblemError(f"{name} = {data!r:.60}: in 2D give a pair, one entry for each axis.")
 
-    _check_takes_y(data, name)
+    check_arguments(data, 2, name)
 
     def component(x: Any, y: Any) -> Any:
         pair = data(x, y)
@@ -91,18 +88,6 @@ def _component(data: Any, axis: int, name: str) -> Any:
         return pair[axis]
 
     return component
-
-
-def _check_takes_y(function: Any, name: str) -> None:
-    """Catch ``lambda x, k=2: …``, which would take y for k."""
-    if isinstance(function, FunctionType) and function.__defaults__:
-        code = function.__code__
-        required = code.co_argcount - len(function.__defaults__)
-        if required == 1 and (second := code.co_varnames[1]) != "y":
-            raise ProblemError(
-                f"{name} would get y for its argument {second!r}. In 2D a function takes both "
-                f"coordinates first, as in f(x, y, {second}=…)."
-            )
 
 
 def _is_pair(data: Any) -> bool:
