@@ -24,7 +24,14 @@ import project_part_3 as part3
 import project_part_4 as part4
 import Second_Order_BVP as bvp
 import SolverMain as chain
-from FEM_1D_Functions import Array, getGaussQuadratureWeights
+from FEM_1D_Functions import (
+    Array,
+    checkDegree,
+    checkDomain,
+    countElements,
+    countNodes,
+    getGaussQuadratureWeights,
+)
 from fembvp.output.files import check_path, decode_text, read_bytes
 from fembvp.output.plots import line_style
 from fembvp.output.tables import Column, Table
@@ -192,10 +199,9 @@ def judge(a_Rates: Sequence[float], a_Theory: int) -> str:
         return (
             f"cannot be fitted, as no steady range lies above round-off (theory gives {a_Theory})"
         )
-    verdict = "as theory predicts" if max(abs(np.array(found) - a_Theory)) < 0.1 else None
-    return (
-        f"is {span(found, '.2f')}, {verdict or 'where a smooth solution would give'} ({a_Theory})"
-    )
+    agrees = max(abs(np.array(found) - a_Theory)) < 0.1
+    verdict = "as theory predicts" if agrees else "where a smooth solution would give"
+    return f"is {span(found, '.2f')}, {verdict} ({a_Theory})"
 
 
 def span(a_Values: Any, a_Form: str) -> str:
@@ -469,10 +475,9 @@ def studyConvergence(a_Cases: list[Case]) -> Iterator[Block]:
     yield Heading("Convergence as the mesh is refined")
     yield Paragraph(
         f"Elements of degree $p$ = {p} are halved from $h$ = {h[0]:g} to {h[-1]:.3g}, with the "
-        "direct "
-        "solver. For a smooth solution, theory says that the L2 error falls as $h^{p+1}$ and the "
-        "H1 error as $h^p$. We fit each rate by least squares, but only over the finest meshes "
-        "whose step-to-step rates agree to 3 % and whose errors lie well above round-off."
+        "direct solver. For a smooth solution, theory says that the L2 error falls as $h^{p+1}$ "
+        "and the H1 error as $h^p$. We fit each rate by least squares, but only over the finest "
+        "meshes whose step-to-step rates agree to 3 % and whose errors lie well above round-off."
     )
     yield Paragraph(
         f"The L2 rate {judge([fit.rate for fit in l2Fits], p + 1)}. The H1 rate "
@@ -716,7 +721,9 @@ def main() -> int:
     output, notes = check_path(flags.output, [".pdf"], "--output"), ""
     if flags.notes:
         notes = decode_text(read_bytes(flags.notes, MAX_NOTES), flags.notes).rstrip().lstrip("\n")
-    if chain.generateMeshNodes(chain.domain, chain.degree, chain.size)[1] > MAX_NODES:
+    checkDomain(chain.domain, "domain")
+    count = countElements(length(), chain.size, "a_Size")
+    if countNodes(count, checkDegree(chain.degree)) > MAX_NODES:
         raise ValueError(f"size = {chain.size:g}: the report takes at most {MAX_NODES:,} nodes.")
     cases = [makeCase(k) for k in chooseWaveNumbers(flags.k)]
 

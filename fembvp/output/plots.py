@@ -104,9 +104,7 @@ def _contours(u: Solution, ax: "Axes") -> None:
     data[:, numbers.T] = *x, values
     _, a, b = mesh.kind.lattice(steps)
     small = Delaunay(np.column_stack([a + b / 2, 0.75**0.5 * b])).simplices  # equilateral: unique
-    small = small[
-        (a[small].max(axis=1) - a[small].min(axis=1) == 1) & (np.ptp(b[small], axis=1) == 1)
-    ]
+    small = small[(np.ptp(a[small], axis=1) == 1) & (np.ptp(b[small], axis=1) == 1)]  # no slivers
     levels: Any = 16
     if np.ptp(values) <= 1e-12 * (size := abs(values).max()):  # constant, but for round-off
         levels = values.mean() + (size or 1) * np.array([-0.01, 0.01])

@@ -22,10 +22,8 @@ def warn_of_lost_values(system: System, answer: Answer) -> None:
     for node, reaction in zip(system.fixed.nodes, answer.reactions, strict=True):
         if diffusion_at_end(system.problem, mesh, side=int(node > 0))[1] > 0.98:
             resistance = (np.diff(mesh.points) / cell_coefficients(system)[0]).sum()
-            if (
-                abs(reaction) * resistance
-                > np.ptp(answer.values) / 10 + 1e-9 * abs(answer.values).max()
-            ):
+            allowed = np.ptp(answer.values) / 10 + 1e-9 * abs(answer.values).max()
+            if abs(reaction) * resistance > allowed:
                 warn(
                     f"The diffusion vanishes at {format_point(system.space.nodes[node])}, so the "
                     "Dirichlet value there cannot hold, and u depends on the mesh. Leave that end "

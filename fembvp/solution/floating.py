@@ -37,16 +37,15 @@ def is_floating(system: System, mean: float | None) -> bool:
 def solve_floating(system: System, mean: float) -> Answer:
     """Take out the imbalance that discretisation leaves, pin one node, and shift to the mean."""
     volumes = assemble_vector(system.space)
-    excess = _excess_source(system)
+    excess = _excess_source(system, volumes)
     _check_balance(system, excess, volumes.sum())
     (answer,) = _solve_pinned(system, [system.load - excess * volumes])
     values = answer.values + (mean - volumes @ answer.values / volumes.sum())
     return Answer(values, np.empty(0), answer.doubt)
 
 
-def _excess_source(system: System) -> float:
+def _excess_source(system: System, volumes: Array) -> float:
     """Return the constant to take from the source so that a solution exists."""
-    volumes = assemble_vector(system.space)
     if system.definite:
         return system.load.sum() / volumes.sum()
     # With convection the loads count unequally. The pin must be left with nothing to carry.
@@ -83,7 +82,8 @@ def _check_balance(system: System, excess: float, volume: float) -> None:
     space = function_space(mesh, 1 if system.definite else min(degree + 1, mesh.kind.max_degree))
     steps = (1, 2, 9, 24) if len(mesh.cells) <= 10_000 else (1, 2)
     orders = [min(system.order + step, MAX_ORDER) for step in steps]
-    finer = [_excess_source(assemble(system.problem, space, order)) for order in orders]
+    volumes = assemble_vector(space)
+    finer = [_excess_source(assemble(system.problem, space, order), volumes) for order in orders]
     spread = np.ptp(finer[-3:] if len(finer) > 2 and system.definite else [excess, *finer])
     if abs(finer[-1]) <= 3 * spread + negligible:
         return
