@@ -32,9 +32,9 @@ from FEM_1D_Functions import (
     countNodes,
     getGaussQuadratureWeights,
 )
-from fembvp.output.files import check_path, decode_text, read_bytes
-from fembvp.output.plots import line_style
-from fembvp.output.tables import Column, Table
+from fembvp.base.paths import check_path, decode_text, read_bytes
+from fembvp.base.tables import Column, Table
+from fembvp.plots.plot import line_style
 from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.report.pages import save_parts, write_pdf
 from fembvp.report.summary import formula_of

@@ -14,7 +14,7 @@ from layer_problems import NUMBERS, Case, layer_problem
 from scipy.integrate import solve_bvp
 
 import fembvp as fb
-from fembvp.output.tables import Column, Table, as_text, save_table
+from fembvp.base.tables import Column, Table, as_text, save_table
 
 EPSILONS = (1e-4, 1e-6)
 TOLERANCES = (1e-2, 1e-4, 1e-6, 1e-8)

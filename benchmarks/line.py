@@ -10,7 +10,7 @@ import numpy as np
 from harness import measure
 
 import fembvp as fb
-from fembvp.output.tables import Column, Table, as_text, save_table
+from fembvp.base.tables import Column, Table, as_text, save_table
 
 DEGREES = (1, 2, 4)
 SIZES = (10**3, 10**4, 10**5, 10**6, 10**7)

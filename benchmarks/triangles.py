@@ -13,7 +13,7 @@ from harness import measure
 from line import solve_ngsolve
 
 import fembvp as fb
-from fembvp.output.tables import Column, Table, as_text, save_table
+from fembvp.base.tables import Column, Table, as_text, save_table
 
 CASES = [(1, 1024), (2, 512), (4, 128)]  # degree, and cells along a side
 

@@ -10,24 +10,24 @@ The names below are the public ones. The folders follow the flow of a computatio
 problem, mesh, space, assembly, linear, solution, measures, output, report.
 """
 
+from fembvp.adaptive.solver import solve_adaptive
 from fembvp.assembly.forms import assemble_matrix, assemble_vector
 from fembvp.assembly.system import assemble_system
-from fembvp.exceptions import AccuracyWarning, IllPosedError, ProblemError, ToleranceError
-from fembvp.line.adaptive import solve_adaptive
+from fembvp.base.exceptions import AccuracyWarning, IllPosedError, ProblemError, ToleranceError
+from fembvp.files.export import write_solution
+from fembvp.files.reader import read_mesh
 from fembvp.line.mesh import interval_mesh
 from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.norms import errors
 from fembvp.measures.study import convergence
 from fembvp.mesh.mesh import refine
-from fembvp.output.export import write_solution
-from fembvp.output.plots import plot
+from fembvp.plots.plot import plot
 from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
 from fembvp.problem.equation import Problem
 from fembvp.report.summary import write_report
-from fembvp.solution.solver import solve
+from fembvp.solvers.steady import solve
 from fembvp.space.space import function_space
 from fembvp.triangle.mesh import rectangle_mesh, triangle_mesh
-from fembvp.triangle.reader import read_mesh
 
 __all__ = [
     "AccuracyWarning",

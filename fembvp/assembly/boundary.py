@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fembvp.assembly.coefficients import diffusion_at_end
-from fembvp.course import Array, format_point
-from fembvp.exceptions import IllPosedError, ProblemError, warn
+from fembvp.base.arrays import Array
+from fembvp.base.checks import format_point
+from fembvp.base.exceptions import IllPosedError, ProblemError, warn
 from fembvp.mesh.mesh import Mesh, coordinates, facet_points, split_facets
 from fembvp.mesh.selection import describe, select_facets
 from fembvp.problem.conditions import Condition, Dirichlet, Neumann, Robin, Slope

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.course import Array, format_point
-from fembvp.exceptions import IllPosedError
+from fembvp.base.arrays import Array
+from fembvp.base.checks import format_point
+from fembvp.base.exceptions import IllPosedError
 from fembvp.mesh.mesh import Cells, Mesh
 from fembvp.problem.data import is_zero, sample, sample_vector
 from fembvp.problem.equation import Problem

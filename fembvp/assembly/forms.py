@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fembvp.assembly.integrals import Terms, along, bilinear_form, linear_form, plain
-from fembvp.checks import check_type
-from fembvp.course import Array, sum_matrices
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_type
+from fembvp.base.exceptions import ProblemError
+from fembvp.linear.storage import storage_for
 from fembvp.mesh.kind import Placement
 from fembvp.problem.data import Data, check_data, sample
 from fembvp.space.rules import Rule, cell_rule, check_order, walk_cells
@@ -53,7 +55,10 @@ def assemble_matrix(
         trial = _derive(trial_derivative, "trial_derivative", rule, place)
         blocks[cells] = bilinear_form(density, rule, test, trial).transpose(2, 0, 1)
     shape = len(tests.nodes), len(space.nodes)
-    return sum_matrices(blocks, tests.connectivity, space.connectivity, shape)
+    rows = np.repeat(tests.connectivity.astype(np.int32), blocks.shape[2], axis=1)
+    columns = np.tile(space.connectivity.astype(np.int32), blocks.shape[1])
+    # SciPy adds up the entries that it is given for one place, which is assembly.
+    return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), shape)
 
 
 def assemble_vector(
@@ -76,7 +81,7 @@ def assemble_vector(
     for cells, place in walk_cells(space, rule):
         density = sample(source, "source", place.x, mesh, cells) * place.volume
         test = _derive(test_derivative, "test_derivative", rule, place)
-        mesh.kind.matrix.add_vector(vector, space, cells, linear_form(density, rule, test))
+        storage_for(mesh).add_vector(vector, space, cells, linear_form(density, rule, test))
     return vector
 
 

@@ -1,7 +1,8 @@
 """Element integrals for a batch of cells, in any dimension.
 
-Each is the course's ``integrateShapes`` or ``integrateShapePairs``, with the data and the
-geometry folded into its factor. Results are [test node, cell] or [test node, trial node, cell].
+The tables of shape functions are the same in every cell. Only a factor, which holds the data and
+the geometry, differs. So each integral is one matrix product for the whole batch. Results are
+[test node, cell] or [test node, trial node, cell].
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.course import Array, integrate_shape_pairs, integrate_shapes
+from fembvp.base.arrays import Array
 from fembvp.mesh.kind import Placement
 from fembvp.space.rules import Rule
 
@@ -59,6 +60,17 @@ def stiffness(diffusion: Any, rule: Rule, place: Placement) -> Array:
         for b, columns in axes
     )
     return reduce(iadd, parts)
+
+
+def integrate_shapes(factor: Array, weights: Array, table: Array) -> Array:
+    """Return Σ_q weights[q] table[i, q] factor[q, cell]."""
+    return (weights * table) @ factor
+
+
+def integrate_shape_pairs(factor: Array, weights: Array, test: Array, trial: Array) -> Array:
+    """Return Σ_q weights[q] test[i, q] trial[j, q] factor[q, cell]."""
+    pairs = (test[:, None] * trial).reshape(-1, len(weights))
+    return integrate_shapes(factor, weights, pairs).reshape(len(test), len(trial), -1)
 
 
 def _dot(first: Any, second: Any) -> Any:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fembvp.assembly.boundary import (
     Exchange,
@@ -23,9 +24,10 @@ from fembvp.assembly.boundary import (
 )
 from fembvp.assembly.coefficients import Bounds, diffusion_sign, sample_coefficients, widen
 from fembvp.assembly.integrals import along, bilinear_form, linear_form, plain, stiffness
-from fembvp.course import Array, apply_dirichlet
-from fembvp.exceptions import IllPosedError, ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import IllPosedError, ProblemError
 from fembvp.linear.matrix import Matrix
+from fembvp.linear.storage import storage_for
 from fembvp.mesh.mesh import Cells, Mesh
 from fembvp.problem.data import is_zero, sample
 from fembvp.problem.equation import Problem, check_problem
@@ -63,7 +65,7 @@ class System:
 def assemble(problem: Problem, space: FunctionSpace, quadrature: int | None = None) -> System:
     """Integrate every term of the weak form."""
     check_problem(problem)
-    mesh, storage = space.mesh, space.mesh.kind.matrix
+    mesh, storage = space.mesh, storage_for(space.mesh)
     order = check_order(quadrature, space.degree + 1)
     if order < space.degree:
         raise IllPosedError(
@@ -74,10 +76,10 @@ def assemble(problem: Problem, space: FunctionSpace, quadrature: int | None = No
     fixed, exchanges = fix_nodes(space, parts), find_exchanges(problem, space, parts, order)
 
     load, row_sums = _point_loads(problem, space), np.zeros(len(space.nodes))
-    symmetric = storage.new_couplings(space)
+    symmetric = storage.new_off_diagonal(space)
     convection = None
     if not is_zero(problem.convection):
-        convection = storage.new_couplings(space), storage.new_couplings(space)
+        convection = storage.new_off_diagonal(space), storage.new_off_diagonal(space)
 
     def add_mass(density: Array, rule: Rule, cells: Cells) -> Array:
         """Return ∫ density φ_i φ_j, and note its row sums, ∫ density φ_i."""
@@ -94,17 +96,17 @@ def assemble(problem: Problem, space: FunctionSpace, quadrature: int | None = No
         blocks = stiffness(c, rule, place)
         if not is_zero(problem.reaction):
             blocks += add_mass(r * place.volume, rule, cells)
-        storage.add_couplings(symmetric, cells, blocks)
+        storage.add_off_diagonal(symmetric, cells, blocks)
         if convection:
             blocks = bilinear_form(place.volume, rule, plain(rule), along(b, rule, place))
-            storage.add_couplings(convection[0], cells, blocks)
-            storage.add_couplings(convection[1], cells, blocks.swapaxes(0, 1))
+            storage.add_off_diagonal(convection[0], cells, blocks)
+            storage.add_off_diagonal(convection[1], cells, blocks.swapaxes(0, 1))
         density = sample(problem.source, "source", place.x, mesh, cells) * place.volume
         storage.add_vector(load, space, cells, linear_form(density, rule, plain(rule)))
 
     for sides, coefficient, flux in exchanges:
         if coefficient.any():
-            storage.add_couplings(
+            storage.add_off_diagonal(
                 symmetric, sides.cells, add_mass(coefficient, sides.rule, sides.cells)
             )
         storage.add_vector(
@@ -134,9 +136,14 @@ def assemble_system(
     system = assemble(problem, function_space(mesh, degree), quadrature)
     fixed, sign = system.fixed, system.sign
     warn_of_clashes(system.space, fixed, system.parts, fixed.values)
-    return apply_dirichlet(
-        sign * system.matrix.to_csr(), sign * system.load, fixed.nodes, fixed.values
-    )
+    matrix, load = sign * system.matrix.to_csr(), sign * system.load
+    is_fixed, known = np.zeros(len(load)), np.zeros(len(load))
+    is_fixed[fixed.nodes], known[fixed.nodes] = 1, fixed.values
+    load = np.where(is_fixed, known, load - matrix @ known)
+    keep = sparse.diags_array(1 - is_fixed, format="csr")
+    matrix = keep @ matrix @ keep + sparse.diags_array(is_fixed, format="csr")
+    matrix.sort_indices()
+    return matrix, load
 
 
 def locate_loads(problem: Problem, mesh: Mesh) -> tuple[Array, Array, Array]:

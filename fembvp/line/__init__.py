@@ -1,1 +1,1 @@
-"""What is particular to one dimension: intervals, and adaptive refinement."""
+"""The reference interval, and meshes of intervals."""

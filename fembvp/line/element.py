@@ -1,33 +1,19 @@
-"""The reference interval [−1, 1] and its map. The mathematics is the course modules'."""
-
-from functools import cache
+"""The reference interval [−1, 1] and its map."""
 
 import numpy as np
-from scipy.special import roots_jacobi
 
-from fembvp.course import (
-    Array,
-    count_nodes,
-    gauss_points,
-    gauss_weights,
-    lagrange_tables,
-    line_connectivity,
-)
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.polynomials import gauss_rule, lagrange_tables, lobatto_points
 from fembvp.mesh.kind import Placement
 from fembvp.mesh.mesh import Cells, Mesh
 
+MAX_NODES = 20_000_001  # a solve of this size takes about 2 GB
 
-@cache
+
 def lobatto_nodes(degree: int) -> Array:
-    """Return ξ[0, node]: the two ends and the extrema of the Legendre polynomial.
-
-    Unlike equally spaced nodes, these keep a high degree well conditioned.
-
-    >>> lobatto_nodes(3) ** 2
-    array([[1. , 0.2, 0.2, 1. ]])
-    """
-    inner = roots_jacobi(degree - 1, 1, 1)[0] if degree > 1 else []
-    return np.array([[-1.0, *inner, 1.0]])
+    """Return ξ[0, node]."""
+    return lobatto_points(degree)[None]
 
 
 def lattice(steps: int) -> Array:
@@ -37,7 +23,8 @@ def lattice(steps: int) -> Array:
 
 def quadrature(order: int) -> tuple[Array, Array]:
     """Return the Gauss rule with this many points."""
-    return gauss_points(order)[None], gauss_weights(order)
+    points, weights = gauss_rule(order)
+    return points[None], weights
 
 
 def side_quadrature(order: int) -> tuple[Array, Array]:
@@ -52,7 +39,7 @@ def side_nodes(degree: int) -> Array:
 
 def shapes(degree: int, reference: Array) -> tuple[Array, Array]:
     """Return the Lagrange polynomials and their derivatives."""
-    values, slopes = lagrange_tables(reference[0], lobatto_nodes(degree)[0])
+    values, slopes = lagrange_tables(reference[0], lobatto_points(degree))
     return values, slopes[None]
 
 
@@ -74,8 +61,20 @@ def locate(mesh: Mesh, x: Array) -> tuple[Array, Array, Array]:
 
 def number(mesh: Mesh, degree: int) -> tuple[Array, Array]:
     """Number the nodes from left to right, which makes the matrix a band."""
-    nodes = np.empty(count_nodes(len(mesh.cells), degree))
+    count = len(mesh.cells) * degree + 1
+    if count > MAX_NODES:
+        raise ProblemError(
+            f"The mesh is too large: {len(mesh.cells):,} elements of degree {degree} have "
+            f"{count:,} nodes, and the limit is {MAX_NODES:,}. Use fewer, larger elements."
+        )
+    nodes = np.empty(count)
     nodes[::degree], sizes = mesh.points, np.diff(mesh.points)
-    for local, reference in enumerate(lobatto_nodes(degree)[0, 1:-1], start=1):
+    for local, reference in enumerate(lobatto_points(degree)[1:-1], start=1):
         nodes[local::degree] = mesh.points[:-1] + (1 + reference) / 2 * sizes
-    return nodes, line_connectivity(len(mesh.cells), degree)
+    return nodes, connectivity(len(mesh.cells), degree)
+
+
+def connectivity(count: int, degree: int) -> Array:
+    """Local node i of element e is node e p + i. Assembly reads columns, so they are contiguous."""
+    first_nodes = np.arange(0, count * degree, degree)
+    return np.add.outer(np.arange(degree + 1), first_nodes).T

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fembvp import course
-from fembvp.course import Array
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_domain, check_positive, check_reals, check_whole
+from fembvp.base.exceptions import ProblemError, warn
 from fembvp.line import element
-from fembvp.linear.banded import BandMatrix
 from fembvp.mesh.kind import CellKind
 from fembvp.mesh.mesh import Mesh, check_cell_count
 
@@ -32,12 +31,12 @@ def interval_mesh(
     if points is None:
         if a is None or b is None:
             raise ProblemError("Give both ends, as in interval_mesh(0, 1, 8), or give points=[…].")
-        ends = course.check_domain((a, b), "(a, b)")
+        ends = check_domain((a, b), "(a, b)")
         count = count_cells(ends, elements, size)
-        return mesh_of(course.spread_nodes(*ends, count + 1))
+        return mesh_of(spread_points(*ends, count + 1))
     if any(other is not None for other in (a, b, elements, size)):
         raise ProblemError("points= fixes the whole mesh: leave out a, b, elements and size.")
-    given = course.check_reals(points, "points")
+    given = check_reals(points, "points")
     if given.ndim != 1 or given.size < 2:
         raise ProblemError(f"points has shape {given.shape}: give a flat list of two or more.")
     check_cell_count(LINE, len(given) - 1, "points")
@@ -49,13 +48,39 @@ def count_cells(ends: tuple[float, float], elements: Any, size: Any) -> int:
     if (elements is None) == (size is None):
         raise ProblemError(f"elements = {elements} and size = {size}: give exactly one of the two.")
     if size is None:
-        return course.check_whole(elements, "elements", 1, LINE.max_cells)
-    return course.count_elements(ends[1] - ends[0], size, "size")
+        return check_whole(elements, "elements", 1, LINE.max_cells)
+    length, size = ends[1] - ends[0], check_positive(size, "size")
+    if length / LINE.max_cells > size:
+        raise ProblemError(
+            f"size = {size:g} makes the mesh too large: the limit is {LINE.max_cells:,} elements. "
+            f"Use a size above {length / LINE.max_cells:.2g}."
+        )
+    count = max(1, int(length / size + 0.5))
+    if abs(length / count - size) > 0.01 * size:
+        warn(
+            f"size = {size:g} does not divide the length {length:g}: "
+            f"using {count} element(s) of size {length / count:g}.",
+            UserWarning,
+        )
+    return count
+
+
+def spread_points(start: float, end: float, count: int) -> Array:
+    """Return equally spaced points, unless floating point cannot tell them apart."""
+    points = np.linspace(start, end, count)
+    if not np.all(points[1:] > points[:-1]):
+        raise ProblemError(
+            f"The domain [{start!r}, {end!r}] is too short to hold {count:,} distinct points in "
+            "double precision. Use larger elements, or move the domain nearer to 0."
+        )
+    return points
 
 
 def mesh_of(points: Array) -> Mesh:
     """Make the mesh whose cells lie between these ascending points."""
-    for i in np.flatnonzero(points[1:] <= points[:-1])[:1]:
+    out_of_order = points[1:] <= points[:-1]
+    if out_of_order.any():
+        i = out_of_order.argmax()
         raise ProblemError(
             f"points[{i + 1}] = {points[i + 1]} is not above points[{i}] = {points[i]}. "
             "Mesh points must be distinct and increasing: np.unique makes them so."
@@ -63,7 +88,7 @@ def mesh_of(points: Array) -> Mesh:
     count = len(points) - 1
     ends = np.array([0, 2 * count - 1])
     names = {"left": ends[:1], "right": ends[1:]}
-    return Mesh(LINE, points, course.line_connectivity(count, 1), ends, names)
+    return Mesh(LINE, points, element.connectivity(count, 1), ends, names)
 
 
 def halve(mesh: Mesh) -> Mesh:
@@ -87,6 +112,5 @@ LINE = CellKind(
     locate=element.locate,
     number=element.number,
     halve=halve,
-    max_cells=course.MAX_NODES - 1,
-    matrix=BandMatrix,
+    max_cells=element.MAX_NODES - 1,
 )

@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.linalg import LinAlgError, lapack
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array, batches
 from fembvp.linear.condensation import solve_by_condensation
-from fembvp.linear.matrix import Answer, Solver
-from fembvp.mesh.mesh import Cells, batches
+from fembvp.linear.matrix import LinearSolution, Solver
+from fembvp.mesh.mesh import Cells
 from fembvp.space.space import FunctionSpace
 
 
@@ -25,11 +25,11 @@ class BandMatrix:
     row_sums: Array
 
     @staticmethod
-    def new_couplings(space: FunctionSpace) -> Array:
+    def new_off_diagonal(space: FunctionSpace) -> Array:
         return np.zeros((space.degree, len(space.nodes)))
 
     @staticmethod
-    def add_couplings(band: Array, cells: Cells, blocks: Array) -> None:
+    def add_off_diagonal(band: Array, cells: Cells, blocks: Array) -> None:
         degree = len(band)
         for i in range(degree):
             band[: degree - i, i::degree][:, cells] += blocks[i, i + 1 :]
@@ -59,7 +59,7 @@ class BandMatrix:
             product[part] += self.row_sums[nodes][part] * values[part]
         return product
 
-    def solve_definite(self, load: Array, fixed: Array, known: Array) -> Answer:
+    def solve_definite(self, load: Array, fixed: Array, known: Array) -> LinearSolution:
         return solve_by_condensation(self.symmetric, self.row_sums, load, fixed, known)
 
     def factor(self, fixed: Array) -> Solver:

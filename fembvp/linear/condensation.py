@@ -13,9 +13,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fembvp.course import Array
-from fembvp.linear.matrix import Answer
-from fembvp.mesh.mesh import batches
+from fembvp.base.arrays import Array, batches
+from fembvp.linear.matrix import LinearSolution
 
 SHORT_CHAIN = 128  # below this many nodes, plain Python is quicker than NumPy's calls
 
@@ -25,7 +24,7 @@ Condensed = tuple[Array, Array, Array, Callable[[Array], Array]]
 
 def solve_by_condensation(
     band: Array, row_sums: Array, load: Array, fixed: Array, known: Array
-) -> Answer:
+) -> LinearSolution:
     """Solve A u = F, where the fixed nodes are ends. band[k − 1, i] couples nodes i and i + k."""
     ends, expansions = (fixed > 0).astype(int), []
     while len(load) > 2:
@@ -36,7 +35,7 @@ def solve_by_condensation(
     values, reactions = _solve_ends(band[0, 0], row_sums, load, ends, known)
     for expand in reversed(expansions):
         values = expand(values)
-    return Answer(values, reactions, 0.0)
+    return LinearSolution(values, reactions, 0.0)
 
 
 def _condense(band: Array, row_sums: Array, load: Array) -> Condensed:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from fembvp.course import Array
-from fembvp.linear.matrix import Answer, Matrix, Solver
+from fembvp.base.arrays import Array, largest
+from fembvp.linear.matrix import LinearSolution, Matrix, Solver
 
 TARGET = 1e-13  # the relative error at which refinement stops
 WORST_DEFECT = 0.1  # a solver this far off still gains a digit with each step
@@ -23,7 +23,7 @@ class Factored(NamedTuple):
 
 def factor(matrix: Matrix, fixed: Array) -> Factored:
     """Return a solver that is good enough to refine with, or raise LinAlgError."""
-    return prove(matrix, fixed, matrix.factor(fixed))
+    return verify(matrix, fixed, matrix.factor(fixed))
 
 
 def accelerate(matrix: Matrix, fixed: Array, rough: Solver) -> Factored:
@@ -35,10 +35,12 @@ def accelerate(matrix: Matrix, fixed: Array, rough: Solver) -> Factored:
     shape = (len(matrix.row_sums),) * 2
     exact = LinearOperator(shape, lambda u: _free(matrix.times(u), fixed), dtype=float)
     inverse = LinearOperator(shape, lambda load: rough(load.copy()), dtype=float)
-    return prove(matrix, fixed, lambda load: cg(exact, load, M=inverse, rtol=1e-9, maxiter=30)[0])
+    return verify(matrix, fixed, lambda load: cg(exact, load, M=inverse, rtol=1e-9, maxiter=30)[0])
 
 
-def refine(matrix: Matrix, factored: Factored, load: Array, fixed: Array, known: Array) -> Answer:
+def refine(
+    matrix: Matrix, factored: Factored, load: Array, fixed: Array, known: Array
+) -> LinearSolution:
     """Solve A u = F with u[fixed] = known, by correcting u until it stops changing."""
     values = np.zeros(len(load))
     values[fixed] = known
@@ -57,15 +59,10 @@ def refine(matrix: Matrix, factored: Factored, load: Array, fixed: Array, known:
     if not doubt <= WORST_DOUBT:
         raise LinAlgError("iterative refinement does not converge")
     # The last correction is finer than the values can hold, so take the reactions from it.
-    return Answer(values, matrix.rows_times(fixed, correction) - unbalanced, doubt)
+    return LinearSolution(values, matrix.rows_times(fixed, correction) - unbalanced, doubt)
 
 
-def largest(values: Array) -> float:
-    """Return max |values|, without a temporary array."""
-    return float(max(values.max(), -values.min()))
-
-
-def prove(matrix: Matrix, fixed: Array, solve: Solver) -> Factored:
+def verify(matrix: Matrix, fixed: Array, solve: Solver) -> Factored:
     """Try the solver on the problem whose answer is 1 at every free node.
 
     The modes that rounding hides are flat over whole regions, so this answer contains them.

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fembvp.course import Array
-from fembvp.mesh.mesh import batches
+from fembvp.base.arrays import Array, batches
 
 if TYPE_CHECKING:
     from fembvp.linear.sparse import SparseMatrix
@@ -27,7 +26,7 @@ def condense(
         return matrix, load, lambda values: values
     split = len(load) - count * (width - kept)
     sides = replace(space, nodes=space.nodes[:split], connectivity=space.connectivity[:, :kept])
-    couplings, vectors = matrix.new_couplings(sides), np.array([matrix.row_sums, load])
+    couplings, vectors = matrix.new_off_diagonal(sides), np.array([matrix.row_sums, load])
     inner = vectors[:, split:].reshape(2, count, -1).transpose(1, 2, 0)  # [cell, node, which]
 
     pairs, diagonal = np.zeros((width, width), dtype=int), np.arange(width - kept)

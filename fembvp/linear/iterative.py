@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from fembvp.course import Array
-from fembvp.linear.direct import largest
+from fembvp.base.arrays import Array, largest
 from fembvp.linear.matrix import Solver
 from fembvp.linear.multigrid import v_cycle
 from fembvp.space.space import FunctionSpace

@@ -12,23 +12,23 @@ Convection's couplings are kept apart, since adding them to diffusion's would ro
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array
 
 Solver = Callable[[Array], Array]
 
 
-class Answer(NamedTuple):
+class LinearSolution(NamedTuple):
     """The solution of a linear system."""
 
     values: Array
     reactions: Array  # A u − F at the fixed nodes
-    doubt: float  # how much round-off may have moved the values, relative to the largest
+    round_off: float  # how much round-off may have moved the values, relative to the largest
 
 
 class Matrix(Protocol):
     """A BandMatrix or a SparseMatrix.
 
-    To build one: ``new_couplings`` makes room for the entries above the diagonal, ``add_couplings``
+    To build one: ``new_off_diagonal`` makes room for the entries above the diagonal, ``add_off_diagonal``
     and ``add_vector`` take a batch of element arrays, and the constructor takes the sums.
     """
 
@@ -42,7 +42,7 @@ class Matrix(Protocol):
     def rows_times(self, rows: Array, values: Array) -> Array:
         """Return a few entries of A u."""
 
-    def solve_definite(self, load: Array, fixed: Array, known: Array) -> Answer:
+    def solve_definite(self, load: Array, fixed: Array, known: Array) -> LinearSolution:
         """Solve A u = F with u[fixed] = known, where A is symmetric and positive definite."""
 
     def factor(self, fixed: Array) -> Solver:

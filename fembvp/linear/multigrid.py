@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import NumpyVersion
 from scipy import sparse
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array
 from fembvp.linear.direct import superlu
 from fembvp.linear.matrix import Solver
 from fembvp.space.space import FunctionSpace

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import LinAlgError
 
-from fembvp.course import Array
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array, batches
+from fembvp.base.exceptions import ProblemError
 from fembvp.linear import direct, interior, iterative, multigrid
-from fembvp.linear.matrix import Answer, Solver
-from fembvp.mesh.mesh import Cells, batches
+from fembvp.linear.matrix import LinearSolution, Solver
+from fembvp.mesh.mesh import Cells
 from fembvp.space.space import FunctionSpace
 
 MULTIGRID_FROM = 10_000  # unknowns; below this, SuperLU is as quick
@@ -29,11 +29,11 @@ class SparseMatrix:
     row_sums: Array
 
     @staticmethod
-    def new_couplings(space: FunctionSpace) -> Array:
+    def new_off_diagonal(space: FunctionSpace) -> Array:
         return np.zeros((len(_pairs(space)[0]), len(space.connectivity)), order="F")
 
     @staticmethod
-    def add_couplings(couplings: Array, cells: Cells, blocks: Array) -> None:
+    def add_off_diagonal(couplings: Array, cells: Cells, blocks: Array) -> None:
         couplings[:, cells] += blocks[np.triu_indices(len(blocks), 1)]
 
     @staticmethod
@@ -64,17 +64,17 @@ class SparseMatrix:
         product += self.row_sums * values
         return product
 
-    def solve_definite(self, load: Array, fixed: Array, known: Array) -> Answer:
+    def solve_definite(self, load: Array, fixed: Array, known: Array) -> LinearSolution:
         """Use multigrid if the system is large; SuperLU if not, or if multigrid fails."""
         if len(load) - len(fixed) >= MULTIGRID_FROM and multigrid.is_available():
             with suppress(LinAlgError), np.errstate(all="ignore"):
                 sides, side_load, expand = interior.condense(self, load)
                 values = expand(iterative.solve(sides, side_load, fixed, known))
-                return Answer(values, self.rows_times(fixed, values) - load[fixed], 0.0)
+                return LinearSolution(values, self.rows_times(fixed, values) - load[fixed], 0.0)
         free = self.free_nodes(fixed)
         matrix = self._for_superlu(free)
         try:
-            factored = direct.prove(self, fixed, _superlu(matrix, free, 0.0))
+            factored = direct.verify(self, fixed, _superlu(matrix, free, 0.0))
         except LinAlgError:
             matrix.setdiag((1 + 1e-14) * matrix.diagonal())
             factored = direct.accelerate(self, fixed, _superlu(matrix, free, 0.0))

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.course import Array
-from fembvp.exceptions import warn
+from fembvp.base.arrays import Array, batches
+from fembvp.base.exceptions import warn
 from fembvp.measures.pieces import Pieces, shrink, split, take
-from fembvp.mesh.mesh import batches
 from fembvp.problem.data import Data, check_data, sample, sample_vector
 from fembvp.solution.solution import Solution, check_solution, evaluate_at, gradients_on, values_on
 from fembvp.space.rules import check_order, tabulate

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array
 from fembvp.mesh.kind import CellKind
 
 

@@ -1,6 +1,5 @@
 """Convergence studies: errors, ratios and rates over a sequence of meshes."""
 
-import sys
 import time
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
@@ -10,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from fembvp.assembly.forms import assemble_vector
-from fembvp.course import Array
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.progress import show_progress
+from fembvp.base.tables import Column, Table, as_html, as_text, save_table
 from fembvp.measures.norms import Errors, errors
 from fembvp.mesh.mesh import Mesh, cell_sizes, check_mesh
-from fembvp.output.tables import Column, Table, as_html, as_text, save_table
 from fembvp.problem.data import Data
 from fembvp.problem.equation import Problem
 from fembvp.solution.solution import Solution, evaluate_at
-from fembvp.solution.solver import solve
+from fembvp.solvers.steady import solve
 
 NORMS = {"l2": "L2", "h1_seminorm": "H1", "max": "max"}
 
@@ -100,7 +100,7 @@ def convergence(
         )
     found, floors, unknowns, previous, start = [], [], [], None, time.monotonic()
     for number, mesh in enumerate(meshes, start=1):
-        _show_progress(start, f"convergence: mesh {number} of {len(meshes)}")
+        show_progress(start, f"convergence: mesh {number} of {len(meshes)}")
         u = solve(problem, mesh, degree, quadrature, mean)
         if exact is not None:
             found.append(errors(u, exact, gradient))
@@ -109,7 +109,7 @@ def convergence(
         floors.append(_round_off(u))
         unknowns.append(len(u.values))
         previous = u
-    _show_progress(start, "")
+    show_progress(start, "")
     if exact is None:
         found.append(Errors(np.nan, np.nan, np.nan))
         floors = [*floors[1:], floors[-1]]
@@ -184,9 +184,3 @@ def _round_off(u: Solution) -> tuple[float, float, float]:
     noise = ulp * (40 + 4 * np.sqrt(len(u.values)))
     steepness = u.degree**2 * np.sqrt(np.mean(1 / cell_sizes(u.mesh)) / np.mean(cell_sizes(u.mesh)))
     return noise * root / 2, 4 * ulp * steepness * root, noise
-
-
-def _show_progress(start: float, text: str) -> None:
-    """Rewrite one line of a terminal, once the study has run for a second."""
-    if time.monotonic() - start > 1 and sys.stderr and sys.stderr.isatty():
-        print(f"\r{text:40}\r", end="", file=sys.stderr, flush=True)

@@ -9,9 +9,9 @@ loops over the long axis.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array
 
 if TYPE_CHECKING:
     from fembvp.mesh.mesh import Cells, Mesh
@@ -53,4 +53,3 @@ class CellKind:
     number: Callable[["Mesh", int], tuple[Array, Array]]  # degree -> nodes, connectivity
     halve: Callable[["Mesh"], "Mesh"]
     max_cells: int
-    matrix: Any  # the matrix type that suits this numbering: BandMatrix or SparseMatrix

@@ -1,14 +1,14 @@
 """The mesh: points, cells, and names for parts of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fembvp.checks import check_type
-from fembvp.course import Array, check_whole
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_type, check_whole
+from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.kind import CellKind
 
 Cells = slice | Array
@@ -31,7 +31,9 @@ class Mesh:
     named_facets: Mapping[str, Array]
     regions: Mapping[str, Array] = field(default_factory=dict)
     edges: Array | None = None  # triangles: the edge number of [cell, side]
-    bulges: Array | None = None  # curved triangles: midpoint less chord's, as [axis, side, cell]
+    midside_offsets: Array | None = (
+        None  # curved triangles: midpoint less chord's, as [axis, side, cell]
+    )
     pieces: Array | None = None  # if the mesh falls apart: the piece that each cell is in
     # If it is refined: the first mesh, and which of its outer facets each of ours lies in.
     ancestry: "tuple[Mesh, Array] | None" = None
@@ -123,13 +125,3 @@ def cell_sizes(mesh: Mesh) -> Array:
     """Return each cell's longest edge."""
     corners = cell_corners(mesh)
     return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=0).max(axis=0)
-
-
-def batches(count: int, numbers_each: int) -> Iterator[slice]:
-    """Cut range(count) into slices whose work arrays stay in the processor's cache.
-
-    2^16 doubles are half a megabyte, the size of a second-level cache. Much smaller batches spend
-    their time in Python; whole meshes spend it waiting for memory.
-    """
-    step = max(2**16 // numbers_each, 64)
-    return (slice(first, min(first + step, count)) for first in range(0, count, step))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import Mesh, facet_points
 
 CORNER = 1.0  # radians; a sharper turn is meant. Gmsh gives a circle seven chords or more
@@ -18,7 +18,7 @@ def shape_error(mesh: Mesh) -> float:
         return 0.0
     lengths, (_, turns) = _turns(mesh)
     error = float(np.average(turns**2 * (turns < CORNER), weights=lengths)) / 4
-    return error if mesh.bulges is None else error**2
+    return error if mesh.midside_offsets is None else error**2
 
 
 def is_chord(mesh: Mesh) -> Array:

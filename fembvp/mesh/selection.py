@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.checks import list_names
-from fembvp.course import Array, evaluate
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.checks import list_names
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.functions import evaluate
 from fembvp.mesh.mesh import Mesh, coordinates, facet_points
 from fembvp.mesh.outline import is_chord
 

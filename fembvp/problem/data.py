@@ -1,13 +1,15 @@
 """Coefficients, sources and boundary values: numbers, functions, or dicts by region."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from fembvp.checks import check_number, list_names
-from fembvp.course import Array, check_arguments, evaluate, format_point, is_number
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_number, format_point, is_number, list_names
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.functions import State, evaluate, is_pair
+from fembvp.base.signatures import further_parameters
 from fembvp.mesh.mesh import Cells, Mesh
 
 Function = float | Callable[..., Any]
@@ -16,90 +18,125 @@ Data = Function | Mapping[str, Function]
 
 def check_data(data: Any, name: str, pairs: bool = False) -> Any:
     """Return the data with numbers as floats and dicts copied; ``pairs`` allows 2D vectors."""
+    if is_number(data):
+        return check_number(data, name)
     if callable(data):
         return data
     if isinstance(data, Mapping):
         return {str(key): check_data(part, f"{name}[{key!r}]", pairs) for key, part in data.items()}
-    if pairs and _is_pair(data):
+    if pairs and is_pair(data):
         return tuple(check_data(part, f"{name}[{axis}]") for axis, part in enumerate(data))
-    if not is_number(data) and getattr(data, "shape", None) != ():
-        raise ProblemError(
-            f"{name} = {data!r:.60}: give a real number, a function of the coordinates, "
-            "or a dict by region name."
+    hint = ""
+    if hasattr(data, "free_symbols"):
+        hint = " Make a function of a SymPy expression with sympy.lambdify."
+    elif hasattr(data, "__len__") and not isinstance(data, str):
+        hint = (
+            " Interpolate a table of values: lambda x: np.interp(x, positions, values), or in 2D "
+            "scipy.interpolate.RegularGridInterpolator((xs, ys), values)."
         )
-    return check_number(data, name)
+    shown = " ".join(repr(data).split())
+    raise ProblemError(
+        f"{name} = {shown:.60}: give a real number, a function of the coordinates, "
+        f"or a dict by region name.{hint}"
+    )
 
 
 def is_zero(data: Any) -> bool:
     """Say whether the data is the number 0, or a pair of them, so that its term can be left out."""
-    return all(map(is_zero, data)) if isinstance(data, tuple) else data == 0
+    if isinstance(data, tuple):
+        return all(map(is_zero, data))
+    return isinstance(data, float) and data == 0
 
 
-def sample(data: Data, name: str, x: Array, mesh: Mesh, cells: Cells) -> Any:
-    """Evaluate at the points x[axis, point, cell]. A number stays a number."""
+def functions_in(data: Any) -> Iterator[Callable[..., Any]]:
+    """Yield the data's functions, from inside dicts and pairs too."""
+    if isinstance(data, Mapping | tuple):
+        for part in data.values() if isinstance(data, Mapping) else data:
+            yield from functions_in(part)
+    elif callable(data):
+        yield data
+
+
+def sample(
+    data: Any,
+    name: str,
+    x: Array,
+    mesh: Mesh,
+    cells: Cells,
+    state: State | None = None,
+    component: int | None = None,
+) -> Any:
+    """Evaluate at the points x[axis, point, cell]. A number stays a number.
+
+    A function gets those of ``state`` that it asks for. ``component`` is the axis of a 2D vector.
+    """
+    if isinstance(data, Mapping):
+        return _sample_regions(data, name, x, mesh, cells, state, component)
+    if isinstance(data, tuple) and component is not None:
+        data, component = data[component], None
     if isinstance(data, float):
+        if component is not None and data != 0:
+            raise ProblemError(f"{name} = {data!r}: in 2D give a pair, one entry for each axis.")
         return data
-    if not isinstance(data, Mapping):
-        return evaluate(data, list(x), name)
+    if isinstance(data, tuple):
+        raise ProblemError(f"{name} = {data!r:.60} is a pair: in 1D give one number or function.")
+    wanted = None
+    if state:
+        wanted = {key: state[key] for key in further_parameters(data, len(x)) if key in state}
+    return evaluate(data, list(x), name, wanted, component)
 
-    numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
-    values, owners = np.empty(x.shape[1:]), np.zeros(len(numbers), dtype=int)
-    for region, part in data.items():
-        inside = _in_region(mesh, region, numbers, name)
-        here = sample(part, f"{name}[{region!r}]", x[..., inside], mesh, numbers[inside])
-        owners[inside] += (owners[inside] == 0) | (values[:, inside] != here).any(axis=0)
-        values[:, inside] = here
-    for cell in np.flatnonzero(owners != 1)[:1]:
-        homes = [key for key in mesh.regions if _in_region(mesh, key, numbers[[cell]], name)[0]]
+
+def sample_vector(
+    data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, state: State | None = None
+) -> list[Any]:
+    """Evaluate a vector, such as the convection or a gradient: a list with an entry an axis."""
+    components = [None] if len(x) == 1 else [0, 1]
+    return [sample(data, name, x, mesh, cells, state, component) for component in components]
+
+
+def region_cells(mesh: Mesh, region: Any, name: str) -> Array:
+    """Return the cells of a region, in ascending order. ``name`` is what asks for it."""
+    if region not in mesh.regions:
         raise ProblemError(
-            f"{name} has {'two values' if owners[cell] else 'no value'} at "
+            f"{name} names the region {region!r}, but the mesh's regions are: "
+            f"{list_names(mesh.regions, region)}. Use those, or give a function instead."
+        )
+    return mesh.regions[region]
+
+
+def _sample_regions(
+    data: Mapping[str, Any],
+    name: str,
+    x: Array,
+    mesh: Mesh,
+    cells: Cells,
+    state: State | None,
+    component: int | None,
+) -> Array:
+    """Evaluate each region's part in its own cells. Regions may overlap where they agree."""
+    numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
+    values = np.empty(x.shape[1:])
+    distinct_values = np.zeros(len(numbers), dtype=int)
+    for region, part in data.items():
+        inside = _is_among(numbers, region_cells(mesh, region, name))
+        own_state = state and {key: array[..., inside] for key, array in state.items()}
+        own = sample(
+            part, f"{name}[{region!r}]", x[..., inside], mesh, numbers[inside], own_state, component
+        )
+        is_first = distinct_values[inside] == 0
+        distinct_values[inside] += is_first | (values[:, inside] != own).any(axis=0)
+        values[:, inside] = own
+    if (distinct_values != 1).any():
+        cell = np.argmax(distinct_values != 1)
+        homes = [key for key, members in mesh.regions.items() if numbers[cell] in members]
+        raise ProblemError(
+            f"{name} has {'two values' if distinct_values[cell] else 'no value'} at "
             f"{format_point(x[:, 0, cell])}, which lies in the region(s) {list_names(homes)}. "
             "Give exactly one value for each cell."
         )
     return values
 
 
-def sample_vector(data: Any, name: str, x: Array, mesh: Mesh, cells: Cells) -> list[Any]:
-    """Evaluate a vector, such as the convection or a gradient: a list with an entry an axis."""
-    if len(x) == 1 and not _is_pair(data):
-        return [sample(data, name, x, mesh, cells)]
-    if len(x) == 1:
-        raise ProblemError(f"{name} = {data!r:.60} is a pair: in 1D give one number or function.")
-    return [sample(_component(data, axis, name), name, x, mesh, cells) for axis in range(2)]
-
-
-def _component(data: Any, axis: int, name: str) -> Any:
-    """Take one component of a pair, of a function that returns a pair, or of a dict of those."""
-    if isinstance(data, Mapping):
-        return {region: _component(part, axis, name) for region, part in data.items()}
-    if _is_pair(data):
-        return data[axis]
-    if is_zero(data):
-        return 0.0
-    if not callable(data):
-        raise ProblemError(f"{name} = {data!r:.60}: in 2D give a pair, one entry for each axis.")
-
-    check_arguments(data, 2, name)
-
-    def component(x: Any, y: Any) -> Any:
-        pair = data(x, y)
-        if not _is_pair(pair) or (isinstance(pair, np.ndarray) and pair.shape == np.shape(x)):
-            raise TypeError(f"in 2D it returns a pair, one entry for each axis, not {pair!s:.40}")
-        return pair[axis]
-
-    return component
-
-
-def _is_pair(data: Any) -> bool:
-    is_sequence = isinstance(data, tuple | list) or (isinstance(data, np.ndarray) and data.ndim > 0)
-    return is_sequence and len(data) == 2
-
-
-def _in_region(mesh: Mesh, region: Any, cells: Array, name: str) -> Array:
-    if region not in mesh.regions:
-        raise ProblemError(
-            f"{name} names the region {region!r}, but the mesh's regions are: "
-            f"{list_names(mesh.regions, region)}. Use those, or give a function instead."
-        )
-    members = mesh.regions[region]  # sorted
+def _is_among(cells: Array, members: Array) -> Array:
+    """np.isin, for members that are sorted."""
     return members.take(members.searchsorted(cells), mode="clip") == cells

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fembvp.checks import check_number, check_type
-from fembvp.course import check_reals
-from fembvp.exceptions import ProblemError
+from fembvp.base.checks import check_number, check_reals, check_type
+from fembvp.base.exceptions import ProblemError
 from fembvp.problem.conditions import Condition
 from fembvp.problem.data import Data, check_data
 

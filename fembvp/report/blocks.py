@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fembvp.output.tables import Table
+from fembvp.base.tables import Table
 
 
 class Heading(NamedTuple):

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
-from fembvp.output.tables import Table, cells_of
+from fembvp.base.tables import Table, cells_of
 from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.report.text import (
     MONO,

@@ -10,8 +10,8 @@ from matplotlib import style
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from fembvp.output.files import write_whole
-from fembvp.output.tables import save_table
+from fembvp.base.paths import write_whole
+from fembvp.base.tables import save_table
 from fembvp.report.blocks import Block, Numbers, Picture
 from fembvp.report.boxes import (
     HEIGHT,

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.exceptions import ProblemError
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.paths import check_path
+from fembvp.base.tables import Column, Table
 from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.study import ConvergenceTable, tabulate_study
 from fembvp.mesh.selection import describe
-from fembvp.output.files import check_path
-from fembvp.output.plots import plot
-from fembvp.output.tables import Column, Table
+from fembvp.plots.plot import plot
 from fembvp.problem.equation import conditions_of
 from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.solution.solution import AdaptiveSolution, Solution

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
-from fembvp.exceptions import warn
+from fembvp.base.exceptions import warn
 
 SERIF = ("STIXGeneral", "DejaVu Sans")  # the second stands in for what the first lacks
 MONO = ("DejaVu Sans Mono", "DejaVu Sans", "STIXGeneral")

@@ -1,1 +1,1 @@
-"""The solver, the solution it returns, and its checks on that solution."""
+"""What users get back from a solver."""

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fembvp.checks import check_type
-from fembvp.course import Array
+from fembvp.base.arrays import Array, batches
+from fembvp.base.checks import check_type
 from fembvp.mesh.kind import Placement
-from fembvp.mesh.mesh import Cells, Mesh, batches
+from fembvp.mesh.mesh import Cells, Mesh
 from fembvp.problem.equation import Problem
 from fembvp.space.rules import Rule, tabulate
 from fembvp.space.space import FunctionSpace, locate, stack_points

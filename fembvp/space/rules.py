@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.course import Array, check_whole
+from fembvp.base.arrays import Array, batches
+from fembvp.base.checks import check_whole
 from fembvp.mesh.kind import CellKind, Placement
-from fembvp.mesh.mesh import batches, split_facets
+from fembvp.mesh.mesh import split_facets
 from fembvp.space.space import FunctionSpace
 
 MAX_ORDER = 100

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fembvp.course import Array, check_entries, check_reals, check_whole, format_point
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_reals, check_whole, format_point
+from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.mesh import Mesh, check_mesh, coordinates, split_facets
 from fembvp.mesh.selection import select_facets
+
+MAX_ENTRIES = 150_000_000  # in all element matrices together: about 6 GB while they are summed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +53,13 @@ def function_space(mesh: Mesh, degree: int = 1) -> FunctionSpace:
     """
     check_mesh(mesh)
     degree = check_whole(degree, "degree", 1, mesh.kind.max_degree)
-    check_entries(len(mesh.cells), mesh.kind.nodes(degree).shape[1])
+    width = mesh.kind.nodes(degree).shape[1]
+    if (entries := len(mesh.cells) * width**2) > MAX_ENTRIES:
+        raise ProblemError(
+            f"The mesh is too large for this degree: {len(mesh.cells):,} elements of {width} "
+            f"nodes give {entries:,} matrix entries, and the limit is {MAX_ENTRIES:,}. "
+            "Use fewer elements or a lower degree."
+        )
     if degree == 1:
         return FunctionSpace(mesh, degree, mesh.points, mesh.cells)
     nodes, connectivity = mesh.kind.number(mesh, degree)

@@ -1,1 +1,1 @@
-"""What is particular to two dimensions: triangles, and mesh files."""
+"""The reference triangle, and meshes of triangles."""

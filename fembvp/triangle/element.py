@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 from scipy.special import factorial, roots_jacobi
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array, batches
 from fembvp.line import element as line
 from fembvp.mesh.kind import Placement
-from fembvp.mesh.mesh import Cells, Mesh, batches, cell_corners, split_facets
+from fembvp.mesh.mesh import Cells, Mesh, cell_corners, split_facets
 
 
 @cache
@@ -104,9 +104,9 @@ def map_points(mesh: Mesh, cells: Cells, reference: Array) -> tuple[Array, Array
     x = by_xi * reference[0]
     x += by_eta * reference[1]
     x += origin
-    if mesh.bulges is not None:
+    if mesh.midside_offsets is not None:
         l0, l1, l2 = _barycentric(reference)
-        b0, b1, b2 = (4 * mesh.bulges[:, side][:, None, cells] for side in range(3))
+        b0, b1, b2 = (4 * mesh.midside_offsets[:, side][:, None, cells] for side in range(3))
         x += l0 * l1 * b0 + l1 * l2 * b1 + l2 * l0 * b2
         by_xi = by_xi + (l0 - l1) * b0 + l2 * (b1 - b2)
         by_eta = by_eta + (l0 - l2) * b2 + l1 * (b1 - b0)
@@ -145,7 +145,7 @@ def number(mesh: Mesh, degree: int) -> tuple[Array, Array]:
         for axis, values in zip(positions, x, strict=True):
             axis[connectivity[cells, 3:].T] = values
     # Rounding must not move a node off a straight boundary, or out of the domain.
-    if mesh.bulges is None:
+    if mesh.midside_offsets is None:
         _align_sides(positions, connectivity, mesh, degree)
     return positions.T, connectivity
 

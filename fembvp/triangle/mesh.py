@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fembvp import course
-from fembvp.course import Array
-from fembvp.exceptions import ProblemError
-from fembvp.line.mesh import count_cells
-from fembvp.linear.sparse import SparseMatrix
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_domain, check_indices, check_reals
+from fembvp.base.exceptions import ProblemError
+from fembvp.line.mesh import count_cells, spread_points
 from fembvp.mesh.kind import CellKind
 from fembvp.mesh.mesh import Mesh, check_cell_count, coordinates, facet_points
 from fembvp.mesh.selection import holds, matching_facets
@@ -35,7 +34,6 @@ TRIANGLE = CellKind(
     number=element.number,
     halve=refinement.halve,
     max_cells=10_000_000,
-    matrix=SparseMatrix,
 )
 
 
@@ -53,14 +51,12 @@ def rectangle_mesh(
     >>> len(rectangle_mesh((0, 2), (0, 1), size=0.5).cells)
     16
     """
-    ranges = course.check_domain(x_range, "x_range"), course.check_domain(y_range, "y_range")
+    ranges = check_domain(x_range, "x_range"), check_domain(y_range, "y_range")
     nx, ny = map(
         count_cells, ranges, _for_each_axis(elements, "elements"), _for_each_axis(size, "size")
     )
     check_cell_count(TRIANGLE, 2 * nx * ny, f"{nx:,} × {ny:,} elements")
-    x, y = np.meshgrid(
-        course.spread_nodes(*ranges[0], nx + 1), course.spread_nodes(*ranges[1], ny + 1)
-    )
+    x, y = np.meshgrid(spread_points(*ranges[0], nx + 1), spread_points(*ranges[1], ny + 1))
 
     grid = np.arange(x.size).reshape(x.shape)
     sw, se, nw, ne = grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]
@@ -85,7 +81,7 @@ def triangle_mesh(
     >>> triangle_mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], {"base": [[0, 1]]}).boundaries
     {'base': array([[0, 1]])}
     """
-    points = course.check_reals(points, "points")
+    points = check_reals(points, "points")
     if points.ndim != 2 or points.shape[1] != 2:
         raise ProblemError(f"points has shape {points.shape}: give a row (x, y) for each point.")
     cells = _check_rows(cells, "cells", 3, len(points))
@@ -141,7 +137,7 @@ def _check_names(parts: Any, name: str) -> dict[str, Any]:
 
 
 def _check_rows(rows: Any, name: str, width: int, count: int) -> Array:
-    numbers = course.check_indices(rows, name, 0, count)
+    numbers = check_indices(rows, name, 0, count)
     if numbers.shape[1:] != (width,) or not numbers.size:
         raise ProblemError(f"{name} has shape {numbers.shape}: give rows of {width} point numbers.")
     return numbers
@@ -156,7 +152,7 @@ def _check_region(part: Any, name: str, points: Array, cells: Array) -> Array:
                 f"{name} is a mask of shape {np.shape(part)}: give one entry a cell."
             )
         part = np.flatnonzero(part)
-    members = course.check_indices(part, name, 0, len(cells)).ravel()
+    members = check_indices(part, name, 0, len(cells)).ravel()
     if not members.size:
         raise ProblemError(f"{name} selects no cell: correct it, or leave it out.")
     return members

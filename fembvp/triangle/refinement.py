@@ -25,7 +25,7 @@ def halve(mesh: Mesh) -> Mesh:
         name: (4 * cells[:, None] + range(4)).ravel() for name, cells in mesh.regions.items()
     }
     midpoints = None
-    if mesh.bulges is not None:
+    if mesh.midside_offsets is not None:
         middles = (CHILD_WEIGHTS + np.roll(CHILD_WEIGHTS, -1, axis=1))[1:].swapaxes(1, 2) / 2
         midpoints = map_points(mesh, slice(None), middles.reshape(2, -1, 1))[0].T.reshape(-1, 3, 2)
     cells = space.connectivity[:, CHILDREN].reshape(-1, 3)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fembvp.course import Array
-from fembvp.mesh.mesh import Mesh, batches, cell_corners
+from fembvp.base.arrays import Array, batches
+from fembvp.mesh.mesh import Mesh, cell_corners
 from fembvp.triangle.element import map_points
 
 
@@ -68,11 +68,11 @@ def _covering_cells(mesh: Mesh, x: Array) -> Iterator[tuple[Array, Array]]:
 
 def _rim(mesh: Mesh, cells: Array) -> Array | float:
     """Let a curved side reach the circle through its nodes, which is bulge³ / length² from it."""
-    if mesh.bulges is None:
+    if mesh.midside_offsets is None:
         return 0.0
     corners = cell_corners(mesh, cells)
     squares = ((corners - np.roll(corners, -1, axis=1)) ** 2).sum(axis=0)
-    return 2 * (np.linalg.norm(mesh.bulges[..., cells], axis=0) ** 3 / squares).max(axis=0)
+    return 2 * (np.linalg.norm(mesh.midside_offsets[..., cells], axis=0) ** 3 / squares).max(axis=0)
 
 
 def _index(mesh: Mesh) -> Index:
@@ -80,8 +80,8 @@ def _index(mesh: Mesh) -> Index:
         corners = cell_corners(mesh)
         centres = corners.mean(axis=1)
         radii = np.linalg.norm(corners - centres[:, None], axis=0).max(axis=0)
-        if mesh.bulges is not None:
-            radii += np.linalg.norm(mesh.bulges, axis=0).sum(axis=0)
+        if mesh.midside_offsets is not None:
+            radii += np.linalg.norm(mesh.midside_offsets, axis=0).sum(axis=0)
         slack = 1e-12 * np.ptp(mesh.points, axis=0).max() + 8 * np.spacing(abs(mesh.points).max())
         mesh.cache["index"] = Index(KDTree(centres.T, balanced_tree=False), radii + slack, slack)
     return mesh.cache["index"]
@@ -107,18 +107,18 @@ def _invert(mesh: Mesh, cells: Array, x: Array) -> tuple[Array, Array]:
     """Solve x(ξ) = x by Newton's method; return ξ, and how far the point is outside the cell."""
     reference = np.full((2, 1, len(cells)), 1 / 3)
     with np.errstate(all="ignore"):  # far outside a curved cell, its map may be singular
-        for _ in range(1 if mesh.bulges is None else 10):
+        for _ in range(1 if mesh.midside_offsets is None else 10):
             mapped, (a, c), (b, d) = map_points(mesh, cells, reference)
             dx, dy = x[:, None] - mapped
             step = np.array([d * dx - b * dy, a * dy - c * dx]) / (a * d - b * c)
             reference = np.nan_to_num(reference + step).clip(-2, 3)
     inside = np.array([1 - reference.sum(axis=0), *reference])
-    if mesh.bulges is None and inside.min(initial=0) >= 0:
+    if mesh.midside_offsets is None and inside.min(initial=0) >= 0:
         return reference[:, 0], np.zeros(len(cells))
     # Each λ over the length of its gradient is the distance from one side.
     lengths = np.hypot([a - b, b, a], [c - d, d, c])
     gaps = (-inside * abs(a * d - b * c) / lengths).max(axis=0).clip(0)
-    if mesh.bulges is not None:  # Newton's method may not have settled
+    if mesh.midside_offsets is not None:  # Newton's method may not have settled
         miss = np.linalg.norm(x[:, None] - map_points(mesh, cells, reference)[0], axis=0)
         gaps = np.where(miss > _index(mesh).slack, np.fmax(miss, gaps), gaps)
     return reference[:, 0], gaps[0]

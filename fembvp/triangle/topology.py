@@ -7,10 +7,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from fembvp.course import Array, format_point
-from fembvp.exceptions import ProblemError, warn
+from fembvp.base.arrays import Array, batches
+from fembvp.base.checks import format_point
+from fembvp.base.exceptions import ProblemError, warn
 from fembvp.mesh.kind import CellKind
-from fembvp.mesh.mesh import Mesh, batches, facet_points
+from fembvp.mesh.mesh import Mesh, facet_points
 from fembvp.triangle.element import lattice, map_points
 from fembvp.triangle.search import find_overlaps
 
@@ -55,7 +56,7 @@ def connect(
         named,
         {name: np.flatnonzero(np.bincount(members)) for name, members in regions.items()},
         edges.reshape(-1, 3),
-        None if midpoints is None else _bulges(points, cells, midpoints),
+        None if midpoints is None else _midside_offsets(points, cells, midpoints),
         pieces if count > 1 else None,
     )
     _check_curves(mesh)
@@ -91,10 +92,10 @@ def _orient(points: Array, cells: Array, midpoints: Array | None) -> tuple[Array
     return np.take_along_axis(cells, corners, axis=1), midpoints
 
 
-def _bulges(points: Array, cells: Array, midpoints: Array) -> Array | None:
-    bulges = midpoints - (points[cells] + points[np.roll(cells, -1, axis=1)]) / 2
-    bulges[abs(bulges).max(axis=2) <= 4 * np.spacing(abs(midpoints).max())] = 0
-    return np.ascontiguousarray(bulges.T) if bulges.any() else None
+def _midside_offsets(points: Array, cells: Array, midpoints: Array) -> Array | None:
+    midside_offsets = midpoints - (points[cells] + points[np.roll(cells, -1, axis=1)]) / 2
+    midside_offsets[abs(midside_offsets).max(axis=2) <= 4 * np.spacing(abs(midpoints).max())] = 0
+    return np.ascontiguousarray(midside_offsets.T) if midside_offsets.any() else None
 
 
 def _find_facets(name: str, pairs: Array, keys: Array, order: Array, points: Array) -> Array:
@@ -124,9 +125,12 @@ def _check_overlap(
 
 
 def _check_curves(mesh: Mesh) -> None:
-    if mesh.bulges is None:
+    if mesh.midside_offsets is None:
         return
-    curved, reference = np.flatnonzero(mesh.bulges.any(axis=(0, 1))), lattice(8)[1:, :, None] / 8
+    curved, reference = (
+        np.flatnonzero(mesh.midside_offsets.any(axis=(0, 1))),
+        lattice(8)[1:, :, None] / 8,
+    )
     for part in batches(len(curved), reference.size):
         x, (a, c), (b, d) = map_points(mesh, curved[part], reference)
         for point, cell in np.argwhere(a * d - b * c < -1e-9 * (abs(a * d) + abs(b * c)))[:1]:

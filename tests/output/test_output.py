@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pypdf import PdfReader
 
 import fembvp as fb
-from fembvp.output.files import decode_text, write_whole
+from fembvp.base.paths import decode_text, write_whole
 
 CUBIC = fb.Problem(source=lambda x: -6 * x, boundary=fb.Dirichlet(lambda x: x**3))
 LINE = fb.solve(CUBIC, fb.interval_mesh(0, 1, 2), 3)

@@ -97,7 +97,7 @@ def test_another_format(tmp_path):
 
 
 def test_meshio_is_missing(monkeypatch):
-    monkeypatch.setattr("fembvp.triangle.reader.find_spec", lambda _: None)
+    monkeypatch.setattr("fembvp.files.reader.find_spec", lambda _: None)
     with pytest.raises(ImportError, match="pip install meshio"):
         fb.read_mesh("any.msh")
 

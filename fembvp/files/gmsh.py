@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.course import Array
-from fembvp.exceptions import ProblemError, warn
-from fembvp.output.files import decode_text
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError, warn
+from fembvp.base.paths import decode_text
 
 # For each dimension and name: the members in each of meshio's cell blocks, by block number.
 Groups = dict[tuple[int, str], list[tuple[int, Array]]]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.legendre import legval, legvander
 
-from fembvp.course import Array
+from fembvp.base.arrays import Array
 from fembvp.line.element import lobatto_nodes
 from fembvp.solution.solution import Solution
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
-from fembvp.output.files import check_path, write_whole
+from fembvp.base.paths import check_path, write_whole
 
 
 class Column(NamedTuple):

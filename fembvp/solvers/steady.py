@@ -4,18 +4,18 @@ from scipy.linalg import LinAlgError
 
 from fembvp.assembly.boundary import warn_of_clashes
 from fembvp.assembly.system import System, assemble
-from fembvp.checks import check_number
-from fembvp.exceptions import SingularError, warn
+from fembvp.base.checks import check_number
+from fembvp.base.exceptions import SingularError, warn
+from fembvp.diagnostics.degenerate import warn_of_lost_values
+from fembvp.diagnostics.layers import warn_of_layers
+from fembvp.diagnostics.resonance import Mode, check_resonance, nearest_mode
 from fembvp.linear import direct
-from fembvp.linear.matrix import Answer
+from fembvp.linear.matrix import LinearSolution
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem
-from fembvp.solution.degenerate import warn_of_lost_values
-from fembvp.solution.floating import is_floating, solve_floating
-from fembvp.solution.fluxes import facet_fluxes
-from fembvp.solution.layers import warn_of_layers
-from fembvp.solution.resonance import Mode, check_resonance, nearest_mode
 from fembvp.solution.solution import Solution
+from fembvp.solvers.fluxes import facet_fluxes
+from fembvp.solvers.pure_neumann import is_pure_neumann, solve_pure_neumann
 from fembvp.space.space import function_space
 
 
@@ -43,21 +43,21 @@ def solve(
     warn_of_clashes(system.space, system.fixed, system.parts, answer.values)
     warn_of_layers(system, answer.values)
     warn_of_lost_values(system, answer)
-    if answer.doubt > 1e-9:
+    if answer.round_off > 1e-9:
         warn(
-            f"The problem is nearly singular: round-off alone moves u by {answer.doubt:.0e} of "
+            f"The problem is nearly singular: round-off alone moves u by {answer.round_off:.0e} of "
             f"its size. {_likely_cause(system)}"
         )
     return Solution(problem, system.space, answer.values, facet_fluxes(system, answer))
 
 
-def solve_system(system: System, mean: float | None) -> tuple[Answer, Mode | None]:
+def solve_system(system: System, mean: float | None) -> tuple[LinearSolution, Mode | None]:
     """Choose a solver and run it. If the system can resonate, return its nearest mode too."""
     mean = None if mean is None else check_number(mean, "mean")
     matrix, (_, fixed, known, _) = system.matrix, system.fixed
     try:
-        if is_floating(system, mean):
-            return solve_floating(system, mean or 0.0), None
+        if is_pure_neumann(system, mean):
+            return solve_pure_neumann(system, mean or 0.0), None
         if system.definite:
             return matrix.solve_definite(system.load, fixed, known), None
         factored = direct.factor(matrix, fixed)

@@ -4,8 +4,8 @@ import numpy as np
 
 from fembvp.assembly.integrals import linear_form, plain
 from fembvp.assembly.system import System
-from fembvp.course import Array
-from fembvp.linear.matrix import Answer
+from fembvp.base.arrays import Array
+from fembvp.linear.matrix import LinearSolution
 from fembvp.mesh.mesh import cell_corners
 from fembvp.problem.data import sample
 from fembvp.solution.solution import Fluxes, gradients_on, values_on
@@ -13,7 +13,7 @@ from fembvp.space.rules import walk_sides
 from fembvp.space.space import facet_nodes
 
 
-def facet_fluxes(system: System, answer: Answer) -> Fluxes:
+def facet_fluxes(system: System, answer: LinearSolution) -> Fluxes:
     """Return ∫ c ∂u/∂n for every facet with a condition."""
     facets, fluxes = [system.fixed.facets], [_dirichlet_fluxes(system, answer)]
     for sides, coefficient, flux in system.exchanges:
@@ -23,7 +23,7 @@ def facet_fluxes(system: System, answer: Answer) -> Fluxes:
     return Fluxes(np.concatenate(facets), np.concatenate(fluxes))
 
 
-def _dirichlet_fluxes(system: System, answer: Answer) -> Array:
+def _dirichlet_fluxes(system: System, answer: LinearSolution) -> Array:
     """Share out the reactions: at a fixed node i, (A u − F)_i = ∮ (c ∂u/∂n) φ_i.
 
     Where facets share a node, each takes what the gradient of u says, and they divide the small

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.course import Array
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.paths import check_path, read_bytes
+from fembvp.files.gmsh import RESAVE, Groups, find_groups, read_gmsh, silence
 from fembvp.mesh.mesh import Mesh
-from fembvp.output.files import check_path, read_bytes
-from fembvp.triangle.gmsh import RESAVE, Groups, find_groups, read_gmsh, silence
 from fembvp.triangle.mesh import clean_mesh
 
 MAX_BYTES = 2 * 10**9

@@ -7,17 +7,18 @@ from scipy.linalg import LinAlgError
 
 from fembvp.assembly.forms import assemble_vector
 from fembvp.assembly.system import System, assemble
-from fembvp.course import Array, format_point
-from fembvp.exceptions import IllPosedError, ProblemError, warn
+from fembvp.base.arrays import Array
+from fembvp.base.checks import format_point
+from fembvp.base.exceptions import IllPosedError, ProblemError, warn
 from fembvp.linear import direct
-from fembvp.linear.matrix import Answer
+from fembvp.linear.matrix import LinearSolution
 from fembvp.mesh.mesh import split_facets
 from fembvp.mesh.outline import shape_error
 from fembvp.space.rules import MAX_ORDER
 from fembvp.space.space import function_space
 
 
-def is_floating(system: System, mean: float | None) -> bool:
+def is_pure_neumann(system: System, mean: float | None) -> bool:
     """Say whether nothing holds u in place; insist that ``mean`` is given just then."""
     _check_pieces(system)
     floating = not (system.fixed.nodes.size or system.matrix.row_sums.any())
@@ -34,14 +35,14 @@ def is_floating(system: System, mean: float | None) -> bool:
     return floating
 
 
-def solve_floating(system: System, mean: float) -> Answer:
+def solve_pure_neumann(system: System, mean: float) -> LinearSolution:
     """Take out the imbalance that discretisation leaves, pin one node, and shift to the mean."""
     volumes = assemble_vector(system.space)
     excess = _excess_source(system, volumes)
     _check_balance(system, excess, volumes.sum())
     (answer,) = _solve_pinned(system, [system.load - excess * volumes])
     values = answer.values + (mean - volumes @ answer.values / volumes.sum())
-    return Answer(values, np.empty(0), answer.doubt)
+    return LinearSolution(values, np.empty(0), answer.round_off)
 
 
 def _excess_source(system: System, volumes: Array) -> float:
@@ -53,7 +54,7 @@ def _excess_source(system: System, volumes: Array) -> float:
     return loaded.reactions[0] / uniform.reactions[0]
 
 
-def _solve_pinned(system: System, loads: list[Array]) -> list[Answer]:
+def _solve_pinned(system: System, loads: list[Array]) -> list[LinearSolution]:
     """Hold one node at 0. Strong convection needs it upstream, so try those on all sides."""
     if system.definite:
         return [system.matrix.solve_definite(load, np.array([0]), np.zeros(1)) for load in loads]

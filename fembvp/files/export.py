@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fembvp.course import Array
-from fembvp.mesh.mesh import batches, coordinates
-from fembvp.output.files import check_path, write_whole
+from fembvp.base.arrays import Array, batches
+from fembvp.base.paths import check_path, write_whole
+from fembvp.mesh.mesh import coordinates
 from fembvp.solution.solution import Solution, check_solution, resample
 
 # VTK's cell types for degree 1, degree 2, and Lagrange cells of any degree.

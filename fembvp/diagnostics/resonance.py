@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.system import System
-from fembvp.course import Array
-from fembvp.exceptions import IllPosedError, warn
+from fembvp.base.arrays import Array, largest
+from fembvp.base.exceptions import IllPosedError, warn
+from fembvp.diagnostics.layers import cell_coefficients
 from fembvp.linear import direct
 from fembvp.mesh.mesh import cell_sizes
-from fembvp.solution.layers import cell_coefficients
 
 
 class Mode(NamedTuple):
@@ -34,7 +34,7 @@ def nearest_mode(system: System, factored: direct.Factored) -> Mode | None:
     mode = np.cos(np.arange(len(weights), dtype=float) ** 2)  # noise, with some of every mode
     for _ in range(2):
         mode = factored.solve(weights * mode)
-        mode /= direct.largest(mode) or 1.0
+        mode /= largest(mode) or 1.0
     grown = direct.refine(matrix, factored, weights * mode, fixed, np.zeros(len(fixed))).values
     energy = weights * grown**2
     if not energy.any():

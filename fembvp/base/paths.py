@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from fembvp.exceptions import ProblemError, warn
+from fembvp.base.exceptions import ProblemError, warn
 
 
 def check_path(path: Any, suffixes: Collection[str] | None = None, name: str = "path") -> Path:

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from fembvp.adaptive.estimate import check, tails
+from fembvp.adaptive.survey import Survey, survey
 from fembvp.assembly.boundary import warn_of_clashes
 from fembvp.assembly.system import assemble, locate_loads
-from fembvp.checks import check_number
-from fembvp.course import Array, check_domain
-from fembvp.exceptions import NoSolutionError, ProblemError, SingularError, ToleranceError
-from fembvp.line.estimate import check, tails
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_domain, check_number
+from fembvp.base.exceptions import NoSolutionError, ProblemError, SingularError, ToleranceError
 from fembvp.line.mesh import mesh_of
-from fembvp.line.survey import Survey, survey
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem, check_problem
-from fembvp.solution.fluxes import facet_fluxes
 from fembvp.solution.solution import AdaptiveSolution, Solution, Step
-from fembvp.solution.solver import solve_system
+from fembvp.solvers.fluxes import facet_fluxes
+from fembvp.solvers.steady import solve_system
 from fembvp.space.space import function_space
 
 DEGREE = 16
@@ -63,7 +63,7 @@ def solve_adaptive(
         answer, mode = solve_system(system, mean)
         warn_of_clashes(system.space, system.fixed, system.parts, answer.values)
         u = Solution(problem, system.space, answer.values, facet_fluxes(system, answer))
-        return u, answer.doubt + (4e-16 / mode.gap if mode else 0)
+        return u, answer.round_off + (4e-16 / mode.gap if mode else 0)
 
     best, remedy = _refine(attempt, found, goal)
     if best.error_estimate > min(tol, goal):

@@ -4,13 +4,13 @@ import numpy as np
 
 from fembvp.assembly.coefficients import diffusion_at_end
 from fembvp.assembly.system import System
-from fembvp.course import format_point
-from fembvp.exceptions import warn
-from fembvp.linear.matrix import Answer
-from fembvp.solution.layers import cell_coefficients
+from fembvp.base.checks import format_point
+from fembvp.base.exceptions import warn
+from fembvp.diagnostics.layers import cell_coefficients
+from fembvp.linear.matrix import LinearSolution
 
 
-def warn_of_lost_values(system: System, answer: Answer) -> None:
+def warn_of_lost_values(system: System, answer: LinearSolution) -> None:
     """If c falls to 0 as fast as the distance, ∫ dx / c diverges, and the end has no hold on u.
 
     The mesh still gives it some. Warn if that moves u by a tenth of its range; a value that u

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fembvp.assembly.coefficients import sample_coefficients
-from fembvp.course import Array, gauss_points, lagrange_tables
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.polynomials import gauss_rule, lagrange_tables
+from fembvp.diagnostics.layers import decay_rate
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.data import sample
 from fembvp.problem.equation import Problem
-from fembvp.solution.layers import decay_rate
 
 SAMPLES = 8192  # over the domain: eight fall on a feature a thousandth as wide
 NODES = 16  # of the polynomial that the data must match in each element
@@ -125,7 +126,7 @@ def _bisect_rough(
 @cache
 def _probes(count: int) -> tuple[Array, Array]:
     """Return where to sample an element (nodes, then probes), and the map from nodes to probes."""
-    nodes = gauss_points(NODES)
+    nodes = gauss_rule(NODES)[0]
     probes = np.array([-1, *(2 * (np.arange(count) + 0.382) / count - 1), 1])  # no round numbers
     return (1 + np.append(nodes, probes)) / 2, lagrange_tables(probes, nodes)[0]
 

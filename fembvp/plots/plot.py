@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import Delaunay
 
-from fembvp.course import Array
-from fembvp.exceptions import ProblemError
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
 from fembvp.measures.study import NORMS, ConvergenceTable
 from fembvp.mesh.mesh import Mesh, split_facets
 from fembvp.solution.solution import Solution, resample
@@ -96,7 +96,7 @@ def _contours(u: Solution, ax: "Axes") -> None:
     from matplotlib.tri import Triangulation
 
     mesh, count = u.mesh, len(u.mesh.cells)
-    is_flat = u.degree == 1 and mesh.bulges is None
+    is_flat = u.degree == 1 and mesh.midside_offsets is None
     steps = 1 if is_flat else int(np.clip(np.sqrt(60_000 / count), min(u.degree, 4), 40))
     x, values = resample(u, steps)
     nodes, numbers = mesh.kind.number(mesh, steps)
@@ -167,7 +167,7 @@ def _triangles(mesh: Mesh, ax: "Axes") -> None:
 def _trace(mesh: Mesh, facets: Array) -> Array:
     """Return points along each facet, as [facet, point, axis]."""
     cells, sides = split_facets(mesh, facets)
-    t = np.linspace(0, 1, 2 if mesh.bulges is None else 9)[:, None]
+    t = np.linspace(0, 1, 2 if mesh.midside_offsets is None else 9)[:, None]
     start, end = (mesh.kind.corners[:, None, corner % 3] for corner in (sides, sides + 1))
     return mesh.kind.place(mesh, cells, start * (1 - t) + end * t).x.T
 

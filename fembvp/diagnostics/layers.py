@@ -4,8 +4,9 @@ import numpy as np
 
 from fembvp.assembly.coefficients import sample_coefficients
 from fembvp.assembly.system import System
-from fembvp.course import Array, format_point
-from fembvp.exceptions import warn
+from fembvp.base.arrays import Array
+from fembvp.base.checks import format_point
+from fembvp.base.exceptions import warn
 from fembvp.mesh.mesh import cell_corners, cell_sizes, coordinates
 from fembvp.solution.solution import gradients_on
 from fembvp.space.rules import cell_rule, tabulate, walk_cells

@@ -1,0 +1,1 @@
+"""What every floor uses: exceptions, checks, users' functions, polynomials, paths and tables."""

@@ -1,0 +1,24 @@
+"""The array type, and working through a long array in batches."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# 2^16 doubles are half a megabyte, the size of a second-level cache. Much smaller batches spend
+# their time in Python; whole meshes spend it waiting for memory.
+BATCH_NUMBERS = 2**16
+SHORTEST_BATCH = 64
+
+
+def batches(count: int, numbers_each: int) -> Iterator[slice]:
+    """Cut range(count) into slices whose work arrays stay in the processor's cache."""
+    step = max(BATCH_NUMBERS // numbers_each, SHORTEST_BATCH)
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))
+
+
+def largest(values: Array) -> float:
+    """Return max |values|, without a temporary array."""
+    return float(max(values.max(), -values.min()))

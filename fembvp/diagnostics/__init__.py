@@ -1,0 +1,1 @@
+"""Checks on a computed solution, each with its own warning."""

@@ -1,0 +1,1 @@
+"""Meshes from other programs, and solutions for them."""

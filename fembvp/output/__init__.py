@@ -1,1 +1,0 @@
-"""Plots, tables and files. Matplotlib is loaded only when something is drawn."""

@@ -1,0 +1,1 @@
+"""Pictures. Matplotlib is loaded only when something is drawn."""
