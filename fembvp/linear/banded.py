@@ -21,7 +21,7 @@ class BandMatrix:
 
     space: FunctionSpace
     symmetric: Array
-    convection: tuple[Array, Array] | None  # above and below the diagonal
+    unsymmetric: tuple[Array, Array] | None  # above and below the diagonal
     row_sums: Array
 
     @staticmethod
@@ -53,8 +53,8 @@ class BandMatrix:
         product = np.zeros(len(values))
         # The large terms go first, so that they cancel before the small ones are added.
         _add_differences(product, values, self.symmetric[:, nodes], None)
-        if self.convection:
-            _add_differences(product, values, *(band[:, nodes] for band in self.convection))
+        if self.unsymmetric:
+            _add_differences(product, values, *(band[:, nodes] for band in self.unsymmetric))
         for part in batches(len(values), 2):
             product[part] += self.row_sums[nodes][part] * values[part]
         return product
@@ -90,8 +90,8 @@ class BandMatrix:
 
     def _diagonals(self) -> tuple[Array, Array, Array]:
         above = below = self.symmetric
-        if self.convection:
-            above, below = above + self.convection[0], below + self.convection[1]
+        if self.unsymmetric:
+            above, below = above + self.unsymmetric[0], below + self.unsymmetric[1]
         diagonal = -above.sum(axis=0)
         _add_at_partners(diagonal, -below)
         diagonal += self.row_sums

@@ -25,7 +25,7 @@ class SparseMatrix:
 
     space: FunctionSpace
     symmetric: Array
-    convection: tuple[Array, Array] | None  # above and below each element's diagonal
+    unsymmetric: tuple[Array, Array] | None  # above and below each element's diagonal
     row_sums: Array
 
     @staticmethod
@@ -57,8 +57,8 @@ class SparseMatrix:
             local = values[self.space.connectivity[cells].T]
             steps = local[second] - local[first]
             flows = (to_first - to_second) @ (self.symmetric[:, cells] * steps)
-            if self.convection:
-                above, below = (couplings[:, cells] * steps for couplings in self.convection)
+            if self.unsymmetric:
+                above, below = (couplings[:, cells] * steps for couplings in self.unsymmetric)
                 flows += to_first @ above - to_second @ below
             self.add_vector(product, self.space, cells, flows)
         product += self.row_sums * values
@@ -102,9 +102,9 @@ class SparseMatrix:
 
     def submatrix(self, free: Array) -> Any:
         """Return the CSR matrix of these rows and columns, in this order."""
-        if self.convection:
-            above, right, _ = self._gather(self.symmetric + self.convection[0], free)
-            below, _, left = self._gather(self.symmetric + self.convection[1], free)
+        if self.unsymmetric:
+            above, right, _ = self._gather(self.symmetric + self.unsymmetric[0], free)
+            below, _, left = self._gather(self.symmetric + self.unsymmetric[1], free)
             return above + sparse.diags_array(self.row_sums[free] - right - left) + below.T
         half, right, left = self._gather(self.symmetric, free)
         half += sparse.diags_array((self.row_sums[free] - right - left) / 2, format="csr")
