@@ -36,7 +36,8 @@ from fembvp.base.paths import check_path, decode_text, read_bytes
 from fembvp.base.tables import Column, Table
 from fembvp.plots.plot import line_style
 from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
-from fembvp.report.pages import save_parts, write_pdf
+from fembvp.report.document import save_parts
+from fembvp.report.pages import write_pdf
 from fembvp.report.summary import formula_of
 from fembvp.solution.solution import Fluxes, Solution
 

@@ -9,7 +9,18 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
+from fembvp.base.markup import escape_latex, escape_markdown, latex_powers
 from fembvp.base.paths import check_path, write_whole
+
+# Widths in LaTeX are in ems of the document's font, and estimated from above.
+ARTICLE_WIDTH = 32.0  # of the text in the article class, at 10, 11 or 12 points
+WIDEST_COLUMN = 15.0  # longer text is wrapped, so that any two columns fit side by side
+# From large to small: the command, the width of its letters, and the space around a column.
+LATEX_SIZES = [
+    ("", 1.0, 1.2),
+    (r"\small\setlength{\tabcolsep}{4pt}", 0.93, 0.8),
+    (r"\footnotesize\setlength{\tabcolsep}{3pt}", 0.86, 0.6),
+]
 
 
 class Column(NamedTuple):
@@ -33,7 +44,9 @@ def cells_of(table: Table, blank: str = "-", exact: bool = False) -> list[list[s
     def show(value: Any, form: str) -> str:
         if isinstance(value, str):
             return value
-        return blank if math.isnan(value) else str(value) if exact else format(value, form)
+        if math.isnan(value):
+            return blank
+        return str(value) if exact else format(value, form)
 
     columns = [[title, *(show(v, form) for v in values)] for title, values, form in table.columns]
     return [list(row) for row in zip(*columns, strict=True)]
@@ -49,11 +62,10 @@ def as_text(table: Table) -> str:
 
 def as_html(table: Table) -> str:
     """Return the table as Jupyter shows it."""
-    lines = [
-        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-        for i, row in enumerate(cells_of(table))
-        for tag in ["td" if i else "th"]
-    ]
+    lines = []
+    for index, row in enumerate(cells_of(table)):
+        tag = "td" if index else "th"
+        lines.append("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row))
     notes = "".join(f"<p>{html.escape(note)}</p>" for note in table.notes)
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>" + notes
 
@@ -67,33 +79,75 @@ def as_csv(table: Table) -> str:
 
 def as_markdown(table: Table) -> str:
     """Return a pipe table."""
-    rows = [[cell.replace("|", r"\|") for cell in row] for row in cells_of(table)]
+    rows = [[escape_markdown(cell) for cell in row] for row in cells_of(table)]
     rows.insert(1, ["---:"] * len(rows[0]))
     lines = [f"| {' | '.join(row)} |" for row in rows]
-    return "\n".join([*lines, *(f"\n{note}" for note in table.notes)]) + "\n"
+    notes = [f"\n{escape_markdown(note)}" for note in table.notes]
+    return "\n".join(lines + notes) + "\n"
 
 
-def as_latex(table: Table) -> str:
-    """Return a tabular environment that needs no package."""
-    titles, *rows = [" & ".join(map(_latex, row)) + r" \\" for row in cells_of(table, blank="--")]
-    lines = [rf"\begin{{tabular}}{{{'r' * len(table.columns)}}}", r"\hline", titles, r"\hline"]
-    lines += [*rows, r"\hline", r"\end{tabular}", *(f"\n{_latex(note)}" for note in table.notes)]
-    return "\n".join(lines) + "\n"
+def as_latex(table: Table, width: float = ARTICLE_WIDTH) -> str:
+    """Return a tabular environment that needs no package, and is at most ``width`` ems wide.
+
+    A wide table is set smaller. If that is not enough, its last columns go below the others.
+    """
+    columns = list(zip(*cells_of(table, blank="\N{EN DASH}"), strict=True))
+    for command, scale, padding in LATEX_SIZES:
+        widths = [scale * min(_latex_width(column), WIDEST_COLUMN) + padding for column in columns]
+        size = command
+        if sum(widths) <= width:
+            break
+    groups = _group_columns(widths, width)
+    tabulars = [_tabular([columns[index] for index in group]) for group in groups]
+    text = "\n\\par\\medskip\\noindent\n".join(tabulars)
+    if size:
+        text = f"{{{size}\\noindent\n{text}}}"
+    notes = [f"\n{escape_latex(note)}" for note in table.notes]
+    return "\n".join([text, *notes]) + "\n"
 
 
 def save_table(path: str | PathLike[str], table: Table) -> None:
     """Write the table in the format that the suffix names."""
-    formats = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex}
+    formats: dict[str, Any] = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex}
     path = check_path(path, formats)
     with write_whole(path) as file:
         file.write(formats[path.suffix.lower()](table).encode())
 
 
-def _latex(text: str) -> str:
-    if number := re.fullmatch(r"(-?[\d.]+)e([-+]\d+)", text):
-        return rf"${number[1]} \times 10^{{{int(number[2])}}}$"
-    names = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum"}
-    names |= {"<": "less", ">": "greater", "|": "bar"}
-    return "".join(
-        rf"\text{names[c]}{{}}" if c in names else "\\" + c if c in "&%$#_{}" else c for c in text
-    )
+def _group_columns(widths: list[float], limit: float) -> list[list[int]]:
+    """Share the columns evenly among the fewest tables that fit; each repeats the first column."""
+    others = range(1, len(widths))
+    for count in others:
+        share = math.ceil(len(others) / count)
+        groups = [[0, *others[start : start + share]] for start in range(0, len(others), share)]
+        if all(sum(widths[index] for index in group) <= limit for group in groups):
+            return groups
+    return [list(range(len(widths)))]
+
+
+def _latex_width(column: Sequence[str]) -> float:
+    """Estimate the width of the widest cell, from the widths of Computer Modern's letters."""
+
+    def width_of(cell: str) -> float:
+        if number := re.fullmatch(r"(-?)([\d.]+)e([-+])0*(\d+)", cell):  # set as a power of ten
+            signs = 0.8 * len(number[1]) + 0.65 * (number[3] == "-")
+            return signs + width_of(number[2]) + 2.3 + 0.42 * len(number[4])
+        narrow = len(re.findall(r"[ .,:;iljft()]", cell))
+        medium = len(re.findall(r"[0-9acegorsz]", cell))
+        broad = len(re.findall(r"[bdhknpquvxy]", cell))
+        rest = len(cell) - narrow - medium - broad
+        return 0.36 * narrow + 0.5 * medium + 0.56 * broad + 1.03 * rest
+
+    return max(map(width_of, column))
+
+
+def _tabular(columns: list[tuple[str, ...]]) -> str:
+    wrapped = f"p{{{WIDEST_COLUMN:g}em}}"
+    layout = "".join("r" if _latex_width(each) <= WIDEST_COLUMN else wrapped for each in columns)
+    lines = []
+    for row in zip(*columns, strict=True):
+        cells = [latex_powers(escape_latex(cell)) for cell in row]
+        lines.append(" & ".join(cells) + r" \\")
+    titles, *body = lines
+    head = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", titles, r"\hline"]
+    return "\n".join([*head, *body, r"\hline", r"\end{tabular}"])

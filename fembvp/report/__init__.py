@@ -1,1 +1,1 @@
-"""PDF reports: what goes on a page, how pages are filled, and the report on any solution."""
+"""Reports: the blocks that they are made of, and a writer each for PDF, LaTeX and Markdown."""

@@ -1,12 +1,12 @@
-"""Blocks turned into boxes: strips of a known height that can draw themselves on a page.
+"""Boxes: strips of a known height that can draw themselves on a page of the PDF.
 
 Lengths are in points, and y runs down from the top of the page.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import accumulate, count
+from itertools import accumulate
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -14,9 +14,11 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from fembvp.base.tables import Table, cells_of
-from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
+from fembvp.report.blocks import (
+    MAX_ROWS,
+    Picture,
+)
 from fembvp.report.text import (
-    MONO,
     Font,
     Run,
     markup,
@@ -29,9 +31,9 @@ from fembvp.report.text import (
 
 PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 595.28, 841.89, 64.0  # A4
 WIDTH, HEIGHT = PAGE_WIDTH - 2 * MARGIN, PAGE_HEIGHT - 2 * MARGIN
-BODY, SMALL, CODE = Font(11), Font(9.5), Font(8.5, families=MONO)
-TITLE, HEADING = Font(19, "bold"), Font(13, "bold")
-MAX_ROWS = 40  # of a table on one page
+SMALL = Font(9.5)  # of tables, captions and page numbers
+LINE_SPACING = 1.33  # times the font's size
+COLUMN_GAP = 14
 
 
 class Box(NamedTuple):
@@ -40,54 +42,10 @@ class Box(NamedTuple):
     height: float
     draw: Callable[[Figure, float], None]  # given the page and the box's top
     gap: float = 0.0  # above it, except at the top of a page
-    sticks: bool = False  # to the next box: no page may end here
+    keep_with_next: bool = False  # no page may end here
     floats: bool = False  # it may wait for the next page, while text fills this one
-    opens: bool = False  # a section
+    opens_section: bool = False
     resize: Callable[[float], "Box"] | None = None  # a picture, with its height scaled
-
-
-def make_boxes(title: str, author: str, blocks: Sequence[Block]) -> Iterator[Box]:
-    """Number the sections, pictures and tables, and set every block."""
-    sections, counters = count(1), {"Figure": count(1), "Table": count(1)}
-    labels = {}
-    for block in blocks:
-        if isinstance(block, Picture | Numbers):
-            word = "Figure" if isinstance(block, Picture) else "Table"
-            labels[block.name] = f"{word}\u00a0{next(counters[word])}"
-
-    def prose(text: str, font: Font, width: float = WIDTH) -> list[list[Run]]:
-        text = re.sub(r"\[@(\w+)\]", lambda found: labels[found[1]], text)
-        return wrap(text, font, width, has_math=True)
-
-    yield from _lines(_typed(title, TITLE), TITLE, centred=True)
-    yield from _lines(_typed(author, Font(12)), Font(12), centred=True)
-    for block in blocks:
-        match block:
-            case Heading(text):
-                for box in _lines(_typed(f"{next(sections)}  {text}", HEADING), HEADING, gap=15):
-                    yield box._replace(sticks=True, opens=True)
-            case Paragraph(text, label):
-                indent = 18 * bool(label)
-                first, *rest = _lines(prose(text, BODY, WIDTH - indent), BODY, indent=indent)
-                boxes = [_overlay(first, _line([Run(label)], BODY, 0)) if label else first, *rest]
-                yield from boxes[:-1]
-                yield boxes[-1]._replace(sticks=text.endswith(":"))
-            case Verbatim(text, is_code):
-                font = CODE if is_code else BODY
-                boxes = _lines(_typed(text, font), font)
-                if is_code and len(boxes) <= 20:  # a short listing stays whole
-                    boxes[:-1] = [box._replace(sticks=True) for box in boxes[:-1]]
-                yield from boxes
-            case Formula(text):
-                yield _formula(text)
-            case Picture(name, caption, _, _):
-                below = _lines(prose(f"[@{name}]. {caption}", SMALL), SMALL, 3, centred=None)
-                yield _picture(block, below, 1)
-            case Numbers(name, caption, table):
-                caption = " ".join([f"[@{name}]. {caption}", *table.notes])
-                for index, rows in enumerate(_table(table)):
-                    text = f"[@{name}], continued." if index else caption
-                    yield _stack([*_lines(prose(text, SMALL), SMALL, 0, centred=None), *rows])
 
 
 def write(page: Figure, x: float, y: float, run: Run, font: Font, align: str = "left") -> None:
@@ -97,37 +55,40 @@ def write(page: Figure, x: float, y: float, run: Run, font: Font, align: str = "
     page.text(*place, text, fontproperties=properties(font), parse_math=run.is_math, ha=align)
 
 
-def _typed(text: str, font: Font) -> list[list[Run]]:
+def typed_lines(text: str, font: Font) -> list[list[Run]]:
+    """Break a user's text into lines, keeping its own line breaks."""
     return [line for row in printable(text, font).splitlines() for line in wrap(row, font, WIDTH)]
 
 
-def _lines(
+def text_boxes(
     lines: list[list[Run]],
     font: Font,
     gap: float = 6,
     indent: float = 0,
-    centred: bool | None = False,
+    centred: bool = False,
 ) -> list[Box]:
-    """No page ends after a first line or before a last. ``centred=None`` centres a lone line."""
-    centred = len(lines) == 1 if centred is None else centred
+    """Make a box of each line. No page ends after the first line or before the last."""
     boxes = []
     for i, runs in enumerate(lines):
-        box = _line(runs, font, (WIDTH - width_of(runs, font)) / 2 if centred else indent)
-        sticks = i in (0, len(lines) - 2) and len(lines) > 1
-        boxes.append(box._replace(gap=0 if i else gap, sticks=sticks))
+        box = line_box(runs, font, (WIDTH - width_of(runs, font)) / 2 if centred else indent)
+        keep = i in (0, len(lines) - 2) and len(lines) > 1
+        boxes.append(box._replace(gap=0 if i else gap, keep_with_next=keep))
     return boxes
 
 
-def _line(runs: list[Run], font: Font, indent: float) -> Box:
+def line_box(runs: list[Run], font: Font, indent: float) -> Box:
+    """Set runs side by side."""
+
     def draw(page: Figure, top: float) -> None:
         starts = accumulate((measure(run, font)[0] for run in runs), initial=MARGIN + indent)
         for x, run in zip(starts, runs, strict=False):
             write(page, x, top + font.size, run, font)
 
-    return Box(1.33 * font.size, draw)
+    return Box(LINE_SPACING * font.size, draw)
 
 
-def _formula(text: str) -> Box:
+def formula_box(text: str) -> Box:
+    """Centre a formula, and set it smaller if it is wider than the page."""
     run = Run(text, is_math=True)
     font = Font(min(12, 12 * WIDTH / measure(run, Font(12))[0]))
     _, height, depth = measure(run, font)
@@ -138,18 +99,18 @@ def _formula(text: str) -> Box:
     return Box(height + 1, draw, gap=7)
 
 
-def _table(table: Table) -> Iterator[list[Box]]:
+def table_boxes(table: Table) -> Iterator[list[Box]]:
     """Yield the boxes of each page's share of a table. A wide one is set smaller."""
     titles, *rows = [
         [re.sub(r"^-(?=\d)", "−", cell) for cell in row] for row in cells_of(table, "–")
     ]
     widths = [
-        max(measure(Run(cell), SMALL)[0] for cell in column) + 14
+        max(measure(Run(cell), SMALL)[0] for cell in column) + COLUMN_GAP
         for column in zip(titles, *rows, strict=True)
     ]
     scale = min(1, WIDTH / sum(widths))
     font, left = Font(SMALL.size * scale), (PAGE_WIDTH - scale * sum(widths)) / 2
-    rights = [left + scale * (end - 7) for end in accumulate(widths)]
+    rights = [left + scale * (end - COLUMN_GAP / 2) for end in accumulate(widths)]
 
     def draw_row(cells: list[str], page: Figure, top: float) -> None:
         for right, cell in zip(rights, cells, strict=True):
@@ -160,15 +121,16 @@ def _table(table: Table) -> Iterator[list[Box]]:
         page.add_artist(Line2D(ends, [1 - (top + 2) / PAGE_HEIGHT] * 2, color="k", linewidth=0.5))
 
     rule = Box(4, draw_rule)
-    head, *body = [Box(1.33 * font.size, partial(draw_row, row)) for row in (titles, *rows)]
+    head, *body = [Box(LINE_SPACING * font.size, partial(draw_row, row)) for row in (titles, *rows)]
     for first in range(0, len(body), MAX_ROWS):
         yield [rule._replace(gap=2), head, rule, *body[first : first + MAX_ROWS], rule]
 
 
-def _picture(picture: Picture, caption: list[Box], scale: float) -> Box:
+def picture_box(picture: Picture, caption: list[Box], scale: float) -> Box:
+    """Put a picture, with its height scaled, over its caption."""
     scaled = picture._replace(height=scale * picture.height)
-    box = _stack([Box(scaled.height, partial(_draw_picture, scaled)), *caption])
-    return box._replace(resize=partial(_picture, picture, caption))
+    box = stack([Box(scaled.height, partial(_draw_picture, scaled)), *caption])
+    return box._replace(resize=partial(picture_box, picture, caption))
 
 
 def _draw_picture(picture: Picture, page: Figure, top: float) -> None:
@@ -183,7 +145,9 @@ def _draw_picture(picture: Picture, page: Figure, top: float) -> None:
         axes.set_in_layout(False)
 
 
-def _overlay(box: Box, other: Box) -> Box:
+def overlay(box: Box, other: Box) -> Box:
+    """Draw another box in the same strip."""
+
     def draw(page: Figure, top: float) -> None:
         other.draw(page, top)
         box.draw(page, top)
@@ -191,7 +155,9 @@ def _overlay(box: Box, other: Box) -> Box:
     return box._replace(draw=draw)
 
 
-def _stack(boxes: list[Box]) -> Box:
+def stack(boxes: list[Box]) -> Box:
+    """Join boxes into one that floats."""
+
     def draw(page: Figure, top: float) -> None:
         for box in boxes:
             box.draw(page, top + box.gap)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from fembvp.base.exceptions import ProblemError
-from fembvp.base.paths import check_path
 from fembvp.base.tables import Column, Table
 from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.study import ConvergenceTable, tabulate_study
@@ -39,14 +38,17 @@ def write_report(
     title: str = "Finite element report",
     author: str = "",
     notes: str = "",
+    overwrite: bool = False,
 ) -> None:
-    """Write a PDF on solutions and convergence tables: problem, mesh, plots and numbers.
+    """Write a report on solutions and convergence tables: problem, mesh, plots and numbers.
 
+    The path ends in .pdf, or in .tex or .md for editable source with its figures in a folder
+    beside it. An existing .tex or .md file is replaced only with ``overwrite=True``.
     ``notes`` is your own discussion. It, the title and the author are printed just as typed.
     """
-    from fembvp.report.pages import write_pdf  # which loads Matplotlib
+    from fembvp.report.document import check_output, write_document  # these load Matplotlib
 
-    path = check_path(path, [".pdf"])
+    path = check_output(path, overwrite)
     for result in results or ["nothing"]:
         if not isinstance(result, Solution | ConvergenceTable):
             raise ProblemError(
@@ -70,7 +72,7 @@ def write_report(
         last = u
     if notes.strip():
         blocks += [Heading("Discussion"), Verbatim(notes.strip("\n"))]
-    write_pdf(path, title, author, blocks)
+    write_document(path, title, author, blocks)
 
 
 def formula_of(data: Any) -> str:

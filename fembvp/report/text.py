@@ -1,7 +1,7 @@
 """Measuring text and breaking it into lines, with the fonts that come with Matplotlib."""
 
 import re
-import unicodedata
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -9,9 +9,12 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
 from fembvp.base.exceptions import warn
+from fembvp.base.markup import visible_text
 
 SERIF = ("STIXGeneral", "DejaVu Sans")  # the second stands in for what the first lacks
 MONO = ("DejaVu Sans Mono", "DejaVu Sans", "STIXGeneral")
+LONGEST_WORD = 200  # characters: more fit no line, and are slow to measure
+WORD_PIECE = 8  # characters between the breaks in a word longer than a line
 
 
 class Font(NamedTuple):
@@ -39,7 +42,9 @@ def properties(font: Font) -> FontProperties:
 
 def markup(run: Run) -> str:
     """Return the string for Matplotlib, whose own primes come out too small to read."""
-    return "$" + run.text.replace("''", "″").replace("'", "′") + "$" if run.is_math else run.text
+    if not run.is_math:
+        return run.text
+    return "$" + run.text.replace("''", "″").replace("'", "′") + "$"
 
 
 @lru_cache(maxsize=20_000)
@@ -59,47 +64,60 @@ def width_of(runs: list[Run], font: Font) -> float:
 
 def wrap(text: str, font: Font, width: float, has_math: bool = False) -> list[list[Run]]:
     """Break one paragraph at its spaces; a word longer than a line is broken anywhere."""
-    pattern = r"(?:\$[^$]*\$|[^ ])+ *" if has_math else r"[^ ]+ *| +"
     lines: list[list[Run]] = [[]]
-    used, words = 0.0, re.findall(pattern, text)[::-1]
-    while words:
-        word = words.pop()
-        parts = word.split("$") if has_math else [word]
-        runs = [Run(part, i % 2 == 1) for i, part in enumerate(parts) if part]
-        if len(word) > 200 or (length := width_of(runs, font)) > width:
-            if len(parts) == 1 and len(word) > 8:
-                words += [word[i : i + 8] for i in range(0, len(word), 8)][::-1]
-                continue
-            length = width_of(runs, font)
+    used = 0.0
+    for runs in _words(text, font, width, has_math):
+        length = width_of(runs, font)
         if used and used + length > width:
             lines.append([])
             used = 0
         used += length
+        line = lines[-1]
         for run in runs:  # neighbouring words become one run, which reads back as one string
-            if lines[-1] and not (run.is_math or lines[-1][-1].is_math):
-                run = Run(lines[-1].pop().text + run.text)
-            lines[-1].append(run)
+            if line and not (run.is_math or line[-1].is_math):
+                run = Run(line.pop().text + run.text)
+            line.append(run)
     return lines
 
 
+def _words(text: str, font: Font, width: float, has_math: bool) -> Iterator[list[Run]]:
+    """Yield the pieces between which a line may end, each with the spaces after it."""
+    pattern = r"(?:\$[^$]*\$|[^ ])+ *" if has_math else r"[^ ]+ *| +"
+    for word in re.findall(pattern, text):
+        parts = word.split("$") if has_math else [word]
+        runs = [Run(part, is_math=i % 2 == 1) for i, part in enumerate(parts) if part]
+        if len(parts) == 1 and (len(word) > LONGEST_WORD or width_of(runs, font) > width):
+            for start in range(0, len(word), WORD_PIECE):
+                yield [Run(word[start : start + WORD_PIECE])]
+        else:
+            yield runs
+
+
 def printable(text: str, font: Font) -> str:
-    """Compose accents, drop invisible characters, and mark those that no font has."""
-    text = unicodedata.normalize("NFC", "\n".join(text.splitlines())).expandtabs(4)
-    changes: dict[int, str] = {}
-    for character in set(text) - {"\n"}:
-        category = unicodedata.category(character)
-        if category in ("Cc", "Cf") or character in "\ufe0e\ufe0f":
-            changes[ord(character)] = ""
-        elif not any(ord(character) in _glyphs(name, font.weight) for name in font.families):
-            changes[ord(character)] = " " if category == "Zs" else "\ufffd"
-    if missing := sorted(code for code, change in changes.items() if change == "\ufffd"):
-        listed = ", ".join(f"{chr(code)} (U+{code:04X})" for code in missing[:8])
+    """Return the visible text, with a mark for each character that the fonts lack."""
+    text = visible_text(text)
+    missing = [each for each in sorted(set(text) - {"\n"}) if not has_glyph(each, font)]
+    spaces = [each for each in missing if each.isspace()]
+    letters = [each for each in missing if not each.isspace()]
+    warn_of_missing(letters, "a question mark")
+    changes = dict.fromkeys(spaces, " ") | dict.fromkeys(letters, "\N{REPLACEMENT CHARACTER}")
+    return text.translate(str.maketrans(changes))
+
+
+def has_glyph(character: str, font: Font) -> bool:
+    """Say whether one of the font's families can draw the character."""
+    return any(ord(character) in _glyphs(family, font.weight) for family in font.families)
+
+
+def warn_of_missing(characters: list[str], stand_in: str) -> None:
+    """Name the first few characters that cannot be printed, if there are any."""
+    if characters:
+        listed = ", ".join(f"{each} (U+{ord(each):04X})" for each in characters[:8])
         warn(
-            f"The report's font lacks {len(missing)} character(s), printed as a question mark: "
-            f"{listed.encode(errors='replace').decode()}. Replace them, or spell them out.",
+            f"The report's font lacks {len(characters)} character(s), printed as {stand_in}: "
+            f"{listed}. Replace them, or spell them out.",
             UserWarning,
         )
-    return text.translate(changes)
 
 
 @cache
