@@ -4,18 +4,21 @@ Multiply -u'' = g by a test function v that is zero at both ends, and integrate 
 
     integral of u' v' dx  =  integral of g v dx.
 
-Write u as the sum of u_j N_j and take each N_i in turn as v. That is the system K u = F, with
+Write u as the sum of u_j N_j, and take each N_i in turn as v. That is the system K u = F, with
 
     K_ij = integral of N_i' N_j' dx,        F_i = integral of g N_i dx.
 
-Mind the sign: to solve u'' = f, pass g = -f. Each integral is a sum over the elements, and each
-element's share is computed on the reference element by a Gauss rule. The names in ``__all__``
-are the public ones; the others serve SolverMain and the fembvp library.
+Mind the sign: to solve u'' = f, pass g = -f.
+
+Each integral is a sum over the elements, and each element's share is computed on the reference
+element by a Gauss rule. The loops run over Gauss points and local nodes. The loop over elements
+is left to NumPy: given a batch, with a row of nodes for each element, x and J are arrays with an
+entry for each element. The input checks are at the end, and are no part of the method.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
-from types import FunctionType
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -23,15 +26,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from FEM_1D_Functions import (
-    Array,
-    checkDegree,
-    checkGaussOrder,
-    checkRealArray,
     getGaussQuadraturePoints,
     getGaussQuadratureWeights,
-    mapElements,
+    lineElementIsoparametricMap,
+    lineElementMappingGradient,
+    lineElementShapeDerivatives,
+    lineElementShapeFunction,
     referenceElementNodes,
-    tabulateShapes,
 )
 
 __all__ = [
@@ -42,80 +43,71 @@ __all__ = [
     "computeElementStiffness",
 ]
 
-Function = Callable[..., Any] | float
-
-MAX_DENSE_NODES = 12_000  # a dense matrix of 1.2 GB
-MAX_ENTRIES = 150_000_000  # in all element matrices together: about 6 GB while they are summed
+Load = Callable[..., Any] | float  # g, as a function of x or a number
 
 
 # --------------------------------------------------------------------------- element integrals
 
 
-def computeElementStiffness(a_ElementNodes: ArrayLike, a_GaussOrder: int, a_Degree: int) -> Array:
-    """Return the stiffness matrix of one element, or of each row of a batch.
+def computeElementStiffness(
+    a_ElementNodes: ArrayLike, a_GaussOrder: int, a_Degree: int
+) -> np.ndarray:
+    """Return the stiffness matrix of one element, or of each element of a batch.
 
-    The chain rule gives dN/dx = N'(eta) / J, and dx = |J| deta, so that
+    On the reference element, the chain rule gives dN/dx = N'(eta) / J, and dx = |J| deta. So
 
-        K_ij = sum over the Gauss points of  w_q N_i'(eta_q) N_j'(eta_q) / |J(eta_q)|.
+        K_ij = integral over [-1, 1] of  (N_i' / J) (N_j' / J) |J| deta
+             ~ sum over the Gauss points of  w_q N_i'(eta_q) N_j'(eta_q) / |J(eta_q)|.
+
+    With J constant, the integrand has degree 2 p - 2, and p Gauss points are exact. With fewer,
+    some u that is not constant has u' = 0 at all of them, and the system is singular.
 
     >>> computeElementStiffness([0, 0.1], 1, 1)
     array([[ 10., -10.],
            [-10.,  10.]])
     """
-    eta, weights = _getGaussRule(a_GaussOrder)
-    _, slopes = tabulateShapes(eta, referenceElementNodes(a_Degree))
-    _, jacobian = mapElements(a_ElementNodes, a_Degree, eta)
+    points = getGaussQuadraturePoints(a_GaussOrder)
+    weights = getGaussQuadratureWeights(a_GaussOrder)
+    localNodes = range(len(referenceElementNodes(a_Degree)))
     if a_GaussOrder < a_Degree:
-        warnings.warn(_tooFewPoints(a_GaussOrder, a_Degree), stacklevel=2)
-    return integrateShapePairs(1 / abs(jacobian).T, weights, slopes, slopes).T
+        warnings.warn(TOO_FEW_POINTS.format(a_GaussOrder, a_Degree), stacklevel=2)
+
+    K: Any = 0.0
+    for eta, weight in zip(points, weights, strict=True):
+        dN = [lineElementShapeDerivatives(eta, a_Degree, i) for i in localNodes]
+        J = lineElementMappingGradient(a_ElementNodes, a_Degree, eta)
+        K += np.multiply.outer(weight / abs(J), np.outer(dN, dN))
+    return K
 
 
 def computeElementLoading(
-    a_Func: Function, a_ElementNodes: ArrayLike, a_GaussOrder: int, a_Degree: int
-) -> Array:
-    """Return the loading vector of g = a_Func on one element, or on each row of a batch.
+    a_Func: Load, a_ElementNodes: ArrayLike, a_GaussOrder: int, a_Degree: int
+) -> np.ndarray:
+    """Return the loading vector of g = a_Func on one element, or on each element of a batch.
 
-        F_i = sum over the Gauss points of  w_q N_i(eta_q) g(x(eta_q)) |J(eta_q)|
+        F_i = integral over [-1, 1] of  g(x(eta)) N_i |J| deta
+            ~ sum over the Gauss points of  w_q g(x(eta_q)) N_i(eta_q) |J(eta_q)|
+
+    Here the rule is exact only if g N_i is a polynomial of low enough degree. For g(x) = x on a
+    linear element, one point gives the handout's numbers, and two give the integrals:
 
     >>> computeElementLoading(lambda x: x, [0, 0.1], 1, 1)
     array([0.0025, 0.0025])
+    >>> computeElementLoading(lambda x: x, [0, 0.1], 2, 1)  # 1 / 600 and 1 / 300
+    array([0.00166667, 0.00333333])
     """
-    eta, weights = _getGaussRule(a_GaussOrder)
-    shapes, _ = tabulateShapes(eta, referenceElementNodes(a_Degree))
-    x, jacobian = mapElements(a_ElementNodes, a_Degree, eta)
-    load = evaluateFunction(a_Func, [x], "The load a_Func")
-    return integrateShapes((load * abs(jacobian)).T, weights, shapes).T
+    points = getGaussQuadraturePoints(a_GaussOrder)
+    weights = getGaussQuadratureWeights(a_GaussOrder)
+    localNodes = range(len(referenceElementNodes(a_Degree)))
 
-
-def integrateShapes(a_Factor: Array, a_Weights: Array, a_Table: Array) -> Array:
-    """Integrate factor * T_i over every element at once, as one matrix product.
-
-        result[i, e] = sum over q of  (w[q] T[i, q]) factor[q, e]
-
-    The table T (shape functions or their slopes) is the same on every element e. Only the
-    factor, which holds the data and the Jacobian, differs.
-
-    >>> integrateShapes(np.array([[1.0, 3.0]]), np.array([2.0]), np.array([[0.5], [0.5]]))
-    array([[1., 3.],
-           [1., 3.]])
-    """
-    result = (a_Weights * a_Table) @ a_Factor.reshape(len(a_Weights), -1)
-    return result.reshape(a_Table.shape[:1] + a_Factor.shape[1:])
-
-
-def integrateShapePairs(a_Factor: Array, a_Weights: Array, a_Test: Array, a_Trial: Array) -> Array:
-    """Integrate factor * A_i * B_j over every element, with A and B two tables.
-
-        result[i, j, e] = sum over q of  (w[q] A[i, q] B[j, q]) factor[q, e]
-
-    >>> slopes = np.array([[-0.5], [0.5]])
-    >>> integrateShapePairs(np.array([2.0]), np.array([2.0]), slopes, slopes)
-    array([[ 1., -1.],
-           [-1.,  1.]])
-    """
-    pairs = (a_Test[:, None] * a_Trial).reshape(-1, len(a_Weights))
-    result = integrateShapes(a_Factor, a_Weights, pairs)
-    return result.reshape(len(a_Test), len(a_Trial), *a_Factor.shape[1:])
+    F: Any = 0.0
+    for eta, weight in zip(points, weights, strict=True):
+        N = [lineElementShapeFunction(eta, a_Degree, i) for i in localNodes]
+        x = lineElementIsoparametricMap(a_ElementNodes, a_Degree, eta)
+        J = lineElementMappingGradient(a_ElementNodes, a_Degree, eta)
+        g = _evaluateLoad(a_Func, x)
+        F += np.multiply.outer(weight * g * abs(J), N)
+    return F
 
 
 # ------------------------------------------------------------------------------------ assembly
@@ -131,7 +123,13 @@ def assembleGlobalStiffness(
 ) -> Any:
     """Return the stiffness matrix of a mesh: a dense array, or CSR with ``a_Sparse=True``.
 
-    With c the connectivity, entry (i, j) of element e is added to K[c[e, i], c[e, j]].
+    Local node i of element e is node c[e, i] of the mesh, where c is the connectivity. So
+
+        K[c[e, i], c[e, j]] += elementK[e, i, j]    for every e, i and j.
+
+    Two nodes interact only if they share an element, so most of K is zero. A sparse matrix
+    lists just the other entries, each with its row and column, and adds those that coincide.
+    Below, the middle node is in both elements, and gets 2 from each.
 
     >>> assembleGlobalStiffness([0, 0.5, 1], [[0, 1], [1, 2]], 1, 1)
     array([[ 2., -2.,  0.],
@@ -139,54 +137,40 @@ def assembleGlobalStiffness(
            [ 0., -2.,  2.]])
     """
     nodes, connectivity = _checkMesh(a_Nodes, a_Connectivity, a_Degree)
-    if checkGaussOrder(a_GaussOrder) < a_Degree:
-        raise ValueError(_tooFewPoints(a_GaussOrder, a_Degree))
-    if not a_Sparse and len(nodes) > MAX_DENSE_NODES:
-        raise ValueError(
-            f"A dense matrix for {len(nodes):,} nodes is too large ({8e-9 * len(nodes) ** 2:,.1f} "
-            f"GB); the limit is {MAX_DENSE_NODES:,} nodes. Pass a_Sparse=True."
-        )
-    checkEntries(*connectivity.shape)
-    batches = _splitElements(connectivity, a_GaussOrder)
-    blocks = [computeElementStiffness(nodes[batch], a_GaussOrder, a_Degree) for batch in batches]
-    matrix = sumMatrices(np.concatenate(blocks), connectivity, connectivity, (len(nodes),) * 2)
-    return matrix if a_Sparse else matrix.toarray()
+    _checkStiffness(len(nodes), connectivity, a_GaussOrder, a_Sparse)
+    localNodes = range(connectivity.shape[1])
+
+    elementK = computeElementStiffness(nodes[connectivity], a_GaussOrder, a_Degree)
+    rows, columns, entries = [], [], []
+    for i in localNodes:
+        for j in localNodes:  # the colon stands for every element e
+            rows.append(connectivity[:, i])
+            columns.append(connectivity[:, j])
+            entries.append(elementK[:, i, j])
+
+    places = np.concatenate(rows), np.concatenate(columns)
+    K = sparse.csr_array((np.concatenate(entries), places), shape=(len(nodes), len(nodes)))
+    return K if a_Sparse else K.toarray()
 
 
 def assembleGlobalLoading(
-    a_Func: Function,
-    a_Nodes: ArrayLike,
-    a_Connectivity: ArrayLike,
-    a_GaussOrder: int,
-    a_Degree: int,
-) -> Array:
-    """Return the loading vector of g = a_Func on a mesh.
+    a_Func: Load, a_Nodes: ArrayLike, a_Connectivity: ArrayLike, a_GaussOrder: int, a_Degree: int
+) -> np.ndarray:
+    """Return the loading vector of g = a_Func on a mesh with connectivity c.
 
-    With c the connectivity, entry i of element e is added to F[c[e, i]].
+        F[c[e, i]] += elementF[e, i]    for every e and i
 
     >>> assembleGlobalLoading(lambda x: x, [0, 0.5, 1], [[0, 1], [1, 2]], 1, 1)
     array([0.0625, 0.25  , 0.1875])
     """
     nodes, connectivity = _checkMesh(a_Nodes, a_Connectivity, a_Degree)
-    blocks = [
-        computeElementLoading(a_Func, nodes[batch], a_GaussOrder, a_Degree)
-        for batch in _splitElements(connectivity, a_GaussOrder)
-    ]
-    return np.bincount(connectivity.ravel(), np.concatenate(blocks).ravel(), len(nodes))
+    localNodes = range(connectivity.shape[1])
 
-
-def sumMatrices(a_Blocks: Array, a_Rows: Array, a_Columns: Array, a_Shape: Sequence[int]) -> Any:
-    """Add blocks[e, i, j] to entry (rows[e, i], columns[e, j]) of a sparse matrix.
-
-    SciPy sums the entries that it is given for one place, which is just what assembly asks.
-
-    >>> nodes = np.array([[0], [0]])
-    >>> sumMatrices(np.ones((2, 1, 1)), nodes, nodes, (1, 1)).toarray()
-    array([[2.]])
-    """
-    rows = np.repeat(a_Rows.astype(np.int32), a_Columns.shape[1], axis=1)
-    columns = np.tile(a_Columns.astype(np.int32), a_Rows.shape[1])
-    return sparse.csr_array((a_Blocks.ravel(), (rows.ravel(), columns.ravel())), tuple(a_Shape))
+    elementF = computeElementLoading(a_Func, nodes[connectivity], a_GaussOrder, a_Degree)
+    F = np.zeros(len(nodes))
+    for i in localNodes:
+        np.add.at(F, connectivity[:, i], elementF[:, i])  # a += that counts repeated nodes too
+    return F
 
 
 # ---------------------------------------------------------------------------------- end values
@@ -194,238 +178,154 @@ def sumMatrices(a_Blocks: Array, a_Rows: Array, a_Columns: Array, a_Shape: Seque
 
 def applyDirichlet(
     a_Kg: Any, a_Fg: ArrayLike, a_DirNodes: ArrayLike, a_DirVals: ArrayLike
-) -> tuple[Any, Array]:
-    """Impose u[i] = u0 at the given nodes, keeping K symmetric; return a new ``(K, F)``.
+) -> tuple[Any, np.ndarray]:
+    """Impose u[i] = u0 at the given nodes; return a new ``(K, F)``, dense or sparse like a_Kg.
 
-    The known term K[:, i] u0 moves to the right-hand side. Row and column i then become those
-    of the identity, and F[i] = u0. Index -1 is the last node.
+    Until now K is singular: a constant added to u changes no u'. Each node i with a known value
+    takes three steps, which keep K symmetric, as conjugate gradients require.
 
-    >>> K, F = applyDirichlet([[2, -2], [-2, 2]], [0, 0], [-1], [5])
+    1. Column i multiplies the known u0, so that term moves to the right: F -= K[:, i] u0.
+    2. Column i is then cleared. So is row i, as the test functions are zero at that node.
+    3. The empty row becomes the equation u[i] = u0: K[i, i] = 1 and F[i] = u0.
+
+    >>> K, F = applyDirichlet([[2, -2], [-2, 2]], [0, 0], [-1], [5])  # -1 is the last node
     >>> print(K.tolist(), F)
     [[2.0, 0.0], [0.0, 1.0]] [10.  5.]
     """
-    matrix, loading = _checkSystem(a_Kg, a_Fg)
-    isFixed, known = _checkDirichlet(a_DirNodes, a_DirVals, len(loading))
+    K, F = _copySystem(a_Kg, a_Fg)  # K as a list of entries: K.data, at K.row and K.col
+    isFixed, u0 = _fixedValues(a_DirNodes, a_DirVals, len(F))  # u0 is 0 at the free nodes
 
-    loading = np.where(isFixed, known, loading - matrix @ known)
-    keep = sparse.diags_array(1.0 * ~isFixed, format="csr")
-    matrix = keep @ matrix @ keep + sparse.diags_array(1.0 * isFixed, format="csr")
-    matrix.sort_indices()
-    return (type(a_Kg)(matrix) if sparse.issparse(a_Kg) else matrix.toarray()), loading
+    # 1. Move the columns.
+    F -= K @ u0
+
+    # 2. Clear the columns and the rows.
+    K.data[isFixed[K.col]] = 0
+    K.data[isFixed[K.row]] = 0
+
+    # 3. Write u[i] = u0.
+    K = K + sparse.diags_array(isFixed, dtype=float)
+    F[isFixed] = u0[isFixed]
+
+    return (type(a_Kg)(K) if sparse.issparse(a_Kg) else K.toarray()), F
 
 
-# --------------------------------------------------------------------------- users' functions
+# -------------------------------------------------------------------------------- input checks
+
+MAX_DENSE_NODES = 12_000  # a dense matrix of 1.2 GB
+MAX_ENTRIES = 150_000_000  # in all the element matrices: about 6 GB while they are added up
+SPOT_CHECKS = 100  # points at which a load's answer for an array is tested: about a millisecond
+TOO_FEW_POINTS = "a_GaussOrder = {0} is too few Gauss points for degree {1}: use at least {1}."
 
 
-def evaluateFunction(a_Func: Function, a_Coordinates: Sequence[Array], a_Name: str) -> Array:
-    """Evaluate a number or a function at the points ``[x]`` or ``[x, y]``, however it is written.
-
-    It is tried on whole arrays first, and point by point if it cannot take them.
-
-    >>> evaluateFunction(lambda x: 1 if x < 0.5 else 2, [np.array([0.0, 1.0])], "g")
-    array([1., 2.])
-    """
-    shape, flat = a_Coordinates[0].shape, [axis.ravel() for axis in a_Coordinates]
+def _evaluateLoad(a_Func: Load, a_X: Any) -> np.ndarray:
+    """Return g at the points: from one call if single points confirm it, else point by point."""
+    x = np.ravel(a_X)
     if not callable(a_Func):
-        value = checkRealArray(a_Func, a_Name)
-        if value.ndim:
-            raise ValueError(f"{a_Name} must be a number or a function, not {a_Func!r:.60}.")
-        return np.full(shape, value)
-    checkArguments(a_Func, len(flat), a_Name)
-    if flat[0].size == 0:
-        return np.empty(shape)
-    with np.errstate(all="ignore"):  # the result is judged below, with a better message
-        values = _callOnArrays(a_Func, flat, a_Name)
-        if values is None:
-            values = _callOnPoints(a_Func, flat, a_Name)
-    if not np.isfinite(values).all():
-        first = np.isfinite(values).argmin()
-        raise ValueError(
-            f"{a_Name} is {values[first]} at {formatPoint([axis[first] for axis in flat])}. "
-            "It must be finite there: check its formula and the domain."
-        )
-    return values.reshape(shape)
+        if np.ndim(a_Func):
+            raise ValueError("a_Func is an array: interpolate it, as lambda x: np.interp(x, X, g).")
+        return _floats(a_Func, "a_Func")
+    with np.errstate(all="ignore"):
+        with suppress(Exception):  # a function for scalars only may fail on an array in any way
+            g = _floats(a_Func(x.copy()), "a_Func")
+            if g.shape != x.shape:  # one number is believed only of a function that ignores x
+                g = np.full(x.shape, float(a_Func(object())))
+            spread = np.linspace(0, len(x) - 1, SPOT_CHECKS, dtype=int)
+            spots = np.union1d(spread, [g.argmin(), g.argmax()])
+            singles = [_loadAt(a_Func, point) for point in x[spots].tolist()]
+            if np.allclose(g[spots], singles, rtol=1e-12, atol=1e-14 * np.max(np.abs(singles))):
+                return g.reshape(np.shape(a_X))
+        return np.reshape([_loadAt(a_Func, point) for point in x.tolist()], np.shape(a_X))
 
 
-def formatPoint(a_Point: Any) -> str:
-    """Name a point in a message.
-
-    >>> formatPoint([0.5]), formatPoint([0.5, 1])
-    ('x = 0.5', '(x, y) = (0.5, 1)')
-    """
-    text = [f"{coordinate:.12g}" for coordinate in np.ravel(a_Point)]
-    return f"x = {text[0]}" if len(text) == 1 else f"(x, y) = ({', '.join(text)})"
-
-
-def _callOnArrays(a_Func: Callable[..., Any], a_Flat: list[Array], a_Name: str) -> Array | None:
-    """Return the function's values, or None if it has to be asked point by point."""
-    count = a_Flat[0].size
-    # Copies, as a function may change its argument; never of length 1, which passes for a scalar.
-    arguments = [axis.copy() if count > 1 else axis.repeat(2) for axis in a_Flat]
+def _loadAt(a_Func: Callable[..., Any], a_X: float) -> float:
+    """Return g at one point, if it is one finite real number."""
     try:
-        values = np.asarray(np.ma.filled(a_Func(*arguments), np.nan))
-    except Exception:
-        return None
-    if values.size == 1:
-        # A constant, or something like np.max(x) that mixed the points up? Single points tell.
-        probes = [axis[np.linspace(0, count - 1, min(count, 101)).astype(int)] for axis in a_Flat]
-        singles = _callOnPoints(a_Func, probes, a_Name)
-        return np.full(count, singles[0]) if np.all(singles == values.item()) else None
-    if values.shape != arguments[0].shape:
-        raise ValueError(
-            f"{a_Name} returned shape {values.shape} for {arguments[0].size} points, the first at "
-            f"{formatPoint([axis[0] for axis in a_Flat])}. It must return one number per point."
-        )
-    if values.dtype.kind == "c":
-        first = np.argmax(values.imag != 0)
-        _checkNumber(values[first], [axis[first] for axis in a_Flat], a_Name)
-    return values[:count].astype(float, copy=False) if values.dtype.kind in "biuf" else None
-
-
-def _callOnPoints(a_Func: Callable[..., Any], a_Flat: list[Array], a_Name: str) -> Array:
-    """Call a scalar-only function at each point in turn."""
-    values = []
-    for point in zip(*(axis.tolist() for axis in a_Flat), strict=True):
+        g = a_Func(a_X)
+    except Exception as error:
         try:
-            value = a_Func(*point)
-        except Exception as error:
-            raise ValueError(
-                f"{a_Name} failed at {formatPoint(point)} ({type(error).__name__}: {error}). "
-                f"It must take {'x' if len(point) == 1 else 'x and y'} and return a real number."
-            ) from error
-        values.append(
-            value if isinstance(value, float | int) else _checkNumber(value, point, a_Name)
-        )
-    return np.array(values, dtype=float)
+            g = np.squeeze(a_Func(np.array([a_X])))  # a function for arrays only
+        except Exception:
+            raise ValueError(f"a_Func failed at x = {a_X:.12g}: {error!r}.") from error
+    if isinstance(g, float | int) and abs(g) < np.inf:
+        return float(g)
+    with suppress(ValueError):
+        return _floats(g, "a_Func").item()
+    raise ValueError(f"a_Func is {g!s:.60} at x = {a_X:.12g}: return one finite real number.")
 
 
-def _checkNumber(a_Value: Any, a_Point: Sequence[float], a_Name: str) -> float:
-    try:
-        if np.asarray(a_Value).dtype.kind not in "biufO":
-            raise TypeError
-        return float(np.asarray(a_Value).item())
-    except (TypeError, ValueError):
-        hint = " Is a return statement missing?" if a_Value is None else ""
-        kind = "the complex number " if isinstance(a_Value, complex) else ""
-        raise ValueError(
-            f"{a_Name} returned {kind}{a_Value!s:.60} at {formatPoint(a_Point)}. "
-            f"It must return one real number per point.{hint}"
-        ) from None
+def _floats(a_Values: Any, a_Name: str) -> np.ndarray:
+    """Return the values as a new array of floats, if all are real and finite."""
+    with suppress(TypeError, ValueError):
+        values = np.asarray(np.ma.filled(a_Values, np.nan))
+        if values.dtype.kind in "biufO" and np.isfinite(values := values.astype(float)).all():
+            return values
+    raise ValueError(f"{a_Name} = {a_Values!r:.60}: use finite real numbers.")
 
 
-# ------------------------------------------------------------------- helpers and input checks
+def _nodeNumbers(a_Values: Any, a_Name: str, a_Lowest: int, a_NumNodes: int) -> np.ndarray:
+    """Return the values as integers, if each is the number of a node."""
+    values = _floats(a_Values, a_Name)
+    wrong = (values != values.round()) | (values < a_Lowest) | (values >= a_NumNodes)
+    if wrong.any() or np.asarray(a_Values).dtype == bool:
+        culprit = np.ravel(a_Values)[wrong.argmax()]
+        raise ValueError(f"{a_Name} has {culprit}, out of range: nodes are 0 to {a_NumNodes - 1}.")
+    return values.astype(np.int32)
 
 
-def _getGaussRule(a_GaussOrder: int) -> tuple[Array, Array]:
-    order = checkGaussOrder(a_GaussOrder)
-    return getGaussQuadraturePoints(order), getGaussQuadratureWeights(order)
-
-
-def _splitElements(a_Connectivity: Array, a_GaussOrder: int) -> list[Array]:
-    """Cut the elements into batches small enough to stay in the processor's cache."""
-    step = 2**17 // checkGaussOrder(a_GaussOrder)
-    return [a_Connectivity[first : first + step] for first in range(0, len(a_Connectivity), step)]
-
-
-def _tooFewPoints(a_GaussOrder: int, a_Degree: int) -> str:
-    return (
-        f"a_GaussOrder = {a_GaussOrder} is too few Gauss points for degree {a_Degree}: "
-        f"the system would be singular. Use at least {a_Degree}."
-    )
-
-
-def checkArguments(a_Func: Callable[..., Any], a_Count: int, a_Name: str) -> None:
-    """Refuse a function that would quietly take a coordinate for something else."""
-    if isinstance(a_Func, np.ufunc) and a_Func.nin != a_Count:  # np.exp(x, y) would overwrite y
-        raise ValueError(
-            f"{a_Name} is {a_Func.__name__}, which takes {a_Func.nin} argument(s), but points "
-            f"here have {a_Count} coordinate(s). Wrap it in a function of all of them."
-        )
-    if a_Count == 2 and isinstance(a_Func, FunctionType) and a_Func.__defaults__:
-        code = a_Func.__code__  # such as lambda x, k=2: ...
-        required = code.co_argcount - len(a_Func.__defaults__)
-        if required == 1 and (second := code.co_varnames[1]) != "y":
-            raise ValueError(
-                f"{a_Name} would get y for its argument {second!r}. In 2D a function takes both "
-                f"coordinates first, as in f(x, y, {second}=...)."
-            )
-
-
-def checkEntries(a_NumElements: int, a_NodesPerElement: int) -> None:
-    """Refuse a mesh whose element matrices would not fit in memory."""
-    entries = a_NumElements * a_NodesPerElement**2
-    if entries > MAX_ENTRIES:
-        raise ValueError(
-            f"The mesh is too large for this degree: {a_NumElements:,} elements of "
-            f"{a_NodesPerElement} nodes give {entries:,} matrix entries, and the limit is "
-            f"{MAX_ENTRIES:,}. Use fewer elements or a lower degree."
-        )
-
-
-def checkIndices(a_Indices: Any, a_Name: str, a_Lowest: int, a_Count: int) -> Array:
-    """Return an integer array, if every entry is a whole number from a_Lowest to a_Count - 1."""
-    if isinstance(a_Indices, np.ndarray) and a_Indices.dtype.kind in "iu":
-        indices, bad = a_Indices, np.False_
-    else:
-        indices = checkRealArray(a_Indices, a_Name)
-        bad = (indices % 1 != 0) | (np.asarray(a_Indices).dtype == bool)
-    wrong = bad | (indices < a_Lowest) | (indices >= a_Count)
-    if wrong.any():
-        place = np.argwhere(wrong)[0].tolist()
-        raise ValueError(
-            f"{a_Name}{place} = {np.asarray(a_Indices)[tuple(place)]} is out of range: "
-            f"indices are whole numbers from 0 to {a_Count - 1} (counted from 0, not 1)."
-        )
-    return indices.astype(np.intp, copy=False)
-
-
-def _checkMesh(a_Nodes: ArrayLike, a_Connectivity: ArrayLike, a_Degree: int) -> tuple[Array, Array]:
-    nodes, width = checkRealArray(a_Nodes, "a_Nodes"), checkDegree(a_Degree) + 1
-    if nodes.ndim != 1:
-        raise ValueError(f"a_Nodes has shape {nodes.shape}: give a flat list of coordinates.")
-    connectivity = checkIndices(a_Connectivity, "a_Connectivity", 0, len(nodes))
-    if connectivity.shape[1:] != (width,) or not connectivity.size:
-        raise ValueError(
-            f"a_Connectivity has shape {connectivity.shape}, which does not fit degree "
-            f"{a_Degree}: give a row of {width} nodes for each element."
-        )
-    uses = np.bincount(connectivity.ravel("K"), minlength=len(nodes))
+def _checkMesh(a_Nodes: Any, a_Connectivity: Any, a_Degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nodes and the connectivity as arrays, if they fit each other and the degree."""
+    nodes = _floats(a_Nodes, "a_Nodes")
+    connectivity = _nodeNumbers(a_Connectivity, "a_Connectivity", 0, nodes.size)
+    if nodes.ndim != 1 or connectivity.shape[1:] != (len(referenceElementNodes(a_Degree)),):
+        shapes = f"a_Nodes of shape {nodes.shape} with a_Connectivity of shape {connectivity.shape}"
+        raise ValueError(f"{shapes} does not fit degree {a_Degree}: give (n,) and (elements, p+1).")
+    uses = np.bincount(connectivity.ravel(), minlength=len(nodes))
     if not uses.all():
-        raise ValueError(
-            f"Node {uses.argmin()} of the {len(nodes)} in a_Nodes is in no element. Make the "
-            "nodes and the connectivity for the same degree and number of elements."
-        )
+        raise ValueError(f"Node {uses.argmin()} is in no element: a_Connectivity must use all.")
     return nodes, connectivity
 
 
-def _checkSystem(a_Kg: Any, a_Fg: ArrayLike) -> tuple[Any, Array]:
-    matrix = a_Kg if sparse.issparse(a_Kg) else checkRealArray(a_Kg, "a_Kg")
-    loading = checkRealArray(a_Fg, "a_Fg")
-    if matrix.shape != (loading.size,) * 2 or loading.shape not in (
-        matrix.shape[:1],
-        (loading.size, 1),
-    ):
-        raise ValueError(
-            f"a_Kg has shape {matrix.shape} and a_Fg has shape {loading.shape}: "
-            "give an n by n matrix and a vector of n entries."
-        )
-    return sparse.csr_array(matrix), loading.ravel()
+def _checkStiffness(a_NumNodes: int, a_Connectivity: Any, a_Order: int, a_Sparse: bool) -> None:
+    """Refuse a matrix that would be singular, or would not fit in memory."""
+    numElements, width = a_Connectivity.shape
+    if len(getGaussQuadraturePoints(a_Order)) < width - 1:
+        raise ValueError(TOO_FEW_POINTS.format(a_Order, width - 1))
+    if a_NumNodes > MAX_DENSE_NODES and not a_Sparse:
+        raise ValueError(f"{a_NumNodes:,} nodes make a dense K too large: pass a_Sparse=True.")
+    if numElements * width**2 > MAX_ENTRIES:
+        raise ValueError(f"{numElements:,} elements of degree {width - 1} are too many: use fewer.")
 
 
-def _checkDirichlet(a_Nodes: ArrayLike, a_Values: ArrayLike, a_Count: int) -> tuple[Array, Array]:
-    """Return which nodes are fixed, and a vector with their values and zeros elsewhere."""
-    nodes = checkIndices(a_Nodes, "a_DirNodes", -a_Count, a_Count).ravel() % a_Count
-    values = checkRealArray(a_Values, "a_DirVals").ravel()
+def _copySystem(a_Kg: Any, a_Fg: ArrayLike) -> tuple[Any, np.ndarray]:
+    """Return copies of K and F, if their shapes agree."""
+    K = a_Kg if sparse.issparse(a_Kg) else _floats(a_Kg, "a_Kg")
+    F = _floats(a_Fg, "a_Fg").ravel()
+    if K.shape != (len(F), len(F)):
+        raise ValueError(f"a_Kg has shape {K.shape}: it must be n by n, as a_Fg has n = {len(F)}.")
+    return sparse.coo_array(K, dtype=float, copy=True), F
+
+
+def _fixedValues(a_DirNodes: Any, a_DirVals: Any, a_NumNodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return for every node whether it is fixed, and to what value."""
+    nodes = _nodeNumbers(a_DirNodes, "a_DirNodes", -a_NumNodes, a_NumNodes).ravel()
+    values = _floats(a_DirVals, "a_DirVals").ravel()
     if len(nodes) != len(values):
-        raise ValueError(
-            f"a_DirNodes has length {len(nodes)} but a_DirVals has length {len(values)}: "
-            "give one value for each node."
-        )
-    isFixed, known = np.zeros(a_Count, dtype=bool), np.zeros(a_Count)
-    isFixed[nodes], known[nodes] = True, values
-    for clash in np.flatnonzero(known[nodes] != values)[:1]:
-        raise ValueError(
-            f"a_DirNodes gives node {nodes[clash]} two values, {values[clash]} and "
-            f"{known[nodes[clash]]}: keep one."
-        )
-    return isFixed, known
+        raise ValueError(f"a_DirVals has length {len(values)}: give {len(nodes)}, one for a node.")
+    isFixed, u0 = np.zeros(a_NumNodes, dtype=bool), np.zeros(a_NumNodes)
+    isFixed[nodes], u0[nodes] = True, values
+    clashes = nodes[u0[nodes] != values]
+    if len(clashes):
+        raise ValueError(f"a_DirNodes gives node {clashes[0]} two values: keep one.")
+    return isFixed, u0
+
+
+def _forBatches(a_Map: Any) -> Any:
+    """Make a map take batches, as one in your own FEM_1D_Functions may take one element only."""
+    with suppress(Exception, SystemExit):
+        if np.shape(a_Map(np.array([[0.0, 1.0]] * 3), 1, 0.0)) == (3,):
+            return a_Map
+    return np.vectorize(a_Map, excluded={1, 2}, signature="(n)->()")
+
+
+lineElementIsoparametricMap = _forBatches(lineElementIsoparametricMap)
+lineElementMappingGradient = _forBatches(lineElementMappingGradient)

@@ -6,34 +6,90 @@ python project_part_2.py --degree 3 4
 
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-import FEM_1D_Functions as fem
-from project_part_1 import MAX_DEGREE, Check, Parser, reportChecks, runScript, wholeNumber
+from project_part_1 import (
+    MAX_DEGREE,
+    Check,
+    Failure,
+    Parser,
+    attempt,
+    reportChecks,
+    runScript,
+    wholeNumber,
+)
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+SHAPE, DERIVATIVE = "lineElementShapeFunction", "lineElementShapeDerivatives"
 
 # Okabe and Ito's colours, told apart with any colour vision; the dashes do it in grey print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9"]
 DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 
 
-def tabulate(a_Function: Callable[..., Any], a_Degree: int, a_Eta: Any) -> Any:
-    """Call a shape function routine one scalar eta at a time; a row for each node."""
-    nodes = range(a_Degree + 1)
-    return np.array([[a_Function(float(eta), a_Degree, i) for eta in a_Eta] for i in nodes])
+def plotShapes(a_Figure: Any, a_Degrees: Sequence[int]) -> None:
+    """Draw a row for each degree: the shape functions, and beside them their derivatives."""
+    rows = a_Figure.subplots(len(a_Degrees), 2, squeeze=False)
+    for degree, (left, right) in zip(a_Degrees, rows, strict=True):
+        plotCurves(left, SHAPE, degree)
+        left.plot(np.linspace(-1, 1, degree + 1), np.zeros(degree + 1), "ko", markersize=4)
+        left.set(title=f"Shape functions, degree {degree}", ylabel="$N_i$")
+        plotCurves(right, DERIVATIVE, degree)
+        right.set(title=f"Derivatives, degree {degree}", ylabel=r"$dN_i/d\eta$")
+        curves = left.lines[:-1] or right.lines
+        place = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+        right.legend(handles=curves, frameon=False, ncols=1 + degree // 9, **place)
 
 
-def derivativeRoutine() -> Callable[..., Any]:
-    """Return the derivative routine under whichever of the handout's spellings it has."""
-    return getattr(fem, "lineElementShapeDerivatives", None) or fem.lineElementShapeDerivative
+def plotCurves(a_Axes: Any, a_Name: str, a_Degree: int) -> None:
+    """Draw a curve for each node, unless the function fails."""
+    eta = np.linspace(-1, 1, 121)
+    curves = tabulate(a_Name, a_Degree, eta)
+    if isinstance(curves, Failure):
+        a_Axes.text(0.5, 0.7, f"{a_Name} failed", ha="center", transform=a_Axes.transAxes)
+    else:
+        for i, curve in enumerate(curves):
+            style = {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
+            a_Axes.plot(eta, curve, label=f"$i = {i}$", **style)
+    a_Axes.set_xlabel(r"$\eta$")
+    a_Axes.grid(alpha=0.3)
+
+
+def tabulate(a_Name: str, a_Degree: int, a_Eta: Any) -> Any:
+    """Call a function one scalar eta at a time; return a row for each node, or the failure."""
+    table = np.empty((a_Degree + 1, len(a_Eta)))
+    for i, q in np.ndindex(table.shape):
+        value = attempt(a_Name, float(a_Eta[q]), a_Degree, i)
+        if isinstance(value, Failure):
+            return value
+        try:
+            table[i, q] = float(value)
+        except (TypeError, ValueError):
+            return Failure(f"{a_Name} returned {value!r:.60}, not a number")
+    return table
+
+
+def checkShapes(a_Degree: int) -> Iterator[Check]:
+    """Compare the shape functions and their derivatives with the exact polynomials."""
+    nodes = np.linspace(-1, 1, a_Degree + 1)
+    name = f"degree {a_Degree}:"
+    yield Check(f"{name} reference nodes", attempt("referenceElementNodes", a_Degree), nodes, 1e-10)
+    atNodes = tabulate(SHAPE, a_Degree, nodes)
+    yield Check(f"{name} N_i is 1 at node i, 0 at the others", atNodes, np.eye(len(nodes)), 1e-8)
+
+    eta = np.array([Fraction(tenths, 10) for tenths in (-10, -7, -2, 0, 1, 6, 9)])
+    shapes = exactShapes(a_Degree).T
+    derivatives = shapes[1:] * np.arange(1, a_Degree + 1)[:, None]  # eta^m gives m eta^(m - 1)
+    where = f"at eta = {eta.astype(float).tolist()}"
+    for label, function, exact in [("N_i", SHAPE, shapes), ("dN_i/deta", DERIVATIVE, derivatives)]:
+        expected = polynomial.polyval(eta, exact).astype(float)
+        yield Check(f"{name} {label} {where}", tabulate(function, a_Degree, eta), expected, 1e-8)
 
 
 def exactShapes(a_Degree: int) -> Any:
@@ -41,66 +97,41 @@ def exactShapes(a_Degree: int) -> Any:
     nodes = [Fraction(2 * i, a_Degree) - 1 for i in range(a_Degree + 1)]
     rows = []
     for node in nodes:
-        row = polynomial.polyfromroots(np.array([other for other in nodes if other != node]))
+        otherNodes = np.array([other for other in nodes if other != node])
+        row = polynomial.polyfromroots(otherNodes)
         rows.append(row / polynomial.polyval(np.array([node]), row))
     return np.array(rows)
 
 
-def checkShapes(a_Degree: int) -> Iterator[Check]:
-    """Compare the shape functions and their derivatives with the exact polynomials."""
-    nodes = np.linspace(-1, 1, a_Degree + 1)
-    name = f"degree {a_Degree}:"
-    yield Check(f"{name} reference nodes", fem.referenceElementNodes(a_Degree), nodes, 1e-10)
-    atNodes = tabulate(fem.lineElementShapeFunction, a_Degree, nodes)
-    yield Check(f"{name} N_i is 1 at node i, 0 at the others", atNodes, np.eye(len(nodes)), 1e-8)
+def main() -> int:
+    """Run part 2 from the command line."""
+    from matplotlib import pyplot  # only here, so that parts 3 and 4 need not wait for it
 
-    eta = np.array([Fraction(tenths, 10) for tenths in (-10, -7, -2, 1, 6, 9)])
-    shapes = exactShapes(a_Degree).T
-    for label, routine, coefficients in [
-        ("N_i", fem.lineElementShapeFunction, shapes),
-        ("dN_i/deta", derivativeRoutine(), shapes[1:] * np.arange(1, len(nodes))[:, None]),
-    ]:
-        expected = polynomial.polyval(eta, coefficients).astype(float)
-        obtained = tabulate(routine, a_Degree, eta)
-        yield Check(
-            f"{name} {label} at eta = {eta.astype(float).tolist()}", obtained, expected, 1e-8
-        )
+    parser = Parser(__doc__)
+    parser.add_argument(
+        "--degree", type=wholeNumber(MAX_DEGREE), nargs="+", default=[1, 2], help="one or more"
+    )
+    parser.add_argument("--output", type=Path, help="the figure's file (default: under results/)")
+    flags = parser.parse_args()
+    degrees = list(dict.fromkeys(flags.degree))
 
-
-def plotShapes(a_Figure: "Figure", a_Degrees: Sequence[int]) -> None:
-    """Draw a row for each degree: the shape functions, and beside them their derivatives."""
-    eta = np.linspace(-1, 1, 121)
-    rows = a_Figure.subplots(len(a_Degrees), 2, squeeze=False)
-    for degree, (left, right) in zip(a_Degrees, rows, strict=True):
-        for axes, routine, title, symbol in [
-            (left, fem.lineElementShapeFunction, "Shape functions", "$N_i$"),
-            (right, derivativeRoutine(), "Derivatives", r"$dN_i/d\eta$"),
-        ]:
-            for i, curve in enumerate(tabulate(routine, degree, eta)):
-                style = {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
-                axes.plot(eta, curve, label=f"$i = {i}$", **style)
-            axes.set(title=f"{title}, degree {degree}", xlabel=r"$\eta$", ylabel=symbol)
-            axes.grid(alpha=0.3)
-        left.plot(np.linspace(-1, 1, degree + 1), np.zeros(degree + 1), "ko", markersize=4)
-        right.legend(
-            loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, ncols=1 + degree // 9
-        )
+    print("Part 2: shape functions and their derivatives, degree", *degrees)
+    figure = pyplot.figure(figsize=(9, 3 * len(degrees)), layout="constrained")
+    plotShapes(figure, degrees)
+    name = "_".join(map(str, degrees))
+    saveFigure(figure, flags.output or Path("results", f"shape_functions_{name}.png"))
+    status = reportChecks(check for degree in degrees for check in checkShapes(degree))
+    with warnings.catch_warnings(action="ignore"):  # Matplotlib warns if there is no screen
+        pyplot.show()
+    return status
 
 
-def newFigure(a_Width: float, a_Height: float) -> "Figure":
-    """Return an empty figure. Matplotlib is loaded only now, as that takes a while."""
-    from matplotlib import pyplot
-
-    return pyplot.figure(figsize=(a_Width, a_Height), layout="constrained")
-
-
-def saveFigure(a_Figure: "Figure", a_Path: Path) -> None:
+def saveFigure(a_Figure: Any, a_Path: Path) -> None:
     """Write the figure whole or not at all, in the format that the suffix names."""
-    formats = a_Figure.canvas.get_supported_filetypes()
-    if a_Path.suffix[1:].lower() not in formats:
+    kind, picture = a_Path.suffix[1:].lower(), io.BytesIO()
+    if kind not in a_Figure.canvas.get_supported_filetypes():
         raise ValueError(f"--output {a_Path}: end the file name in .png, .pdf or .svg.")
-    picture = io.BytesIO()
-    a_Figure.savefig(picture, format=a_Path.suffix[1:].lower(), dpi=150)
+    a_Figure.savefig(picture, format=kind, dpi=150)
     draft = a_Path.with_name(f".{a_Path.name}.{os.getpid()}.part")
     try:
         a_Path.parent.mkdir(parents=True, exist_ok=True)
@@ -109,45 +140,8 @@ def saveFigure(a_Figure: "Figure", a_Path: Path) -> None:
     except OSError as error:
         if draft.exists():
             draft.unlink()
-        raise ValueError(
-            f"Cannot write {a_Path} ({error.strerror}): give another --output."
-        ) from None
+        raise ValueError(f"Cannot write {a_Path} ({error.strerror}): change --output.") from None
     print(f"Figure saved as {a_Path}")
-
-
-def showFigure(a_Figure: "Figure") -> None:
-    """Open the figure in a window, where there is a screen."""
-    from matplotlib import pyplot
-
-    if a_Figure.canvas.required_interactive_framework:
-        pyplot.show()
-    pyplot.close(a_Figure)
-
-
-def main() -> int:
-    """Run part 2 from the command line."""
-    parser = Parser(__doc__)
-    parser.add_argument(
-        "--degree", type=wholeNumber(MAX_DEGREE), nargs="+", default=[1, 2], help="one or more"
-    )
-    parser.add_argument("--output", type=Path, help="the figure's file (default: under results/)")
-    flags = parser.parse_args()
-    degrees = list(dict.fromkeys(flags.degree))
-    figure, drawn = newFigure(9, 3 * len(degrees)), []
-
-    def runPart() -> Iterator[Check]:
-        print("Part 2: shape functions and their derivatives, degree", *degrees)
-        for degree in degrees:
-            yield from checkShapes(degree)
-        plotShapes(figure, degrees)
-        drawn.append(figure)
-
-    status = reportChecks(runPart())
-    if drawn:
-        name = "_".join(map(str, degrees))
-        saveFigure(figure, flags.output or Path("results", f"shape_functions_{name}.png"))
-        showFigure(figure)
-    return status
 
 
 if __name__ == "__main__":

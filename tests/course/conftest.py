@@ -1,4 +1,5 @@
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,3 +14,10 @@ def student(course):
     for module in (Path(__file__).parent / "student").glob("*.py"):
         shutil.copy(module, course.folder)
     return course
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Skip the rendering of saved figures, which is most of a script's time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # SolverMain sets its own

@@ -81,8 +81,8 @@ def test_element_integrals():
 
 
 def test_an_element_far_from_zero_keeps_its_digits():
-    far = bvp.computeElementStiffness(np.linspace(1e9, 1e9 + 1, 4), 3, 3)
-    assert_allclose(far[0], np.array([148, -189, 54, -13]) / 40, rtol=1e-14)
+    far = bvp.computeElementStiffness(1e9 + np.arange(4), 3, 3)
+    assert_allclose(far[0], np.array([148, -189, 54, -13]) / 120, rtol=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -101,6 +101,46 @@ def test_an_element_far_from_zero_keeps_its_digits():
 def test_loads_are_taken_as_people_write_them(load, total):
     loading = bvp.assembleGlobalLoading(load, [0, 0.5, 1], [[0, 1], [1, 2]], 8, 1)
     assert loading.sum() == pytest.approx(total, rel=1e-14)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 400])
+@pytest.mark.parametrize(
+    "load",
+    [
+        lambda x: np.sum([x, x**2, np.sin(x)]),
+        lambda x: x * np.linalg.norm([x - 0.5]),
+        lambda x: 1000.0 if np.linalg.norm([x - 0.503]) < 0.002 else 0.0,
+        lambda x: (abs(x - 0.503) < 0.002) * np.sum([x, x]),
+        lambda x: x - np.mean([x, 0 * x]),
+        lambda x: np.max([x - 0.999, 0 * x]),
+    ],
+)
+def test_a_scalar_load_that_also_takes_arrays_is_taken_point_by_point(load, count):
+    nodes, connectivity = np.linspace(0, 1, count + 1), fem.generateMeshConnectivity(count, 1)
+    halves = np.vectorize(load, otypes=[float])(nodes[:-1] + 0.5 / count) / (2 * count)
+    loading = bvp.assembleGlobalLoading(load, nodes, connectivity, 1, 1)
+    assert_allclose(loading, np.convolve(halves, [1, 1]), rtol=1e-12)
+
+
+@pytest.mark.parametrize("formula", [np.sin, lambda x: 2.0])
+def test_a_vectorised_or_constant_load_is_not_called_for_each_element(formula):
+    calls = []
+    count, _, nodes = fem.generateMeshNodes([0, 1], 1, 1e-4)
+    load = lambda x: calls.append(x) or formula(x)
+    bvp.assembleGlobalLoading(load, nodes, fem.generateMeshConnectivity(count, 1), 2, 1)
+    assert len(calls) < 250
+
+
+def test_sympy_numbers_are_real_numbers():
+    sympy = pytest.importorskip("sympy")
+    root, one = sympy.sqrt(2), sympy.Integer(1)
+    count, _, nodes = fem.generateMeshNodes([0, root], one, root / 2)
+    mesh = nodes, fem.generateMeshConnectivity(count, one)
+    K = bvp.assembleGlobalStiffness(*mesh, one, one)
+    for load in [root, lambda x: root, lambda x: root + 0 * sympy.sin(x)]:
+        F = bvp.assembleGlobalLoading(load, *mesh, one, one)
+        assert_allclose(F, [0.5, 1, 0.5])
+    assert_allclose(bvp.applyDirichlet(K, F, [0], [root])[1], [2**0.5, 3, 0.5])
 
 
 @given(st.integers(1, 5), st.integers(0, 10**6), st.booleans())
@@ -146,7 +186,7 @@ PAIR = [0, 0.5, 1], [[0, 1], [1, 2]]
         (fem.generateMeshNodes, ([0, 1], 1, 1e-12), "too large"),
         (fem.generateMeshNodes, ([1, 0], 1, 0.1), "reversed"),
         (fem.generateMeshNodes, ([1e16, 1e16 + 2], 1, 0.1), "distinct"),
-        (fem.generateMeshConnectivity, (10**7, 50), "too large"),
+        (fem.generateMeshConnectivity, (10**7, 50), "a_NumElements = 10000000"),
         (fem.lineElementShapeFunction, (0, 2, 3), "a_LocalNode = 3"),
         (fem.lineElementShapeDerivatives, (0, 2, -1), "a_LocalNode = -1"),
         (fem.lineElementIsoparametricMap, ([0, 1], 2, 0), "has 3 nodes"),
@@ -155,8 +195,13 @@ PAIR = [0, 0.5, 1], [[0, 1], [1, 2]]
         (bvp.computeElementStiffness, ([-27, -1, 1, 27], 4, 3), "vanishes"),
         (bvp.computeElementLoading, (lambda x: 1 / (x - 1), [0, 2], 1, 1), "inf at x = 1"),
         (bvp.computeElementLoading, (lambda x: None, [0, 2], 1, 1), "None at x = 1"),
-        (bvp.computeElementLoading, (lambda x: 1j * x, [0, 2], 1, 1), "complex"),
-        (bvp.computeElementLoading, (lambda x: [x, x], [0, 2], 3, 1), "shape"),
+        (bvp.computeElementLoading, (lambda x: 1j * x, [0, 2], 1, 1), "1j at x = 1"),
+        (bvp.computeElementLoading, (lambda x: [x, x], [0, 2], 3, 1), "one finite real"),
+        (bvp.computeElementLoading, (lambda x: np.ma.log(-x), [0, 2], 1, 1), "at x = 1"),
+        (bvp.computeElementLoading, (np.ones(3), [0, 2], 3, 1), "interpolate"),
+        (bvp.computeElementLoading, ("1", [0, 2], 3, 1), "real numbers"),
+        (bvp.computeElementLoading, (1, [0, 2], 0, 1), "a_GaussOrder"),
+        (fem.lineElementIsoparametricMap, ([[0, 1, 2], [2, 2.1, 3]], 2, 0.9), "2.1"),
         (bvp.computeElementLoading, (math.log, [-2, 0], 1, 1), "failed at x = -1"),
         (bvp.assembleGlobalStiffness, (PAIR[0], [[0, 1, 2]], 1, 2), "too few Gauss points"),
         (bvp.assembleGlobalStiffness, (*PAIR, 2, 2), "does not fit degree 2"),

@@ -1,7 +1,10 @@
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+pytestmark = pytest.mark.usefixtures("unrendered")
 
 
 @pytest.mark.parametrize(
@@ -28,50 +31,78 @@ def test_the_handouts_cases_pass(course, command, shown):
 
 
 FEM, BVP = "FEM_1D_Functions.py", "Second_Order_BVP.py"
-RULE = "return points, weights * (2 / weights.sum())"
+DIRICHLET = "for n in range(len(a_DirNodes)):"
 
 
 @pytest.mark.parametrize(
     ("module", "old", "new", "parts"),
     [
-        (BVP, "1 / abs(jacobian).T", "np.ones_like(jacobian).T", [3, 4]),
-        (BVP, "load * abs(jacobian)", "load", [3, 4]),
-        (BVP, "load * abs(jacobian)", "-load * abs(jacobian)", [3, 4]),
-        (FEM, RULE, "return points, np.roll(weights, 2 * (len(points) == 4))", [3, 4]),
-        (
-            FEM,
-            RULE,
-            "return points, np.where(abs(weights - 0.2369) < 1e-4, 0.236987, weights)",
-            [3],
-        ),
-        (FEM, "firstNodes).T", "firstNodes).T + 1", [1, 4]),
-        (FEM, "+ values[others] / gap", "- values[others] / gap", [2]),
-        (FEM, "def generateMeshNodes", "def notWrittenYet", [1, 4]),
+        (BVP, "dN[j] / J", "dN[j]", [3, 4]),
+        (BVP, "* N * J", "* N", [3, 4]),
+        (BVP, "* N * J", "* N * -J", [3, 4]),
+        (BVP, "a_Func(x)", "x", [3, 4]),
+        (BVP, "Stiffness(a_Nodes[element]", "Stiffness(a_Nodes[: a_Degree + 1]", [4]),
+        (BVP, DIRICHLET, "for n in []:", [4]),
+        (BVP, "a_Fg -= ", "a_Fg += ", [4]),
+        (BVP, "a_Kg[:, node] = 0.0", "pass", [4]),
+        (FEM, "linspace(a_Domain[0], a_Domain[1]", "linspace(0, 1", [1, 4]),
+        (FEM, "(a_Domain[1] - a_Domain[0]) / a_Size", "a_Domain[1] / a_Size", [1, 4]),
+        (FEM, "max(1, round(", "max(1, int(", [1]),
+        (FEM, "e * a_Degree + i", "e * a_Degree + i + 1", [1, 4]),
+        (FEM, "total += term", "total -= term", [2, 3]),
     ],
 )
-def test_a_broken_module_is_caught(course, module, old, new, parts):
-    course.edit(module, old, new)
+def test_a_wrong_module_is_caught(student, module, old, new, parts):
+    student.edit(module, old, new)
     for part in parts:
-        result = course.run(f"project_part_{part}.py")
+        result = student.run(f"project_part_{part}.py")
         assert result.status == 1
-        assert "FAIL" in result.out
-        assert ("expected" in result.out and "obtained" in result.out) or "notWritten" in new
+        assert all(word in result.out for word in ["FAIL", "expected", "obtained"])
+        assert "handout is at fault" not in result.out
 
 
-def test_plain_student_modules_with_six_digit_tables_pass(course):
-    """Only the contract's names and signatures, scalar eta only."""
-    course.edit(FEM, RULE, "return points.round(6), weights.round(6)")
-    (course.folder / FEM).rename("real_fem.py")
-    (course.folder / BVP).rename("real_bvp.py")
-    course.edit("real_bvp.py", "from FEM_1D_Functions", "from real_fem")
-    (course.folder / BVP).write_text("from real_bvp import *")
-    (course.folder / FEM).write_text(
-        "from real_fem import *\nimport real_fem\ndel lineElementShapeDerivatives\n"
-        "def lineElementShapeFunction(eta, p, i):\n"
-        "    return float(real_fem.lineElementShapeFunction(float(eta), p, i))\n"
-    )
-    for command in ["1.py", "2.py", "3.py", "3.py --degree 4", "4.py --degree 3 --gauss-order 5"]:
-        assert course.run("project_part_" + command).status == 0
+@pytest.mark.parametrize(
+    ("module", "old", "new", "part", "said"),
+    [
+        (FEM, "def generateMeshNodes", "def notWritten", 1, "no function generateMeshNodes"),
+        (FEM, "return [numElements, numNodes, nodes]", "pass", 1, "returned None"),
+        (FEM, "return total", "sys.exit('to do')", 2, "to do"),
+        (FEM, "return value", "pass", 2, "returned None"),
+        (FEM, "if a_Degree == 3:", "if False:", 3, "SystemExit at FEM_1D_Functions.py"),
+        (BVP, "import numpy as np", "raise SystemExit", 3, "SystemExit"),
+        (BVP, "return Ke", "return Ke)", 4, "SyntaxError"),
+        (BVP, "return a_Kg, a_Fg", "pass", 4, "returned None"),
+    ],
+)
+def test_the_other_checks_go_on_after_a_failure(student, module, old, new, part, said):
+    student.edit(module, old, new)
+    result = student.run(f"project_part_{part}.py")
+    assert result.status == 1
+    assert said in result.out
+    assert "PASS" in result.out[result.out.index("FAIL") :]
+
+
+@pytest.mark.parametrize("part", [3, 4])
+def test_the_handout_is_blamed_for_its_tables(student, part):
+    student.edit(FEM, "0.347855, 0.652145, 0.652145, 0.347855", "0.652145, 0.347855, " * 2)
+    points = "return [0, -0.538469, 0.538469, -0.90618, 0.90618]"
+    student.edit(FEM, 'sys.exit("Gauss points are not implemented for this order")', points)
+    student.edit(FEM, "sys.exit()", "return [0.568889, 0.478629, 0.478629, 0.236987, 0.236987]")
+    result = student.run(f"project_part_{part}.py")
+    assert result.out.count("The handout is at fault") == result.out.count("FAIL") == 2
+
+
+def test_a_students_correct_modules_pass(student):
+    for command in ["1.py", "3.py", "3.py --degree 4", "4.py", "4.py --degree 3 --gauss-order 4"]:
+        assert student.run("project_part_" + command).status == 0
+    student.edit(FEM, "def lineElementShapeDerivatives", "def lineElementShapeDerivative")
+    assert student.run("project_part_2.py").status == 0
+
+
+def test_our_second_module_runs_on_a_students_first(student, root):
+    shutil.copy(root / BVP, student.folder)
+    for command in ["3.py", "4.py", "4.py --degree 2 --elements 3"]:
+        assert student.run("project_part_" + command).status == 0
 
 
 @pytest.mark.parametrize(
@@ -83,11 +114,12 @@ def test_plain_student_modules_with_six_digit_tables_pass(course):
         ("project_part_1.py --size 1e-12", "too large"),
         ("project_part_3.py --degree 3 --gauss-order 2", "too few Gauss points"),
         ("project_part_4.py --elements 100000", "too large"),
-        ("SolverMain.py --size 1e-12", "too large"),
+        ("SolverMain.py --size 1e-12", "--size 1e-12 makes the mesh too large"),
         ("SolverMain.py --size -1", "positive"),
         ("SolverMain.py --degree 1.5", "--degree"),
-        ("SolverMain.py --k nan", "k must be finite"),
-        ("SolverMain.py --degree 3 --gauss-order 1", "too few Gauss points"),
+        ("SolverMain.py --degree 0", "--degree 0"),
+        ("SolverMain.py --k nan", "--k must be finite"),
+        ("SolverMain.py --degree 3 --gauss-order 1", "--gauss-order 1 is too few"),
         ("SolverMain.py --solver cg --size 1e-5", "direct"),
         ("SolverMain.py --output picture.doc", ".png"),
         ("SolverMain.py --output SolverMain.py/picture.png", "Cannot write"),

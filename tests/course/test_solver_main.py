@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +8,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import SolverMain as main
+
+pytestmark = pytest.mark.usefixtures("unrendered")
 
 SUMMED_ERRORS = {  # from an independent solve: h = 0.05, with 1, 2 and 3 Gauss points
     2: ["2.159280e-02", "1.320036e-04", "1.828228e-07"],
@@ -20,7 +25,8 @@ def test_the_summed_nodal_error_is_quadrature_error(k):
         return abs(u - main.exactSolution(nodes, k)).sum()
 
     assert [f"{summed(order):.6e}" for order in (1, 2, 3)] == SUMMED_ERRORS[k]
-    assert summed(20) < 1e-12
+    largestLoad = 6 * k**2
+    assert summed(20) < 21 * np.finfo(float).eps * largestLoad  # round-off at 21 nodes
 
 
 @given(st.sampled_from([0, 1e-9, 1e-3, 0.01, 1, -2.5, 7]), st.floats(-3, 3), st.floats(0.5, 4))
@@ -38,7 +44,7 @@ def test_the_exact_solution_holds_for_any_parameters(k, a, L):
 
 def test_the_plot_shows_the_true_polynomial():
     solution = main.solveBVP(lambda x: 6 * x, [0, 1], [0, 1], 3, 0.5)
-    figure = main.newFigure(6, 4)
+    figure = main.plt.figure()
     main.plotSolution(figure, *solution, None)
     x, u = figure.axes[0].lines[0].get_data()
     assert len(x) > 1000
@@ -74,11 +80,107 @@ def test_edits_never_give_a_false_error(course, old, new, said):
     assert ("Summed" in result.out) == said[0].isdigit()
 
 
-def test_k_is_refused_when_f_would_ignore_it(course):
-    course.edit("SolverMain.py", "def f(x: Any, k: float)", "def f(x)")
-    assert "no effect" in course.run("SolverMain.py --k 3").err
+def override(course, lines):
+    """Put the lines at the end of the parameter block."""
+    end = "# ================================== end"
+    course.edit("SolverMain.py", end, f"{lines}\n{end}")
 
 
-def test_a_right_solution_fits_a_load_with_a_jump():
-    exact = lambda x: np.maximum(x - 0.3, 0) ** 2
-    assert main.findMisfit(lambda x: 2.0 * (x > 0.3), exact, [0, 1], [0, 0.49]) is None
+TEMPLATE = "template = f\n"
+GLOBAL_K = (
+    "f = lambda x: k**2 * np.cos(np.pi * k * x) + 5 * (1 - k**2) * np.sin(2 * np.pi * k * x)\n"
+)
+SQUARE = "del k, alpha, L\nexactSolution = lambda x: x * x\n"
+
+
+@pytest.mark.parametrize(
+    ("lines", "flags", "said"),
+    [
+        ("k = [2, 8]", "", ["k = 2", "1.828228e-07", "k = 8", "1.327196e-03"]),
+        (GLOBAL_K + "k = np.array([2, 8])", "", ["1.828228e-07", "1.327196e-03"]),
+        (GLOBAL_K, "--k 8", ["1.327196e-03"]),
+        (SQUARE + "f = 2", "", ["Summed"]),
+        (SQUARE + "f = lambda x, k: np.full(len(x), 2)", "", ["Summed"]),
+        ("del alpha\nf = lambda x: 2", "", ["'alpha' is not defined", "No error is reported"]),
+        ("del exactSolution, gaussOrder, solver", "", ["No exact solution"]),
+        (TEMPLATE + "f = lambda x, k: -template(x, k)", "", ["sign of f is the likely cause"]),
+    ],
+)
+def test_ordinary_edits_get_a_result(course, lines, flags, said):
+    override(course, lines)
+    result = course.run(f"SolverMain.py {flags}")
+    assert (result.status, result.err) == (0, "")
+    assert [text for text in said if text not in result.out] == []
+
+
+@pytest.mark.parametrize(
+    ("lines", "flags", "said"),
+    [
+        ("rightValue = None", "", "slope"),
+        ("rightValue = [1.0]", "", "rightValue must"),
+        ("rightValue = np.ma.masked", "", "rightValue must"),
+        ("leftValue = '0'", "", "leftValue must"),
+        ("domain = 1", "", "domain = 1"),
+        ("domain = [1, 0]", "", "domain = [1.0, 0.0]"),
+        ("size = -1", "", "error: size = -1"),
+        ("degree = 2.5", "", "error: degree = 2.5"),
+        ("gaussOrder = 0", "", "gaussOrder = 0"),
+        ("solver = 'lu'", "", "solver = 'lu'"),
+        ("k = []", "", "k has 0 values"),
+        ("del size", "", "size is missing"),
+        ("del alpha", "", "'alpha' is not defined"),
+        ("del k", "", "k is missing"),
+        ("f = np.ones(21)", "", "interpolate"),
+        ("f = lambda x: None", "", "f is None"),
+        ("f = lambda x: x", "--k 3", "--k would have no effect"),
+    ],
+)
+def test_a_wrong_edit_gets_one_line_in_the_users_words(course, lines, flags, said):
+    override(course, lines)
+    result = course.run(f"SolverMain.py {flags}")
+    assert (result.status, len(result.err.splitlines())) == (2, 1)
+    assert said in result.err
+    assert "a_" not in result.err
+
+
+def test_an_unknown_name_in_the_block_gets_one_line(course):
+    course.edit("SolverMain.py", "rightValue = 1.0", "rightValue = sin(1)")
+    result = subprocess.run([sys.executable, "SolverMain.py"], capture_output=True, text=True)
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+    assert "'sin' is not defined" in result.stderr
+
+
+def test_a_warning_names_the_flag(course):
+    assert course.run("SolverMain.py --size 0.3").err.startswith("warning: --size 0.3 does not")
+
+
+@pytest.mark.parametrize(
+    ("flags", "order", "error"),
+    [("--gauss-order 1", 1, 2.159280e-02), ("--degree 4 --solver cg", 4, 0)],
+)
+def test_it_runs_on_a_students_modules(student, flags, order, error):
+    result = student.run(f"SolverMain.py {flags}")
+    assert (result.status, result.err) == (0, "")
+    assert f"Gauss points in an element: {order}" in result.out
+    summed = float(result.out.split("Summed nodal error:")[1].split()[0])
+    assert summed == pytest.approx(error, rel=1e-6, abs=0 if error else 81e-6)  # six-digit tables
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--gauss-order 5", "--gauss-order 5 needs a 5-point"),
+        ("--degree 5", "--degree 5 needs a 5-point"),
+        ("--size 1e-5", "too large"),
+    ],
+)
+def test_what_a_students_modules_cannot_do_is_one_line(student, flags, said):
+    result = student.run(f"SolverMain.py {flags}")
+    assert (result.status, result.out, len(result.err.splitlines())) == (2, "", 1)
+    assert said in result.err
+
+
+@pytest.mark.parametrize("jump", [0.3, 0.5, 0.99999])
+def test_a_right_solution_fits_a_load_with_a_jump(jump):
+    load, exact = lambda x: 2.0 * (x > jump), lambda x: x + np.maximum(x - jump, 0) ** 2
+    assert main.findMisfit(load, exact, [0, 1], [0, exact(1)]) is None
