@@ -8,13 +8,19 @@ from fembvp.assembly.coefficients import diffusion_at_end
 from fembvp.base.arrays import Array
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import IllPosedError, ProblemError, warn
+from fembvp.base.functions import State
 from fembvp.mesh.mesh import Mesh, coordinates, facet_points, split_facets
 from fembvp.mesh.selection import describe, select_facets
 from fembvp.problem.conditions import Condition, Dirichlet, Neumann, Robin, Slope
-from fembvp.problem.data import sample
+from fembvp.problem.data import is_zero, sample
 from fembvp.problem.equation import Problem, conditions_of
 from fembvp.space.rules import Sides, walk_sides
 from fembvp.space.space import FunctionSpace, facet_nodes
+from fembvp.space.symmetry import on_axis
+
+CLASH = 1e-9  # of max |u|: values that differ by less are one value, but for round-off
+CLASHES_SHOWN = 4
+VANISHING_POWER = 0.05  # c ~ distance^power vanishes at an end if the power is above this
 
 
 class Part(NamedTuple):
@@ -49,6 +55,8 @@ def find_parts(problem: Problem, mesh: Mesh) -> list[Part]:
         part = Part(describe(where), select_facets(mesh, where), condition)
         if isinstance(condition, Slope) and mesh.dimension > 1:
             raise ProblemError(f"Slope on {part.name} is for 1D only: use Neumann or Robin.")
+        if problem.symmetry:
+            part = _off_axis(mesh, part)
         if not isinstance(condition, Dirichlet):
             check_outer(mesh, part.facets, f"{type(condition).__name__} on {part.name}")
         for other in parts:
@@ -59,8 +67,23 @@ def find_parts(problem: Problem, mesh: Mesh) -> list[Part]:
                     f"The conditions on {other.name} and {part.name} both cover "
                     f"{_name_facet(mesh, min(shared))}. Give each part of the boundary one."
                 )
-        parts.append(part)
+        if part.facets.size:
+            parts.append(part)
     return parts
+
+
+def _off_axis(mesh: Mesh, part: Part) -> Part:
+    """The axis is inside the body, so it is no part of a boundary that also covers a surface."""
+    facets = part.facets[~on_axis(mesh, part.facets)]
+    is_zero_flux = not isinstance(part.condition, Dirichlet) and all(
+        map(is_zero, vars(part.condition).values())
+    )
+    if not (facets.size or is_zero_flux):
+        raise IllPosedError(
+            f"The {type(part.condition).__name__} condition on {part.name} stands at radius 0, "
+            "which is inside the body and has no area. Leave it out: by symmetry the slope is 0."
+        )
+    return part._replace(facets=facets)
 
 
 def check_outer(mesh: Mesh, facets: Array, subject: str) -> None:
@@ -72,26 +95,27 @@ def check_outer(mesh: Mesh, facets: Array, subject: str) -> None:
         )
 
 
-def fix_nodes(space: FunctionSpace, parts: list[Part]) -> Fixed:
-    """Evaluate the Dirichlet values at the nodes."""
+def fix_nodes(space: FunctionSpace, parts: list[Part], state: State | None = None) -> Fixed:
+    """Evaluate the Dirichlet values at the nodes. ``state`` holds t, if they take it."""
     mesh, none = space.mesh, np.empty(0, dtype=int)
     facets, given = [none], []
     for name, chosen, condition in parts:
         if isinstance(condition, Dirichlet):
             nodes, cells = facet_nodes(space, chosen).T, split_facets(mesh, chosen)[0]
             x = coordinates(space.nodes)[:, nodes]
-            values = sample(condition.value, f"The Dirichlet value on {name}", x, mesh, cells)
+            label = f"The Dirichlet value on {name}"
+            values = sample(condition.value, label, x, mesh, cells, state)
             given.append((name, nodes.ravel(), np.full(nodes.shape, values).ravel()))
             facets.append(chosen)
     fixed = np.unique(np.concatenate([none, *(nodes for _, nodes, _ in given)]))
     known = np.empty(len(fixed))
     for _, nodes, values in given:
         known[fixed.searchsorted(nodes)] = values
-    clashes = [
-        (name, nodes[lost], values[lost])
-        for name, nodes, values in given
-        if (lost := known[fixed.searchsorted(nodes)] != values).any()
-    ]
+    clashes = []
+    for name, nodes, values in given:
+        overruled = known[fixed.searchsorted(nodes)] != values
+        if overruled.any():
+            clashes.append((name, nodes[overruled], values[overruled]))
     return Fixed(np.unique(np.concatenate(facets)), fixed, known, clashes)
 
 
@@ -100,24 +124,28 @@ def warn_of_clashes(space: FunctionSpace, fixed: Fixed, parts: list[Part], value
     lines = {}
     for name, nodes, own in fixed.clashes:
         winning = fixed.values[fixed.nodes.searchsorted(nodes)]
-        for i in np.flatnonzero(abs(own - winning) > 1e-9 * max(abs(values).max(), abs(own).max()))[
-            :4
-        ]:
-            winner = [
-                part.name
-                for part in parts
-                if isinstance(part.condition, Dirichlet)
-                and nodes[i] in facet_nodes(space, part.facets)
-            ][-1]
+        size = max(abs(values).max(), abs(own).max())
+        clashing = np.flatnonzero(abs(own - winning) > CLASH * size)
+        for i in clashing[:CLASHES_SHOWN]:
+            winner = _last_to_fix(space, parts, nodes[i])
             lines[nodes[i]] = (
                 f"at {format_point(space.nodes[nodes[i]])}, {winning[i]:g} on {winner} "
                 f"wins over {own[i]:g} on {name}"
             )
     if lines:
+        shown = "; ".join(list(lines.values())[:CLASHES_SHOWN])
         warn(
-            f"Dirichlet values clash: {'; '.join(list(lines.values())[:4])}. The condition listed "
+            f"Dirichlet values clash: {shown}. The condition listed "
             "later wins. Near such a point the solution converges slowly."
         )
+
+
+def _last_to_fix(space: FunctionSpace, parts: list[Part], node: int) -> str:
+    return next(
+        part.name
+        for part in reversed(parts)
+        if isinstance(part.condition, Dirichlet) and node in facet_nodes(space, part.facets)
+    )
 
 
 def find_exchanges(
@@ -148,7 +176,7 @@ def _exchange(problem: Problem, mesh: Mesh, part: Part, sides: Sides) -> Exchang
     if not (np.any(coefficient) or np.any(slope)):
         return Exchange(sides, 0 * length, 0 * length)
     diffusion, power = diffusion_at_end(problem, mesh, side=int(sides.facets[0] > 0))
-    if power > 0.05:
+    if power > VANISHING_POWER:
         raise IllPosedError(
             f"The diffusion is 0 at {part.name}, so a Slope cannot be imposed there. "
             "Leave that end without a condition."

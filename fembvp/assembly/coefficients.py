@@ -10,6 +10,11 @@ from fembvp.base.exceptions import IllPosedError
 from fembvp.mesh.mesh import Cells, Mesh
 from fembvp.problem.data import is_zero, sample, sample_vector
 from fembvp.problem.equation import Problem
+from fembvp.space.rules import cell_rule, walk_cells
+from fembvp.space.space import FunctionSpace
+
+COARSE_CELLS = 100  # on so few cells, a look between the quadrature points costs little
+CLOSE_ORDER = 16  # of the rule whose points give that look
 
 
 class Coefficients(NamedTuple):
@@ -67,11 +72,27 @@ def diffusion_sign(diffusion: Any, x: Array, sign: float) -> float:
             f"{format_point(x[:, point, cell])}, and of the other sign elsewhere. Such a problem "
             "has no stable solution: check the formula and the domain."
         )
-    for cell in np.flatnonzero(~values.any(axis=0))[:1]:
+    vanishes = ~values.any(axis=0)
+    if vanishes.any():
+        cell = vanishes.argmax()
         raise IllPosedError(
             f"The diffusion is 0 all over the cell at {format_point(x[:, 0, cell])}, so the "
             "equation is not of second order there. Give it a small positive value."
         )
+    return sign
+
+
+def sign_between_points(problem: Problem, space: FunctionSpace, order: int) -> float:
+    """On a coarse mesh c could change sign between the quadrature points: look more closely.
+
+    Return its sign, or 0 if there was no need to look.
+    """
+    mesh, sign = space.mesh, 0.0
+    is_coarse = len(mesh.cells) <= COARSE_CELLS and order < CLOSE_ORDER
+    if is_coarse and not isinstance(problem.diffusion, float):
+        for cells, place in walk_cells(space, cell_rule(mesh.kind, 1, CLOSE_ORDER)):
+            diffusion = sample(problem.diffusion, "diffusion", place.x, mesh, cells)
+            sign = diffusion_sign(diffusion, place.x, sign)
     return sign
 
 

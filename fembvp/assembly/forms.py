@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fembvp.assembly.builder import add_vector
 from fembvp.assembly.integrals import Terms, along, bilinear_form, linear_form, plain
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_type
 from fembvp.base.exceptions import ProblemError
-from fembvp.linear.storage import storage_for
 from fembvp.mesh.kind import Placement
 from fembvp.problem.data import Data, check_data, sample
 from fembvp.space.rules import Rule, cell_rule, check_order, walk_cells
@@ -41,9 +41,8 @@ def assemble_matrix(
     for each in (space, tests):
         _check_space(each)
     mesh, coefficient = space.mesh, check_data(coefficient, "coefficient")
-    if not all(
-        np.array_equal(getattr(mesh, a), getattr(tests.mesh, a)) for a in ("points", "cells")
-    ):
+    same_points = np.array_equal(mesh.points, tests.mesh.points)
+    if not (same_points and np.array_equal(mesh.cells, tests.mesh.cells)):
         raise ProblemError(f"test_space is on {tests.mesh}: build both spaces on one mesh.")
     order = check_order(quadrature, max(space.degree, tests.degree) + 1)
     rule, test_rule = (cell_rule(mesh.kind, each.degree, order) for each in (space, tests))
@@ -81,7 +80,7 @@ def assemble_vector(
     for cells, place in walk_cells(space, rule):
         density = sample(source, "source", place.x, mesh, cells) * place.volume
         test = _derive(test_derivative, "test_derivative", rule, place)
-        storage_for(mesh).add_vector(vector, space, cells, linear_form(density, rule, test))
+        add_vector(vector, space, cells, linear_form(density, rule, test))
     return vector
 
 

@@ -1,6 +1,7 @@
 """Evaluating a user's function at many points, however it is written."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from fembvp.base.tracing import ignores_arguments, mixes_points
 POINTS_PER_PROBE = 8192  # a single point costs as much as several hundred in an array
 AGREEMENT = 1e-9  # between an array and a single point: they may be rounded differently
 
-# u[…] and du[axis, …] at the points, for a function that takes them.
-State = Mapping[str, Array]
+# What a function takes by name: u[…] and du[axis, …] at the points, and the number t.
+State = Mapping[str, Any]
 
 
 def evaluate(
@@ -38,6 +39,9 @@ def evaluate(
     columns = [axis.ravel() for axis in coordinates]
     if columns[0].size == 0:
         return np.empty(shape)
+    if state and "t" in state:
+        call = partial(call, t=state["t"])
+        state = {key: values for key, values in state.items() if key != "t"}
     if state:
         call = _passing_by_name(call, dimension, list(state))
         for values in state.values():

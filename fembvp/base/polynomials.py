@@ -37,22 +37,36 @@ def lobatto_points(degree: int) -> Array:
 
 
 def lagrange_tables(points: Array, nodes: Array) -> tuple[Array, Array]:
-    """Return N[node, …] and N'[node, …] at the points.
+    """Return N[node, …] and N'[node, …] at the points, where N_i = Π (ξ − ξ_j) / (ξ_i − ξ_j).
 
-    N_i = Π (ξ − ξ_j) / (ξ_i − ξ_j) over j ≠ i is built one factor g at a time, and its derivative
-    beside it: (N g)' = N' g + N g'.
+    A derivative is a polynomial too, so N_i'(ξ) = Σ_j N_i'(ξ_j) N_j(ξ).
 
     >>> values, slopes = lagrange_tables(np.array(0.5), np.array([-1.0, 1.0]))
     >>> print(values, slopes)
     [0.25 0.75] [-0.5  0.5]
     """
-    nodes = nodes.reshape((-1,) + (1,) * points.ndim)
-    values = np.ones((len(nodes), *points.shape))
-    slopes = np.zeros_like(values)
-    for j, node in enumerate(nodes):
-        others = np.arange(len(nodes)) != j
-        gap = nodes[others] - node
-        factor = (points - node) / gap
-        slopes[others] = slopes[others] * factor + values[others] / gap
-        values[others] *= factor
-    return values, slopes
+    denominators, slopes_at_nodes = _lagrange_constants(tuple(nodes.tolist()))
+    values = _products_of_others(points.ravel(), nodes) / denominators[:, None]
+    shape = len(nodes), *points.shape
+    return values.reshape(shape), (slopes_at_nodes @ values).reshape(shape)
+
+
+def _products_of_others(points: Array, nodes: Array) -> Array:
+    """Return Π (ξ − ξ_j) over j ≠ i as [i, point]: the factors before i times those after it."""
+    factors = points - nodes[:, None]
+    products = np.ones_like(factors)
+    products[1:] = np.cumprod(factors[:-1], axis=0)
+    products[:-1] *= np.cumprod(factors[:0:-1], axis=0)[::-1]
+    return products
+
+
+@cache
+def _lagrange_constants(listed: tuple[float, ...]) -> tuple[Array, Array]:
+    """Return the denominators d_i of N_i, and N_i'(ξ_j) = d_j / (d_i (ξ_j − ξ_i)) as [i, j]."""
+    nodes = np.array(listed)
+    denominators = _products_of_others(nodes, nodes).diagonal()
+    gaps = nodes - nodes[:, None]
+    np.fill_diagonal(gaps, np.inf)
+    slopes = denominators / (denominators[:, None] * gaps)
+    np.fill_diagonal(slopes, -slopes.sum(axis=0))  # the N_i add up to 1, so their slopes to 0
+    return denominators, slopes

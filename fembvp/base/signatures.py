@@ -23,7 +23,7 @@ def required_parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], 
     if isinstance(function, np.ufunc):
         return (), ()
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = _parameters(function)
     except (TypeError, ValueError):  # compiled functions may have no signature
         return (), ()
     required = [each for each in parameters if each.default is each.empty]
@@ -31,6 +31,14 @@ def required_parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], 
         tuple(each.name for each in required if each.kind <= each.POSITIONAL_OR_KEYWORD),
         tuple(each.name for each in required if each.kind == each.KEYWORD_ONLY),
     )
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Look through a wrapper, such as np.vectorize, only if it takes any arguments at all."""
+    own = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    if not any(each.kind == each.VAR_POSITIONAL for each in own):
+        return own
+    return list(inspect.signature(getattr(function, "pyfunc", function)).parameters.values())
 
 
 def further_parameters(function: Callable[..., Any], dimension: int) -> tuple[str, ...]:

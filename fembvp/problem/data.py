@@ -119,7 +119,7 @@ def _sample_regions(
     distinct_values = np.zeros(len(numbers), dtype=int)
     for region, part in data.items():
         inside = _is_among(numbers, region_cells(mesh, region, name))
-        own_state = state and {key: array[..., inside] for key, array in state.items()}
+        own_state = {key: _take(array, inside) for key, array in (state or {}).items()}
         own = sample(
             part, f"{name}[{region!r}]", x[..., inside], mesh, numbers[inside], own_state, component
         )
@@ -135,6 +135,10 @@ def _sample_regions(
             "Give exactly one value for each cell."
         )
     return values
+
+
+def _take(values: Any, cells: Array) -> Any:
+    return values[..., cells] if np.ndim(values) else values
 
 
 def _is_among(cells: Array, members: Array) -> Array:

@@ -4,20 +4,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fembvp.base.checks import check_number, check_reals, check_type
+from fembvp.base.checks import check_number, check_reals, check_type, list_names
 from fembvp.base.exceptions import ProblemError
 from fembvp.problem.conditions import Condition
 from fembvp.problem.data import Data, check_data
 
+TERMS = ("diffusion", "convection", "reaction", "source", "mass")
+SYMMETRIES = ("cylindrical", "spherical")
+
 
 @dataclass(frozen=True)
 class Problem:
-    """The equation −∇·(c ∇u) + b·∇u + r u = f with its boundary conditions.
+    """The equation m ∂u/∂t − ∇·(c ∇u) + b·∇u + r u = f with its boundary conditions.
 
-    ``diffusion`` c, ``convection`` b (a pair in 2D), ``reaction`` r and ``source`` f are numbers,
-    functions of the coordinates, or dicts by region name. ``boundary`` is one condition for the
-    whole boundary, or a dict whose keys are names or predicates; a part left out has zero flux.
-    ``point_loads`` is ``{position: strength}``, and adds to f.
+    ``diffusion`` c, ``convection`` b (a pair in 2D), ``reaction`` r, ``source`` f and ``mass`` m
+    are numbers, functions, or dicts by region name. A function takes the coordinates, then any of
+    u, du and t by name. Steady solvers ignore m.
+
+    ``boundary`` is one condition for the whole boundary, or a dict whose keys are names or
+    predicates; a part left out has zero flux. ``point_loads`` is ``{position: strength}``, and adds
+    to f. ``symmetry``, "cylindrical" or "spherical", makes the first coordinate a radius.
 
     >>> from fembvp import Dirichlet
     >>> Problem(source=2, boundary=Dirichlet(0)).source
@@ -30,13 +36,20 @@ class Problem:
     source: Data = 0.0
     boundary: Condition | Mapping[Any, Condition] | None = None
     point_loads: Mapping[Any, float] | None = None
+    mass: Data = 1.0
+    symmetry: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("diffusion", "convection", "reaction", "source"):
+        for name in TERMS:
             data = check_data(getattr(self, name), name, pairs=name == "convection")
             object.__setattr__(self, name, data)
         object.__setattr__(self, "boundary", _check_boundary(self.boundary))
         object.__setattr__(self, "point_loads", _check_loads(self.point_loads))
+        if not isinstance(self.symmetry, str | None) or self.symmetry not in (None, *SYMMETRIES):
+            raise ProblemError(
+                f"symmetry = {self.symmetry!r:.60}: leave it out, or use one of "
+                f"{list_names(SYMMETRIES, self.symmetry)}."
+            )
 
 
 def check_problem(problem: Any) -> None:

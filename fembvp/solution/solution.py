@@ -100,9 +100,8 @@ def evaluate_at(
         shapes, slopes = kind.shapes(space.degree, reference[:, part])
         if gradient:
             place = kind.place(space.mesh, cells[part], reference[:, None, part])
-            result[:, part] = _chain((slopes * (local - local[0])).sum(axis=1)[:, None], place)[
-                :, 0
-            ]
+            by_reference = (slopes * (local - local[0])).sum(axis=1)
+            result[:, part] = _chain(by_reference[:, None], place)[:, 0]
         else:
             result[0, part] = (shapes * local).sum(axis=0)
     return result

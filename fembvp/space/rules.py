@@ -11,6 +11,7 @@ from fembvp.base.checks import check_whole
 from fembvp.mesh.kind import CellKind, Placement
 from fembvp.mesh.mesh import split_facets
 from fembvp.space.space import FunctionSpace
+from fembvp.space.symmetry import weighted
 
 MAX_ORDER = 100
 
@@ -62,7 +63,7 @@ def walk_cells(space: FunctionSpace, rule: Rule) -> Iterator[tuple[slice, Placem
     """Place the rule's points in the cells, a batch at a time."""
     mesh = space.mesh
     for cells in batches(len(mesh.cells), len(rule.weights) + len(rule.values)):
-        yield cells, mesh.kind.place(mesh, cells, rule.points)
+        yield cells, weighted(space, mesh.kind.place(mesh, cells, rule.points))
 
 
 def walk_sides(space: FunctionSpace, facets: Array, order: int) -> Iterator[Sides]:
@@ -71,6 +72,6 @@ def walk_sides(space: FunctionSpace, facets: Array, order: int) -> Iterator[Side
     cells, sides = split_facets(mesh, facets)
     for side in sorted(set(sides.tolist())):
         rule, chosen = side_rule(kind, space.degree, order, side), sides == side
-        place = kind.place(mesh, cells[chosen], rule.points)
+        place = weighted(space, kind.place(mesh, cells[chosen], rule.points))
         normal = place.volume * np.einsum("i,ij...->j...", kind.normals[side], place.inverse)
         yield Sides(facets[chosen], cells[chosen], rule, place, normal)

@@ -26,6 +26,7 @@ class FunctionSpace:
     degree: int
     nodes: Array
     connectivity: Array
+    symmetry: str | None = None  # that of the problem, which gives every integral a weight
 
     def __repr__(self) -> str:
         return f"<FunctionSpace of degree {self.degree}: {len(self.nodes):,} nodes>"
