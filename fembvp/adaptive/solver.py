@@ -5,15 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from fembvp.adaptive.bisection import (
+    MAX_ELEMENTS,
+    bisect_worst,
+    can_split,
+    check_points,
+    first_mesh,
+    split,
+)
 from fembvp.adaptive.estimate import check, tails
 from fembvp.adaptive.survey import Survey, survey
 from fembvp.assembly.boundary import warn_of_clashes
-from fembvp.assembly.system import assemble, locate_loads
+from fembvp.assembly.system import assemble
 from fembvp.base.arrays import Array
-from fembvp.base.checks import check_domain, check_number
+from fembvp.base.checks import check_number
 from fembvp.base.exceptions import NoSolutionError, ProblemError, SingularError, ToleranceError
 from fembvp.line.mesh import mesh_of
-from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem, check_problem
 from fembvp.solution.solution import AdaptiveSolution, Solution, Step
 from fembvp.solvers.fluxes import facet_fluxes
@@ -21,7 +28,6 @@ from fembvp.solvers.steady import solve_system
 from fembvp.space.space import function_space
 
 DEGREE = 16
-MAX_ELEMENTS = 10_000  # which is 160,001 unknowns
 MAX_WORK = 2_000_000  # unknowns in all solves together, each counting at least 4,000
 ROUND_OFF = 1e-14  # no estimate claims less than this
 
@@ -46,7 +52,7 @@ def solve_adaptive(
     if not (tol := check_number(tol, "tol")) > 0:
         raise ProblemError(f"tol = {tol:g}: give a positive number, such as 1e-8.")
     goal = min(max(tol, 30 * ROUND_OFF), 1e-3)  # a rougher solution says little of its own error
-    found = survey(problem, _first_mesh(problem, domain), min(max(goal / 100, 1e-12), 1e-8))
+    found = survey(problem, first_mesh(problem, domain), min(max(goal / 100, 1e-12), 1e-8))
 
     if len(found.points) > MAX_ELEMENTS + 1:
         raise ToleranceError(
@@ -75,30 +81,11 @@ def solve_adaptive(
     return best
 
 
-def _first_mesh(problem: Problem, domain: Any) -> Mesh:
-    """Return the given points and the positions of point loads."""
-    mesh = domain if isinstance(domain, Mesh) else mesh_of(np.array(check_domain(domain, "domain")))
-    if mesh.dimension != 1:
-        raise ProblemError(f"domain = {mesh}: solve_adaptive is for 1D. Use solve and refine.")
-    if len(mesh.cells) + len(problem.point_loads or ()) > MAX_ELEMENTS:
-        raise ProblemError(
-            f"domain = {mesh}: with its point loads, that is over the limit of "
-            f"{MAX_ELEMENTS:,} elements. Give only the points that must be kept."
-        )
-    if not problem.point_loads:
-        return mesh
-    points = np.union1d(mesh.points, locate_loads(problem, mesh)[0].clip(*mesh.points[[0, -1]]))
-    # A load at 0.3 needs no point of its own beside one at 0.1 + 0.2.
-    close = np.diff(points) <= 8 * np.spacing(abs(points).max())
-    given = np.isin(points, mesh.points)
-    return mesh_of(points[given | ~(np.append(False, close) | np.append(close & given[1:], False))])
-
-
 def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolution, str]:
     """Return the best checked solution, and what to do if that is not good enough."""
 
     def split_all(u: Solution) -> Solution:
-        return attempt(_check_points(u.mesh.points, found.breaks))[0]
+        return attempt(check_points(u.mesh.points, found.breaks))[0]
 
     points, threshold, work, failures = found.points, goal / 2, 0, 0
     history: list[Step] = []
@@ -109,13 +96,15 @@ def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolut
             u, doubt = attempt(points)
             roughness = tails(u)
             history.append(Step(len(points) - 1, len(u.values), float(roughness.max())))
-            refined = _bisect_worst(points, np.where(roughness > threshold, roughness, 0), found)
+            refined = bisect_worst(
+                points, np.where(roughness > threshold, roughness, 0), found.breaks
+            )
             if len(points) < len(refined) <= MAX_ELEMENTS + 1 and work < MAX_WORK:
                 points = refined
                 continue
             estimate, own = check(u, split_all, 0 if found.singular.size else goal)
         except SingularError as error:  # a coarse mesh may be singular by accident
-            points, failures = _split(points, _can_split(points, found)), failures + 1
+            points, failures = split(points, can_split(points, found.breaks)), failures + 1
             if failures <= 3 and len(points) <= MAX_ELEMENTS:
                 continue
             best = _best(checked, history) if checked else None
@@ -131,45 +120,16 @@ def _refine(attempt: Attempt, found: Survey, goal: float) -> tuple[AdaptiveSolut
         # element owns the error, it comes from quadrature at a singularity, and spreads from there.
         if own.max() > estimate / 100 or not found.singular.size:
             stricter = min(threshold, roughness.max()) * max(goal / estimate / 2, 1e-3)
-            threshold, points = max(stricter, ROUND_OFF), _bisect_worst(points, own, found)
+            threshold, points = max(stricter, ROUND_OFF), bisect_worst(points, own, found.breaks)
         for _ in range(8):
             beside = np.isin(points, found.singular)
-            points = _split(points, _can_split(points, found) & (beside[:-1] | beside[1:]))
+            points = split(points, can_split(points, found.breaks) & (beside[:-1] | beside[1:]))
 
         capped = work >= MAX_WORK or max(len(points), len(refined)) > MAX_ELEMENTS + 1
         stalled = len(checked) > 3 and min(e for e, _ in checked[-3:]) > 0.7 * checked[-4][0]
         if stalled or capped or found.doubt > max(goal, estimate / 2):
             best = _best(checked, history)
             return best, _remedy(best.error_estimate, capped)
-
-
-def _bisect_worst(points: Array, errors: Array, found: Survey) -> Array:
-    """Leave the lesser errors for later: an unresolved layer spoils its neighbours too."""
-    errors = errors * _can_split(points, found)
-    return _split(points, errors > errors.max() / 100)
-
-
-def _can_split(points: Array, found: Survey) -> Array:
-    """Leave room for the check's two splits, with Gauss points clear of any singularity.
-
-    They come within a thousandth of the element's ends, and a break that was found may be a
-    hundred ulps off. Any nearer, the differences stop being geometric and the estimate fails.
-    """
-    room = np.spacing(abs(points)) * np.where(np.isin(points, found.breaks), 2e6, 4e4)
-    return np.diff(points) > np.maximum(room[:-1], room[1:]) + 1e-100 * np.ptp(points)
-
-
-def _split(points: Array, marked: Array | slice = slice(None), fraction: float = 0.5) -> Array:
-    return np.sort(np.append(points, (points[:-1] + fraction * np.diff(points))[marked]))
-
-
-def _check_points(points: Array, breaks: Array) -> Array:
-    """Split off centre, to share no symmetry. Move the breaks as far as they may be off."""
-    points, slack = _split(points, fraction=0.46), 8 * np.spacing(abs(points).max())
-    i = np.flatnonzero(np.isin(points, breaks))
-    room = np.minimum(points[i] - points[i - 1], points[i + 1] - points[i])
-    points[i] += slack * (-1) ** np.arange(len(i)) * (room > 1000 * slack)
-    return points
 
 
 def _best(checked: list[tuple[float, Solution]], history: list[Step]) -> AdaptiveSolution:

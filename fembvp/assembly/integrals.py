@@ -28,7 +28,7 @@ def plain(rule: Rule) -> Terms:
 def along(direction: Sequence[Any], rule: Rule, place: Placement) -> Terms:
     """Stand for b·∇φ. By the chain rule it is Σ_i (Σ_j b_j ∂ξ_i/∂x_j) ∂φ/∂ξ_i."""
     return [
-        (_dot(direction, row), table)
+        (dot(direction, row), table)
         for row, table in zip(place.inverse, rule.gradients, strict=True)
     ]
 
@@ -54,7 +54,7 @@ def stiffness(diffusion: Any, rule: Rule, place: Placement) -> Array:
     axes = list(zip(place.inverse, rule.gradients, strict=True))
     parts = (
         integrate_shape_pairs(
-            _full(rule, _dot(place.volume * a, b), diffusion), rule.weights, rows, columns
+            _full(rule, dot(place.volume * a, b), diffusion), rule.weights, rows, columns
         )
         for a, rows in axes
         for b, columns in axes
@@ -73,7 +73,8 @@ def integrate_shape_pairs(factor: Array, weights: Array, test: Array, trial: Arr
     return integrate_shapes(factor, weights, pairs).reshape(len(test), len(trial), -1)
 
 
-def _dot(first: Any, second: Any) -> Any:
+def dot(first: Any, second: Any) -> Any:
+    """Return the scalar product of two vectors, each with an entry for each axis."""
     return reduce(np.add, (a * b for a, b in zip(first, second, strict=True)))
 
 

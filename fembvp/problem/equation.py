@@ -8,12 +8,13 @@ from fembvp.base.checks import check_number, check_reals, check_type, list_names
 from fembvp.base.exceptions import ProblemError
 from fembvp.problem.conditions import Condition
 from fembvp.problem.data import Data, check_data
+from fembvp.problem.display import as_html, as_text
 
 TERMS = ("diffusion", "convection", "reaction", "source", "mass")
 SYMMETRIES = ("cylindrical", "spherical")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Problem:
     """The equation m ∂u/∂t − ∇·(c ∇u) + b·∇u + r u = f with its boundary conditions.
 
@@ -50,6 +51,12 @@ class Problem:
                 f"symmetry = {self.symmetry!r:.60}: leave it out, or use one of "
                 f"{list_names(SYMMETRIES, self.symmetry)}."
             )
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
 
 def check_problem(problem: Any) -> None:

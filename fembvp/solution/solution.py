@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fembvp.base.arrays import Array, batches
+from fembvp.base.arrays import Array
 from fembvp.base.checks import check_type
-from fembvp.mesh.kind import Placement
-from fembvp.mesh.mesh import Cells, Mesh
+from fembvp.mesh.mesh import Mesh, coordinates
 from fembvp.problem.equation import Problem
-from fembvp.space.rules import Rule, tabulate
+from fembvp.space.fields import evaluate_at, values_on
+from fembvp.space.fields import gradients_on as gradients_on
+from fembvp.space.rules import tabulate
 from fembvp.space.space import FunctionSpace, locate, stack_points
 
 
@@ -20,6 +21,11 @@ class Fluxes(NamedTuple):
 
     facets: Array
     values: Array
+
+
+NO_FLUXES = Fluxes(
+    np.empty(0, dtype=int), np.empty(0)
+)  # for a solution that is only a step on the way
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,37 +95,6 @@ def check_solution(u: Any) -> None:
     check_type(u, Solution, "solution", "solve(problem, mesh)")
 
 
-def evaluate_at(
-    space: FunctionSpace, values: Array, cells: Array, reference: Array, gradient: bool
-) -> Array:
-    """Return u[0, point] or ∇u[axis, point], each point with its own cell and ξ[axis, point]."""
-    kind = space.mesh.kind
-    result = np.empty((kind.dimension if gradient else 1, len(cells)))
-    for part in batches(len(cells), space.connectivity.shape[1]):
-        local = values[space.connectivity[cells[part]].T]
-        shapes, slopes = kind.shapes(space.degree, reference[:, part])
-        if gradient:
-            place = kind.place(space.mesh, cells[part], reference[:, None, part])
-            by_reference = (slopes * (local - local[0])).sum(axis=1)
-            result[:, part] = _chain(by_reference[:, None], place)[:, 0]
-        else:
-            result[0, part] = (shapes * local).sum(axis=0)
-    return result
-
-
-def values_on(space: FunctionSpace, values: Array, cells: Cells, rule: Rule) -> Array:
-    """Return u[point, cell] at a rule's points."""
-    return rule.values.T @ values[space.connectivity[cells].T]
-
-
-def gradients_on(
-    space: FunctionSpace, values: Array, cells: Cells, rule: Rule, place: Placement
-) -> Array:
-    """Return ∇u[axis, point, cell] at a rule's points; differences keep the digits."""
-    local = values[space.connectivity[cells].T]
-    return _chain(rule.gradients.swapaxes(1, 2) @ (local - local[0]), place)
-
-
 def resample(u: Solution, steps: int) -> tuple[Array, Array]:
     """Return x[axis, point, cell] and u[point, cell] on an even lattice, for drawing or export."""
     kind, everywhere = u.mesh.kind, slice(None)
@@ -128,6 +103,9 @@ def resample(u: Solution, steps: int) -> tuple[Array, Array]:
     return x, values_on(u.space, u.values, everywhere, rule)
 
 
-def _chain(slopes: Array, place: Placement) -> Array:
-    """Turn ∂u/∂ξ into ∂u/∂x."""
-    return (slopes[:, None] * place.inverse).sum(axis=0)
+def interpolate(u: Solution, space: FunctionSpace) -> Array:
+    """Return u at the nodes of another space. Where a curved rim differs, a cell is extended."""
+    if space.mesh is u.mesh and space.degree == u.degree:
+        return u.values.copy()
+    cells, reference, _ = u.mesh.kind.locate(u.mesh, coordinates(space.nodes))
+    return evaluate_at(u.space, u.values, cells, reference, gradient=False)[0]
