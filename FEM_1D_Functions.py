@@ -279,10 +279,12 @@ def _elementNodes(a_Coordinates: ArrayLike, a_Degree: int) -> np.ndarray:
     if nodes.shape[-1:] != (count,):
         raise ValueError(f"An element of degree {a_Degree} has {count} nodes, not {nodes.shape}.")
 
-    # Equally spaced nodes have a constant J. On the other elements, J is sampled from end to end.
+    # Equal gaps give a constant J. Unequal ones change it by about 2^p times their difference,
+    # so a relative difference below 4^-p is safe. On other elements, J is sampled from end to end.
     elements = nodes.reshape(-1, count)
-    gaps = np.diff(elements)
-    suspects = elements[(abs(gaps - gaps[:, :1]) >= 1e-9 * abs(gaps[:, :1])).any(axis=1)]
+    gaps, safe = np.diff(elements), max(0.25 ** (count - 1), 1e-9)
+    isUneven = abs(gaps - gaps[:, :1]) >= safe * abs(gaps[:, :1])
+    suspects = elements[isUneven.any(axis=1)]
     if len(suspects):
         eta = np.cos(np.linspace(0, np.pi, 2 if count <= 3 else 32 * count + 1))
         dN = np.transpose([lineElementShapeDerivatives(eta, a_Degree, i) for i in range(count)])

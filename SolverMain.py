@@ -113,9 +113,9 @@ def solveBVP(
     connectivity = generateMeshConnectivity(numElements, p)
     K = assembleGlobalStiffness(nodes, connectivity, order, p, **SPARSE)
     # K u = F stands for -u'' = g. Our equation is u'' = f, so g = -f: hence the minus sign.
-    F = -assembleGlobalLoading(load, nodes, connectivity, order, p)
+    F = -np.asarray(assembleGlobalLoading(load, nodes, connectivity, order, p))
     K, F = applyDirichlet(K, F, [0, numNodes - 1], endValues)
-    u = solveSystem(K, F, p, a_Solver, a_Tolerance)
+    u = solveSystem(K, np.ravel(F), p, a_Solver, a_Tolerance)
     return nodes, connectivity, u
 
 

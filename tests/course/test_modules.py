@@ -80,6 +80,19 @@ def test_element_integrals():
     assert_allclose(bvp.computeElementLoading(lambda x: x, [0, 0.1], 2, 1), [1 / 600, 1 / 300])
 
 
+@given(st.integers(2, 8), st.floats(-6, 0), st.integers(0, 10**6))
+def test_an_element_is_refused_just_when_its_jacobian_changes_sign(degree, exponent, seed):
+    eta = np.linspace(-1, 1, degree + 1)
+    nodes = eta + 10**exponent * np.random.default_rng(seed).uniform(-1, 1, degree + 1)
+    jacobian = np.polynomial.Polynomial.fit(eta, nodes, degree).deriv()
+    values = jacobian(np.linspace(-1, 1, 2001))
+    if values.min() * values.max() < 0:
+        with pytest.raises(ValueError, match="changes sign"):
+            fem.lineElementMappingGradient(nodes, degree, 0.1)
+    else:
+        assert fem.lineElementMappingGradient(nodes, degree, 0.1) == pytest.approx(jacobian(0.1))
+
+
 def test_an_element_far_from_zero_keeps_its_digits():
     far = bvp.computeElementStiffness(1e9 + np.arange(4), 3, 3)
     assert_allclose(far[0], np.array([148, -189, 54, -13]) / 120, rtol=1e-14)

@@ -1,4 +1,3 @@
-import subprocess
 import sys
 
 import numpy as np
@@ -143,11 +142,14 @@ def test_a_wrong_edit_gets_one_line_in_the_users_words(course, lines, flags, sai
     assert "a_" not in result.err
 
 
-def test_an_unknown_name_in_the_block_gets_one_line(course):
+def test_an_unknown_name_in_the_block_gets_one_line(course, capsys):
     course.edit("SolverMain.py", "rightValue = 1.0", "rightValue = sin(1)")
-    result = subprocess.run([sys.executable, "SolverMain.py"], capture_output=True, text=True)
-    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
-    assert "'sin' is not defined" in result.stderr
+    with pytest.raises(NameError) as slip:
+        course.run("SolverMain.py")
+    with pytest.raises(SystemExit, match="2"):
+        sys.excepthook(slip.type, slip.value, slip.tb)  # as Python does with an uncaught error
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "'sin' is not defined" in line
 
 
 def test_a_warning_names_the_flag(course):
@@ -159,6 +161,8 @@ def test_a_warning_names_the_flag(course):
     [("--gauss-order 1", 1, 2.159280e-02), ("--degree 4 --solver cg", 4, 0)],
 )
 def test_it_runs_on_a_students_modules(student, flags, order, error):
+    for script in student.folder.glob("project_part_*.py"):
+        script.unlink()
     result = student.run(f"SolverMain.py {flags}")
     assert (result.status, result.err) == (0, "")
     assert f"Gauss points in an element: {order}" in result.out
