@@ -8,8 +8,14 @@ from fembvp.base.arrays import Array
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import warn
 from fembvp.mesh.mesh import cell_corners, cell_sizes, coordinates
-from fembvp.solution.solution import gradients_on
+from fembvp.space.fields import gradients_on
 from fembvp.space.rules import cell_rule, tabulate, walk_cells
+
+# A smooth u has kinks of about h² u''. This bound on u'' L² / (range of u) allows it one full wave
+# across the domain: (2π)² ≈ 40.
+SMOOTH_CURVATURE = 40
+ALLOWED_KINK = (1e-6, 0.15)  # of the range of u: on the finest mesh, and on the coarsest
+ROUND_OFF = 1e-9
 
 
 def decay_rate(diffusion: Array | float, speed: Array | float, reaction: Array | float) -> Array:
@@ -21,7 +27,8 @@ def decay_rate(diffusion: Array | float, speed: Array | float, reaction: Array |
 def cell_coefficients(system: System) -> Array:
     """Return the means over each cell of c, |b| and r, scaled so that c is positive."""
     mesh = system.space.mesh
-    rule, means = cell_rule(mesh.kind, 1, system.order), np.empty((3, len(mesh.cells)))
+    rule = cell_rule(mesh.kind, 1, system.order)
+    means = np.empty((3, len(mesh.cells)))
     for cells, place in walk_cells(system.space, rule):
         c, b, r = sample_coefficients(system.problem, place.x, mesh, cells)
         speed = np.sqrt(sum(component**2 for component in b))
@@ -47,21 +54,25 @@ def warn_of_layers(system: System, values: Array) -> None:
         if fastest * extent <= reach or fastest * mesh.size <= reach:
             return
     rates, sizes = decay_rate(*cell_coefficients(system)), cell_sizes(mesh)
-    coarse = rates * sizes > reach * (1 + 1e-9)
-    if not coarse.any():
+    is_coarse = rates * sizes > reach * (1 + ROUND_OFF)
+    if not is_coarse.any():
         return
-    # A smooth u has kinks of about h² u''; 40 allows it one full wave across the domain.
-    allowed = np.clip(40 * (sizes / extent) ** 2, 1e-6, 0.15) * np.ptp(values)
-    kinks = coarse * _kinks(system, values) / (allowed + 1e-9 * (abs(values).max() or 1.0))
-    if kinks.max() > 1:
-        cell = kinks.argmax()
-        size = 0.9 * reach / rates[kinks > 1].max() / np.sqrt(mesh.dimension)
-        warn(
-            f"A layer about {1 / rates[cell]:.2g} wide is unresolved near "
-            f"{format_point(mesh.points[mesh.cells[cell]].mean(axis=0))}, where the element size "
-            f"is {sizes[cell]:.2g}: u oscillates. Use size {size:.2g} or less there"
-            + (", or call solve_adaptive." if mesh.dimension == 1 else ".")
-        )
+
+    share = np.clip(SMOOTH_CURVATURE * (sizes / extent) ** 2, *ALLOWED_KINK)
+    allowed = share * np.ptp(values) + ROUND_OFF * (abs(values).max() or 1.0)
+    excess = is_coarse * _kinks(system, values) / allowed
+    if excess.max() <= 1:
+        return
+    cell = excess.argmax()
+    centre = mesh.points[mesh.cells[cell]].mean(axis=0)
+    longest_edge = 0.9 * reach / rates[excess > 1].max()
+    size = longest_edge / np.sqrt(mesh.dimension)  # a box's diagonal is its longest edge
+    alternative = ", or call solve_adaptive" if mesh.dimension == 1 else ""
+    warn(
+        f"A layer about {1 / rates[cell]:.2g} wide is unresolved near {format_point(centre)}, "
+        f"where the element size is {sizes[cell]:.2g}: u oscillates. "
+        f"Use size {size:.2g} or less there{alternative}."
+    )
 
 
 def _kinks(system: System, values: Array) -> Array:
@@ -71,10 +82,14 @@ def _kinks(system: System, values: Array) -> Array:
         return np.array([np.ptp(values)])
     rule = tabulate(mesh.kind, space.degree, mesh.kind.corners, np.ones(mesh.dimension + 1))
     parts = [gradients_on(space, values, cells, rule, at) for cells, at in walk_cells(space, rule)]
-    kinks, points = np.zeros(len(mesh.cells)), mesh.cells.T.ravel()
-    for slopes, corners in zip(np.concatenate(parts, axis=2), cell_corners(mesh), strict=True):
-        high, low = np.full(len(mesh.points), -np.inf), np.full(len(mesh.points), np.inf)
-        np.maximum.at(high, points, slopes.ravel())
-        np.minimum.at(low, points, slopes.ravel())
-        kinks = np.maximum(kinks, (high - low)[mesh.cells.T].max(axis=0) * np.ptp(corners, axis=0))
+    gradients = np.concatenate(parts, axis=2)  # [axis, corner, cell]
+    widths = np.ptp(cell_corners(mesh), axis=1)  # [axis, cell]
+    corners = mesh.cells.T
+    kinks = np.zeros(len(mesh.cells))
+    for slopes, width in zip(gradients, widths, strict=True):
+        highest, lowest = np.full(len(mesh.points), -np.inf), np.full(len(mesh.points), np.inf)
+        np.maximum.at(highest, corners.ravel(), slopes.ravel())
+        np.minimum.at(lowest, corners.ravel(), slopes.ravel())
+        jumps = (highest - lowest)[corners].max(axis=0)
+        kinks = np.maximum(kinks, jumps * width)
     return kinks

@@ -10,8 +10,13 @@ from fembvp.assembly.system import System
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import IllPosedError, warn
 from fembvp.diagnostics.layers import cell_coefficients
-from fembvp.linear import direct
+from fembvp.linear.solvers import LinearSolver
 from fembvp.mesh.mesh import cell_sizes
+
+SINGULAR_GAP = 1e-12  # within round-off of the coefficients themselves
+RESONANT_GAP = 1e-6  # nobody comes this near by chance
+SAFETY = 3  # a gap this many times the mesh's error leaves u at least roughly right
+ROUGH = 1e-2  # the tolerance of the solves, since only the size of the gap matters
 
 
 class Mode(NamedTuple):
@@ -21,26 +26,25 @@ class Mode(NamedTuple):
     energy: Array  # where the mode lives: a share for each node
 
 
-def nearest_mode(system: System, factored: direct.Factored) -> Mode | None:
+def nearest_mode(system: System, solver: LinearSolver) -> Mode | None:
     """Find the least μ with A v = μ W v by inverse iteration; W is the lumped negative part of A.
 
     Three steps are enough: only a small μ matters, and a small μ stands out at once.
     """
-    matrix, fixed = system.matrix, system.fixed.nodes
-    weights = np.maximum(-matrix.row_sums, 0)
-    weights[fixed] = 0
+    weights = np.maximum(-system.matrix.row_sums, 0)
+    weights[system.fixed.nodes] = 0
     if not weights.any():
         return None
-    mode = np.cos(np.arange(len(weights), dtype=float) ** 2)  # noise, with some of every mode
-    for _ in range(2):
-        mode = factored.solve(weights * mode)
-        mode /= largest(mode) or 1.0
-    grown = direct.refine(matrix, factored, weights * mode, fixed, np.zeros(len(fixed))).values
+    zeros = np.zeros(len(system.fixed.nodes))
+    grown = np.cos(np.arange(len(weights), dtype=float) ** 2)  # noise, with some of every mode
+    for _ in range(3):
+        mode = grown / (largest(grown) or 1.0)
+        grown = solver.solve(weights * mode, zeros, ROUGH).values
     energy = weights * grown**2
     if not energy.any():
         return None
     gap = np.sqrt(weights @ mode**2 / energy.sum())
-    if not gap > 1e-12:  # within round-off of the coefficients themselves
+    if not gap > SINGULAR_GAP:
         raise LinAlgError("a mode has no stiffness")
     return Mode(gap, energy / energy.sum())
 
@@ -48,24 +52,33 @@ def nearest_mode(system: System, factored: direct.Factored) -> Mode | None:
 def check_resonance(system: System, mode: Mode) -> None:
     """Object if the mesh's own error in the mode's frequency is comparable with the gap.
 
-    Degree p overestimates k² = −r / c by the fraction (k h)^2p (p! / (2p)!)² / (2p + 1), which is
-    (k h)² / 12 for linear elements. The response is off by about that fraction over the gap.
+    The response is off by about that error over the gap.
     """
-    space, degree = system.space, system.space.degree
-    diffusion, _, reaction = cell_coefficients(system)
-    phases = np.sqrt(np.maximum(-reaction, 0) / diffusion) * cell_sizes(space.mesh)
-    constant = (factorial(degree) / factorial(2 * degree)) ** (1 / degree)
-    drifts = np.minimum(constant * phases, 2) ** (2 * degree) / (2 * degree + 1)
-    drift = np.average(drifts, weights=mode.energy[space.connectivity].sum(axis=1))
-    if mode.gap > 3 * drift:
+    cell_energies = mode.energy[system.space.connectivity].sum(axis=1)
+    error = np.average(_dispersion_errors(system), weights=cell_energies)
+    if mode.gap > SAFETY * error:
         return
-    if mode.gap < 1e-6:
+    if mode.gap < RESONANT_GAP:
         raise IllPosedError(
             f"The problem is at resonance, to within {mode.gap:.0e} of the reaction and as far as "
             "this mesh can tell: it has no unique solution. Check the reaction's value and sign."
         )
     warn(
         f"The mesh is too coarse for this negative reaction: it shifts the nearest resonance by "
-        f"{drift:.1e}, and the problem is only {mode.gap:.1e} from it, so u may be wholly wrong. "
+        f"{error:.1e}, and the problem is only {mode.gap:.1e} from it, so u may be wholly wrong. "
         "Refine, or raise the degree. If u keeps growing, the problem has no solution."
     )
+
+
+def _dispersion_errors(system: System) -> Array:
+    """Return the fraction by which each cell overestimates k² = −r / c.
+
+    For degree p it is (k h)^2p (p! / (2p)!)² / (2p + 1), which is (k h)² / 12 for linear elements.
+    """
+    degree = system.space.degree
+    diffusion, _, reaction = cell_coefficients(system)
+    wavenumbers = np.sqrt(np.maximum(-reaction, 0) / diffusion)
+    phases = wavenumbers * cell_sizes(system.space.mesh)
+    constant = (factorial(degree) / factorial(2 * degree)) ** (1 / degree)
+    capped = np.minimum(constant * phases, 2)  # the power would overflow on a hopeless mesh
+    return capped ** (2 * degree) / (2 * degree + 1)

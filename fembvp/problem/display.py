@@ -59,11 +59,11 @@ def _equation(problem: Any) -> str:
 
 def _has_mass(problem: Any) -> bool:
     """Say whether a mass was given. The default does not show that time is meant."""
-    return getattr(problem, "mass", 1.0) != 1.0
+    return problem.mass != 1.0
 
 
 def _data(problem: Any) -> Iterator[tuple[str, str]]:
-    if getattr(problem, "symmetry", None):
+    if problem.symmetry:
         yield "symmetry", f"{problem.symmetry}: the first coordinate is the radius"
     if _has_mass(problem):
         yield "mass", f"m = {formula_of(problem.mass)}"

@@ -6,11 +6,11 @@ from fembvp.assembly.boundary import warn_of_clashes
 from fembvp.assembly.system import System, assemble
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import SingularError, warn
-from fembvp.diagnostics.degenerate import warn_of_lost_values
+from fembvp.diagnostics.degenerate import warn_of_degenerate_boundaries
 from fembvp.diagnostics.layers import warn_of_layers
 from fembvp.diagnostics.resonance import Mode, check_resonance, nearest_mode
-from fembvp.linear import direct
 from fembvp.linear.matrix import LinearSolution
+from fembvp.linear.solvers import prepare
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem
 from fembvp.solution.solution import Solution
@@ -42,13 +42,14 @@ def solve(
         check_resonance(system, mode)
     warn_of_clashes(system.space, system.fixed, system.parts, answer.values)
     warn_of_layers(system, answer.values)
-    warn_of_lost_values(system, answer)
+    u = Solution(problem, system.space, answer.values, facet_fluxes(system, answer))
+    warn_of_degenerate_boundaries(system, u)
     if answer.round_off > 1e-9:
         warn(
             f"The problem is nearly singular: round-off alone moves u by {answer.round_off:.0e} of "
             f"its size. {_likely_cause(system)}"
         )
-    return Solution(problem, system.space, answer.values, facet_fluxes(system, answer))
+    return u
 
 
 def solve_system(system: System, mean: float | None) -> tuple[LinearSolution, Mode | None]:
@@ -58,11 +59,9 @@ def solve_system(system: System, mean: float | None) -> tuple[LinearSolution, Mo
     try:
         if is_pure_neumann(system, mean):
             return solve_pure_neumann(system, mean or 0.0), None
-        if system.definite:
-            return matrix.solve_definite(system.load, fixed, known), None
-        factored = direct.factor(matrix, fixed)
-        mode = nearest_mode(system, factored) if system.can_resonate else None
-        return direct.refine(matrix, factored, system.load, fixed, known), mode
+        solver = prepare(matrix, fixed, system.definite)
+        mode = nearest_mode(system, solver) if system.can_resonate else None
+        return solver.solve(system.load, known), mode
     except LinAlgError:
         raise SingularError(
             f"The system is singular, or too near it for double precision. {_likely_cause(system)}"
