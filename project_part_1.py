@@ -157,8 +157,11 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, a_Description: str | None) -> None:
         super().__init__(description=a_Description, formatter_class=argparse.RawTextHelpFormatter)
-        if Path(sys.argv[0]).stem.endswith("kernel_launcher"):  # pasted into a notebook's cell
-            self.add_argument("-f", "--f", help=argparse.SUPPRESS)  # the kernel's own flag
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Read the flags. In a notebook's cell there are none: sys.argv is the kernel's own."""
+        isPasted = Path(sys.argv[0]).stem.endswith("kernel_launcher")
+        return super().parse_args([] if isPasted else args, namespace)
 
     def error(self, message: str) -> NoReturn:
         """Hand the mistake to runScript."""
