@@ -15,6 +15,7 @@ FEWEST_PROBES = 16  # in an element
 NODES = 16  # of the polynomial that the data must match in each element
 OFF_CENTRE = 0.382  # where a probe sits in its share of the element: on no round number
 END_GAP = 8  # ulps between an element's end and its probe, as the data may be infinite at the end
+BREAK_GAP = 2e-11  # the same at a break, of the domain: round-off places a kink no better
 
 NARROW = 1e-7  # of the domain; data that are still rough at this width have a break there
 STRICT_WIDTH = 1e-5  # of the domain; below it more is asked, so a kink is followed like a jump
@@ -31,10 +32,11 @@ Sampler = Callable[[Array], Array]
 
 
 def bisect_rough(
-    sampler: Sampler, fields: list[int], kept: Array, accuracy: float
+    sampler: Sampler, fields: list[int], kept: Array, breaks: Array, accuracy: float
 ) -> tuple[Array, float]:
     """Bisect, widest first, until the fields are smooth in each element or it cannot be cut.
 
+    ``breaks`` are those of the kept points that an earlier pass found.
     Return the points and, if too many elements stay rough, the share of the data left unmatched.
     """
     length, ulp = np.ptp(kept), largest_ulp(kept)
@@ -48,8 +50,10 @@ def bisect_rough(
         waiting = waiting[:, ~is_wide]
         share = width.max() / length
         count = max(2 ** math.ceil(math.log2(PROBES * share)), FEWEST_PROBES)
+        gaps = END_GAP * ulp + BREAK_GAP * length * np.isin([left, right], breaks)
+        gaps = np.minimum(gaps, width / 64)
         try:
-            values = sampler(_sample_points(left, right, count, ulp))[fields]
+            values = sampler(_sample_points(left, right, count, gaps))[fields]
         except ProblemError:
             if share > NARROW:
                 raise
@@ -64,7 +68,7 @@ def bisect_rough(
             integrals = sizes[..., 1:-1].mean(axis=2) @ width[:, None]
             mean_sizes = np.maximum(mean_sizes, integrals / length)
         scales = np.maximum(sizes.max(axis=2), mean_sizes)
-        misfit = abs(values[..., :NODES] @ _probes(count)[1] - probed).max(axis=2)
+        misfit = abs(_interpolate(values[..., :NODES], count, gaps / width) - probed).max(axis=2)
         tolerance = accuracy if share > STRICT_WIDTH else max(accuracy / 1000, STRICTEST)
         allowed = tolerance * scales + _round_off(probed, width, ulp)
         is_rough = (misfit > allowed).any(axis=0) & (width > 2 * ulp)
@@ -106,22 +110,30 @@ def largest_ulp(points: Array) -> float:
     return float(np.spacing(max(abs(points[0]), abs(points[-1]))))
 
 
-def _sample_points(left: Array, right: Array, count: int, ulp: float) -> Array:
+def _sample_points(left: Array, right: Array, count: int, gaps: Array) -> Array:
     """Return x[element, sample]: the nodes, and then the probes from left to right."""
     width = right - left
     x = left[:, None] + width[:, None] * _probes(count)[0]
-    gap = np.minimum(END_GAP * ulp, width / 64)
-    x[:, NODES], x[:, -1] = left + gap, right - gap
+    x[:, NODES], x[:, -1] = left + gaps[0], right - gaps[1]
     return x
 
 
+def _interpolate(at_nodes: Array, count: int, gaps: Array) -> Array:
+    """Return the polynomials' values at the probes. The gaps are parts of each element's width."""
+    _, shapes, slopes = _probes(count)
+    values = at_nodes @ shapes
+    values[..., 0] += 2 * gaps[0] * (at_nodes @ slopes[:, 0])
+    values[..., -1] -= 2 * gaps[1] * (at_nodes @ slopes[:, -1])
+    return values
+
+
 @cache
-def _probes(count: int) -> tuple[Array, Array]:
-    """Return where to sample the unit interval, and the map from nodal values to the probes."""
+def _probes(count: int) -> tuple[Array, Array, Array]:
+    """Return where to sample the unit interval, and the Lagrange tables at the probes."""
     nodes = gauss_rule(NODES)[0]
     inner = 2 * (np.arange(count) + OFF_CENTRE) / count - 1
     probes = np.concatenate([[-1], inner, [1]])
-    return (1 + np.append(nodes, probes)) / 2, lagrange_tables(probes, nodes)[0]
+    return (1 + np.append(nodes, probes)) / 2, *lagrange_tables(probes, nodes)
 
 
 def _round_off(probed: Array, width: Array, ulp: float) -> Array:
