@@ -56,7 +56,9 @@ def _resolve_data(sampler: Sampler, fields: list[int], given: Array, accuracy: f
     """Bisect where the data are rough, and start again from the breaks that this closes in on."""
     kept = given
     for _ in range(MAX_PASSES):
-        points, unresolved = bisect_rough(sampler, fields, kept, np.setdiff1d(kept, given), accuracy)
+        points, unresolved = bisect_rough(
+            sampler, fields, kept, np.setdiff1d(kept, given), accuracy
+        )
         breaks = find_breaks(points, kept)
         if not breaks.size:
             break

@@ -1,25 +1,40 @@
-"""Integrals of a solution over its domain and its boundary."""
+"""Integrals of a solution over its domain and its boundary. Under symmetry, over the real body."""
 
 from typing import Any
 
 import numpy as np
 
 from fembvp.assembly.boundary import check_outer
-from fembvp.assembly.forms import assemble_vector
+from fembvp.base.arrays import Array
+from fembvp.base.checks import list_names
+from fembvp.base.exceptions import ProblemError
+from fembvp.mesh.mesh import Mesh
 from fembvp.mesh.selection import describe, select_facets
 from fembvp.solution.solution import Solution, check_solution
+from fembvp.space.fields import values_on
+from fembvp.space.rules import cell_rule, walk_cells
 
 
-def integrate(u: Solution) -> float:
-    """Return ∫ u over the domain."""
-    check_solution(u)
-    return float(assemble_vector(u.space) @ u.values)
+def integrate(u: Solution, region: str | int | None = None) -> float:
+    """Return ∫ u over a named region; by default over the whole domain.
+
+    >>> from fembvp import Dirichlet, Problem, interval_mesh, solve
+    >>> u = solve(Problem(source=12, boundary=Dirichlet(0)), interval_mesh(0, 1, elements=1), 2)
+    >>> round(integrate(u), 12)  # of 6 x (1 − x)
+    1.0
+    """
+    return _integral_and_volume(u, region)[0]
 
 
-def mean(u: Solution) -> float:
-    """Return ∫ u divided by the domain's length or area."""
-    check_solution(u)
-    return float(np.average(u.values, weights=assemble_vector(u.space)))
+def mean(u: Solution, region: str | int | None = None) -> float:
+    """Return ∫ u divided by the length, area or volume of the region or the domain.
+
+    >>> from fembvp import Problem, interval_mesh, solve
+    >>> round(mean(solve(Problem(reaction=1, source=3), interval_mesh(0, 5, elements=2))), 12)
+    3.0
+    """
+    integral, volume = _integral_and_volume(u, region)
+    return integral / volume
 
 
 def flux(u: Solution, boundary: Any = None) -> float:
@@ -38,3 +53,29 @@ def flux(u: Solution, boundary: Any = None) -> float:
     facets = select_facets(u.mesh, boundary)
     check_outer(u.mesh, np.setdiff1d(facets, u.fluxes.facets), f"The flux on {describe(boundary)}")
     return float(u.fluxes.values[np.isin(u.fluxes.facets, facets)].sum())
+
+
+def _integral_and_volume(u: Solution, region: Any) -> tuple[float, float]:
+    check_solution(u)
+    is_inside = _region_mask(u.mesh, region)
+    rule = cell_rule(u.mesh.kind, u.degree, u.degree + 1)
+    integral = volume = 0.0
+    for cells, place in walk_cells(u.space, rule):
+        weights = rule.weights[:, None] * place.volume * is_inside[cells]
+        integral += (weights * values_on(u.space, u.values, cells, rule)).sum()
+        volume += weights.sum()
+    return float(integral), float(volume)
+
+
+def _region_mask(mesh: Mesh, region: Any) -> Array:
+    if region is None:
+        return np.ones(len(mesh.cells), dtype=bool)
+    name = str(region) if isinstance(region, str | int | np.integer) else None  # Gmsh's numbers
+    if name is None or name not in mesh.regions:
+        raise ProblemError(
+            f"region = {region!r:.60} is not a region of the mesh. Its regions are: "
+            f"{list_names(mesh.regions, region)}. Use one, or leave it out for the whole domain."
+        )
+    mask = np.zeros(len(mesh.cells), dtype=bool)
+    mask[mesh.regions[name]] = True
+    return mask

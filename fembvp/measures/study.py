@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -17,10 +17,13 @@ from fembvp.measures.norms import Errors, errors
 from fembvp.mesh.mesh import Mesh, cell_sizes, check_mesh
 from fembvp.problem.data import Data
 from fembvp.problem.equation import Problem
-from fembvp.solution.solution import Solution, evaluate_at
+from fembvp.solution.solution import Solution
 from fembvp.solvers.steady import solve
+from fembvp.space.fields import evaluate_at
 
 NORMS = {"l2": "L2", "h1_seminorm": "H1", "max": "max"}
+SAME_SIZE = 1e-9  # in log h: two such meshes give no rate
+UNEVEN = 0.2  # steps in log h that differ by more than this part are not one constant factor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,13 +52,15 @@ class ConvergenceTable:
     @property
     def rates(self) -> dict[str, Array]:
         """The exponents in error ≈ C h^rate."""
-        steps, rates = np.append(np.nan, np.log(self.h[:-1] / self.h[1:])), {}
+        steps = np.append(np.nan, np.log(self.h[:-1] / self.h[1:]))
+        steps[abs(steps) < SAME_SIZE] = np.nan
         if self.estimated:
             steps[1:-1][_uneven(self.h)] = np.nan
+        rates = {}
         for norm, ratio in self.ratios.items():
-            noise = self.round_off[norm] | np.roll(self.round_off[norm], 1)
+            is_noise = self.round_off[norm] | np.roll(self.round_off[norm], 1)
             with np.errstate(all="ignore"):
-                rates[norm] = np.where(noise | (abs(steps) < 1e-9), np.nan, np.log(ratio) / steps)
+                rates[norm] = np.where(is_noise, np.nan, np.log(ratio) / steps)
         return rates
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -98,7 +103,8 @@ def convergence(
         raise ProblemError(
             f"meshes have {counts} cells: without exact, list them from coarse to fine."
         )
-    found, floors, unknowns, previous, start = [], [], [], None, time.monotonic()
+    found, floors, unknowns = [], [], []
+    previous, start = None, time.monotonic()
     for number, mesh in enumerate(meshes, start=1):
         show_progress(start, f"convergence: mesh {number} of {len(meshes)}")
         u = solve(problem, mesh, degree, quadrature, mean)
@@ -114,16 +120,11 @@ def convergence(
         found.append(Errors(np.nan, np.nan, np.nan))
         floors = [*floors[1:], floors[-1]]
 
-    columns = zip(NORMS, zip(*map(astuple, found), strict=True), np.transpose(floors), strict=True)
-    kept = [(norm, np.array(e), floor) for norm, e, floor in columns if e[0] is not None]
-    return ConvergenceTable(
-        np.array([mesh.size for mesh in meshes]),
-        np.array(unknowns),
-        {norm: e for norm, e, _ in kept},
-        {norm: e <= floor for norm, e, floor in kept},
-        exact is None,
-        u,
-    )
+    norms = [norm for norm in NORMS if getattr(found[0], norm) is not None]
+    measured = {norm: _column(found, norm) for norm in norms}
+    round_off = {norm: measured[norm] <= _column(floors, norm) for norm in norms}
+    sizes = np.array([mesh.size for mesh in meshes])
+    return ConvergenceTable(sizes, np.array(unknowns), measured, round_off, exact is None, u)
 
 
 def tabulate_study(study: ConvergenceTable) -> Table:
@@ -141,17 +142,22 @@ def tabulate_study(study: ConvergenceTable) -> Table:
             Column(f"{label} ratio", study.ratios[norm], ".2f"),
             Column(f"{label} rate", study.rates[norm], ".2f"),
         ]
-        for h in study.h[study.round_off[norm]][:1]:
+        if study.round_off[norm].any():
+            h = study.h[study.round_off[norm].argmax()]
             notes.append(
                 f"The {label} error reaches round-off at h = {h:.4g}: no rate is given there."
             )
     return Table(columns, notes)
 
 
+def _column(rows: list[Errors], norm: str) -> Array:
+    return np.array([getattr(row, norm) for row in rows])
+
+
 def _uneven(h: Array) -> Array:
     """Say which sets of three successive sizes are far from a geometric sequence."""
     steps = np.diff(np.log(h))
-    return abs(np.diff(steps)) > 0.2 * abs(steps[1:] + steps[:-1]) / 2
+    return abs(np.diff(steps)) > UNEVEN * abs(steps[1:] + steps[:-1]) / 2
 
 
 def _check_meshes(meshes: Any, fewest: int) -> list[Mesh]:
@@ -174,13 +180,15 @@ def _difference(fine: Solution, coarse: Solution) -> Errors:
     return errors(fine, sample_coarse, lambda *x: sample_coarse(*x, gradient=True), fine.degree + 2)
 
 
-def _round_off(u: Solution) -> tuple[float, float, float]:
+def _round_off(u: Solution) -> Errors:
     """Return the size, in each norm, of an error that is only round-off.
 
     Nodal values are good to some tens of ulps, plus a random walk along the mesh. A gradient
     loses p² / h more of the former.
     """
-    ulp, root = np.spacing(abs(u.values).max()), np.sqrt(assemble_vector(u.space).sum())
+    ulp = np.spacing(abs(u.values).max())
+    root_volume = np.sqrt(assemble_vector(u.space).sum())
+    sizes = cell_sizes(u.mesh)
     noise = ulp * (40 + 4 * np.sqrt(len(u.values)))
-    steepness = u.degree**2 * np.sqrt(np.mean(1 / cell_sizes(u.mesh)) / np.mean(cell_sizes(u.mesh)))
-    return noise * root / 2, 4 * ulp * steepness * root, noise
+    steepness = u.degree**2 * np.sqrt(np.mean(1 / sizes) / np.mean(sizes))
+    return Errors(noise * root_volume / 2, 4 * ulp * steepness * root_volume, noise)

@@ -22,7 +22,8 @@ from fembvp.space.space import function_space
 from fembvp.space.symmetry import with_symmetry
 
 # Imbalances, as parts of the sum of the loads' sizes:
-ROUND_OFF = 1e-10
+ROUND_OFF = 1e-13
+NEGLIGIBLE = 1e-10  # less than this is not looked into
 QUIET_IMBALANCE = 1e-3  # more than this is never taken out without a warning
 ONE_SIDED = 0.5  # loads that are this far from balance under every rule are refused
 
@@ -51,7 +52,11 @@ def solve_pure_neumann(system: System, mean: float) -> LinearSolution:
     """Take out the imbalance that discretisation leaves, pin one node, and shift to the mean."""
     volumes = assemble_vector(system.space)
     excess = _excess_source(system, volumes)
-    _check_balance(system, excess, volumes.sum())
+    imbalance = abs(excess) * volumes.sum()
+    if imbalance > NEGLIGIBLE * abs(system.load).sum():
+        _check_balance(system, excess, volumes.sum())
+    if imbalance < ROUND_OFF * abs(system.load).sum():
+        excess = 0.0  # left to the pin: where c vanishes, even so small a source would blow up
     (pinned,) = _solve_pinned(system, [system.load - excess * volumes])
     shift = mean - np.average(pinned.values, weights=volumes)
     return LinearSolution(pinned.values + shift, np.empty(0), pinned.round_off)
@@ -122,11 +127,9 @@ def _check_balance(system: System, excess: float, volume: float) -> None:
     the spread over some finer rules measures it.
     """
     total = abs(system.load).sum()
-    if abs(excess) * volume <= ROUND_OFF * total:
-        return
     finer, totals = _finer_excesses(system)
     compared = finer[-3:] if len(finer) > 2 and system.definite else [excess, *finer]
-    is_settled = abs(finer[-1]) > 3 * np.ptp(compared) + ROUND_OFF * total / volume
+    is_settled = abs(finer[-1]) > 3 * np.ptp(compared) + NEGLIGIBLE * total / volume
     is_one_sided = system.definite and (np.sign(excess) * finer * volume > ONE_SIDED * totals).all()
     exceeds_shape_error = abs(finer[-1]) * volume > shape_error(system.space.mesh) * total
     if is_one_sided or (is_settled and exceeds_shape_error):

@@ -86,3 +86,9 @@ def test_estimates_need_a_geometric_sequence():
     assert np.isnan(table.rates["l2"]).all() and "constant factor" in str(table)
     with pytest.raises(fb.ProblemError, match="coarse to fine"):
         fb.convergence(PARABOLA, meshes(8, 4))
+
+
+def test_norms_are_over_the_real_body():
+    zero = fb.solve(fb.Problem(boundary=fb.Dirichlet(0), symmetry="spherical"), *meshes(2))
+    found = fb.errors(zero, lambda x: x, 1)
+    assert_allclose([found.l2**2, found.h1_seminorm**2], [4 * pi / 5, 4 * pi / 3])

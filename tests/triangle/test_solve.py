@@ -176,3 +176,17 @@ def test_units_do_not_matter(length, c, start):
     mesh = fb.rectangle_mesh((start, start + length), (0, length), 4)
     u = fb.solve(Problem(c, source=2 * c / length**2, boundary={"left": Dirichlet(0)}), mesh, 2)
     assert u(start + length, length / 3) == pytest.approx(1, abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    "symmetry, integral, mean", [(None, 3 / 8, 3 / 4), ("cylindrical", 7 * pi / 12, 7 / 9)]
+)
+def test_integrals_over_a_region(symmetry, integral, mean):
+    plain = square(4)
+    mesh = fb.triangle_mesh(plain.points, plain.cells, regions={2: lambda x, y: x > 0.5})
+    source = (lambda x, y: -1 / x) if symmetry else 0
+    problem = Problem(source=source, boundary=Dirichlet(lambda x, y: x), symmetry=symmetry)
+    u = fb.solve(problem, fb.refine(mesh), 2)
+    assert_allclose([fb.integrate(u, "2"), fb.mean(u, region=2)], [integral, mean], 1e-12)
+    with pytest.raises(fb.ProblemError, match=r"region = 'steel'.*regions are: '2'"):
+        fb.mean(u, "steel")
