@@ -1,4 +1,4 @@
-"""Heat through two materials: a steel pipe in a jacket of insulation, on a mesh from Gmsh.
+"""Heat through two materials: a steel pipe in a jacket of insulation.
 
 Strong form. With k by material, steam inside and air outside,
 
@@ -8,21 +8,20 @@ Weak form. For every v that vanishes on the bore,
 
     ∫ k ∇T·∇v + ∮ h T v = ∮ h T_air v,    with ∮ along the skin.
 
-The mesh has curved six-node triangles: gmsh -2 pipe.geo. Reading it needs meshio.
+The mesh is made of three circles, in metres. Its cells are curved, and follow them exactly.
 """
-
-from pathlib import Path
 
 import fembvp as fb
 
-mesh = fb.read_mesh(Path(__file__).with_name("pipe.msh"))
+bore, steel, skin = (fb.Circle((0, 0), radius) for radius in (0.04, 0.05, 0.10))
+mesh = fb.generate_mesh(skin, size=0.02, holes=[bore], regions={"steel": steel, "insulation": skin})
 problem = fb.Problem(
     diffusion={"steel": 50, "insulation": 0.04},  # W/(m K)
-    boundary={"bore": fb.Dirichlet(150), "skin": fb.Robin(10, 10 * 20)},
+    boundary={"hole0": fb.Dirichlet(150), "outer": fb.Robin(10, 10 * 20)},
 )
 temperature = fb.solve(problem, mesh, degree=3)
-loss = fb.flux(temperature, "bore")
+loss = fb.flux(temperature, "hole0")
 
 print(f"Heat lost: {loss:.3f} W for each metre of pipe")
-print(f"Temperature of the skin: {temperature(0.099, 0):.2f} C, a millimetre in")
+print(f"Temperature of the skin: {temperature(0.1, 0):.2f} C")
 fb.write_report("results/insulated_pipe.pdf", temperature, title="An insulated pipe")

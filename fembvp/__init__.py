@@ -27,10 +27,13 @@ from fembvp.problem.equation import Problem
 from fembvp.report.summary import write_report
 from fembvp.solvers.steady import solve
 from fembvp.space.space import function_space
+from fembvp.triangle.generate import generate_mesh
 from fembvp.triangle.mesh import rectangle_mesh, triangle_mesh
+from fembvp.triangle.shapes import Circle
 
 __all__ = [
     "AccuracyWarning",
+    "Circle",
     "Dirichlet",
     "IllPosedError",
     "Neumann",
@@ -46,6 +49,7 @@ __all__ = [
     "errors",
     "flux",
     "function_space",
+    "generate_mesh",
     "integrate",
     "interval_mesh",
     "mean",

@@ -38,18 +38,24 @@ class CellKind:
     corners: Array  # [axis, corner]
     children: Array  # the cell halved along each edge: weights[corner, child's corner, child]
     normals: Array  # [side, axis], outward, each as long as its side
-    quadrature: Callable[[int], tuple[Array, Array]]  # order -> ξ[axis, point], weights
-    side_quadrature: Callable[[int], tuple[Array, Array]]  # -> mix[side's corner, point], weights
-    nodes: Callable[[int], Array]  # degree -> ξ[axis, node]
-    lattice: Callable[
-        [int], Array
-    ]  # steps -> equally spaced points, as whole counts[corner, point]
-    side_nodes: Callable[[int], Array]  # degree -> [side, node along it]
-    shapes: Callable[
-        [int, Array], tuple[Array, Array]
-    ]  # degree, ξ -> N[node, …], ∇N[axis, node, …]
-    place: Callable[["Mesh", "Cells", Array], Placement]  # ξ[axis, point, cell or 1]
-    locate: Callable[["Mesh", Array], tuple[Array, Array, Array]]  # x -> cell, ξ, is it inside?
-    number: Callable[["Mesh", int], tuple[Array, Array]]  # degree -> nodes, connectivity
+    # order -> ξ[axis, point], weights
+    quadrature: Callable[[int], tuple[Array, Array]]
+    # order -> points as mixtures[side's corner, point], weights
+    side_quadrature: Callable[[int], tuple[Array, Array]]
+    # degree -> ξ[axis, node]
+    nodes: Callable[[int], Array]
+    # steps -> equally spaced points, as whole counts[corner, point]
+    lattice: Callable[[int], Array]
+    # degree -> node numbers as [side, node along it]
+    side_nodes: Callable[[int], Array]
+    # degree, ξ -> N[node, …], ∇N[axis, node, …]
+    shapes: Callable[[int, Array], tuple[Array, Array]]
+    # mesh, cells, ξ[axis, point, cell or 1] -> the points in those cells
+    place: Callable[["Mesh", "Cells", Array], Placement]
+    # mesh, x[axis, point] -> each point's cell, its ξ there, and whether it is inside
+    locate: Callable[["Mesh", Array], tuple[Array, Array, Array]]
+    # mesh, degree -> nodes, connectivity
+    number: Callable[["Mesh", int], tuple[Array, Array]]
+    # mesh -> the mesh with every edge halved
     halve: Callable[["Mesh"], "Mesh"]
     max_cells: int

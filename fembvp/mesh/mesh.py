@@ -31,11 +31,12 @@ class Mesh:
     named_facets: Mapping[str, Array]
     regions: Mapping[str, Array] = field(default_factory=dict)
     edges: Array | None = None  # triangles: the edge number of [cell, side]
-    midside_offsets: Array | None = (
-        None  # curved triangles: midpoint less chord's, as [axis, side, cell]
-    )
+    # If any side is curved: the middle of each side less that of its chord, as [axis, side, cell].
+    midside_offsets: Array | None = None
+    # If the curves are circular arcs, not parabolas: the angle from chord to tangent, [side, cell].
+    arc_angles: Array | None = None
     pieces: Array | None = None  # if the mesh falls apart: the piece that each cell is in
-    # If it is refined: the first mesh, and which of its outer facets each of ours lies in.
+    # If it is refined: the first mesh, and which of its outer facets each of these lies in.
     ancestry: "tuple[Mesh, Array] | None" = None
     cache: dict[str, Any] = field(default_factory=dict)  # search trees, built when first needed
 
@@ -65,12 +66,13 @@ class Mesh:
         rows = {}
         for name, facets in self.named_facets.items():
             points = facet_points(self, facets)
-            rows[name] = points[np.unique(np.sort(points), axis=0, return_index=True)[1]]
+            _, each_edge_once = np.unique(np.sort(points), axis=0, return_index=True)
+            rows[name] = points[each_edge_once]
         return rows
 
 
 def refine(mesh: Mesh, times: int = 1) -> Mesh:
-    """Halve every edge, ``times`` times over. Names of boundaries and regions are kept.
+    """Halve every edge, ``times`` times over. Names and curved sides are kept.
 
     >>> from fembvp import interval_mesh
     >>> refine(interval_mesh(0, 1, elements=1), 2).points
@@ -86,7 +88,8 @@ def refine(mesh: Mesh, times: int = 1) -> Mesh:
 
 def check_mesh(mesh: Any) -> None:
     """Refuse anything but a Mesh."""
-    check_type(mesh, Mesh, "mesh", "interval_mesh, rectangle_mesh, triangle_mesh or read_mesh")
+    makers = "interval_mesh, rectangle_mesh, generate_mesh, triangle_mesh or read_mesh"
+    check_type(mesh, Mesh, "mesh", makers)
 
 
 def check_cell_count(kind: CellKind, count: int, cause: str) -> None:
@@ -111,9 +114,8 @@ def split_facets(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
 def facet_points(mesh: Mesh, facets: Array) -> Array:
     """Return the point numbers of each facet, a row each."""
     cells, sides = split_facets(mesh, facets)
-    return mesh.cells[
-        cells[:, None], (sides[:, None] + np.arange(mesh.dimension)) % (mesh.dimension + 1)
-    ]
+    corners = (sides[:, None] + np.arange(mesh.dimension)) % (mesh.dimension + 1)
+    return mesh.cells[cells[:, None], corners]
 
 
 def cell_corners(mesh: Mesh, cells: Cells = slice(None)) -> Array:

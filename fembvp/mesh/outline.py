@@ -3,9 +3,10 @@
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.mesh.mesh import Mesh, facet_points
+from fembvp.mesh.mesh import Mesh, facet_points, split_facets
 
 CORNER = 1.0  # radians; a sharper turn is meant. Gmsh gives a circle seven chords or more
+STRAIGHT = 1e-6  # radians; a slighter turn is round-off in the points
 
 
 def shape_error(mesh: Mesh) -> float:
@@ -24,13 +25,17 @@ def shape_error(mesh: Mesh) -> float:
 def is_chord(mesh: Mesh) -> Array:
     """Say which outer facets of a 2D mesh may stand for a curve: the outline bends at an end."""
     turns = _turns(mesh)[1]
-    return np.logical_or(*((turns > 1e-6) & (turns < CORNER)))
+    bends = (turns > STRAIGHT) & (turns < CORNER)
+    return np.asarray(bends.any(axis=0))
 
 
 def _turns(mesh: Mesh) -> tuple[Array, Array]:
     """Return the outer facets' lengths, and the angles by which the outline turns at their ends."""
     start, end = facet_points(mesh, mesh.outer_facets).T
     chords = (mesh.points[end] - mesh.points[start]) @ [1, 1j]
+    cells, sides = split_facets(mesh, mesh.outer_facets)
+    to_tangent = 1 if mesh.arc_angles is None else np.exp(1j * mesh.arc_angles[sides, cells])
+    at_start, at_end = chords / to_tangent, chords * to_tangent
     arriving, leaving = np.ones((2, len(mesh.points)), dtype=complex)
-    arriving[end] = leaving[start] = chords
-    return abs(chords), abs(np.angle([arriving[start] / chords, leaving[end] / chords]))
+    arriving[end], leaving[start] = at_end, at_start
+    return abs(chords), abs(np.angle([arriving[start] / at_start, leaving[end] / at_end]))

@@ -1,4 +1,4 @@
-"""The reference triangle (0, 0), (1, 0), (0, 1), and its map.
+"""The reference triangle (0, 0), (1, 0), (0, 1), its shape functions and the numbering of nodes.
 
 A point's barycentric coordinates are λ = (1 − ξ − η, ξ, η). Nodes are listed as in VTK: the three
 corners, then the inner nodes of sides 0→1, 1→2 and 2→0, then the same again for the inside.
@@ -11,8 +11,8 @@ from scipy.special import factorial, roots_jacobi
 
 from fembvp.base.arrays import Array, batches
 from fembvp.line import element as line
-from fembvp.mesh.kind import Placement
-from fembvp.mesh.mesh import Cells, Mesh, cell_corners, split_facets
+from fembvp.mesh.mesh import Mesh, split_facets
+from fembvp.triangle.mapping import barycentric, map_points
 
 
 @cache
@@ -34,8 +34,16 @@ def lattice(steps: int) -> Array:
 @cache
 def nodes(degree: int) -> Array:
     """Return ξ[axis, node]: Blyth and Pozrikidis's grid, whose sides carry the 1D Lobatto nodes."""
-    spread = ((1 + line.lobatto_nodes(degree)[0]) / 2)[lattice(degree)]
-    return (spread + (1 - spread.sum(axis=0)) / 3)[1:] * (lattice(degree)[1:] > 0)
+    counts = lattice(degree)
+    weights = _lobatto_fractions(degree)[counts]
+    weights += (1 - weights.sum(axis=0)) / 3  # so that they add up to 1
+    weights[counts == 0] = 0  # exactly on the sides
+    return weights[1:]
+
+
+def _lobatto_fractions(degree: int) -> Array:
+    """Return the 1D nodes, moved to [0, 1]."""
+    return (1 + line.lobatto_nodes(degree)[0]) / 2
 
 
 def side_nodes(degree: int) -> Array:
@@ -78,46 +86,15 @@ def _lagrange_mix(degree: int) -> Array:
 
 def _bernstein(degree: int, reference: Array) -> tuple[Array, Array]:
     """Return p! / (i! j! k!) λ0^i λ1^j λ2^k: a far better conditioned basis than ξ^i η^j."""
-    counts, barycentric = lattice(degree), _barycentric(reference)
-    powers = np.zeros((degree + 2, *barycentric.shape))  # λ^n / n!, and a last row of 0 for n = −1
+    counts, weights = lattice(degree), barycentric(reference)
+    powers = np.zeros((degree + 2, *weights.shape))  # λ^n / n!, and a last row of 0 for n = −1
     powers[0] = 1
     for n in range(1, degree + 1):
-        powers[n] = powers[n - 1] * barycentric / n
+        powers[n] = powers[n - 1] * weights / n
     a, b, c = (powers[counts[k], k] for k in range(3))
     da, db, dc = (powers[counts[k] - 1, k] for k in range(3))
     first, scale = da * b * c, factorial(degree)
     return scale * a * b * c, scale * np.array([a * db * c - first, a * b * dc - first])
-
-
-def _barycentric(reference: Array) -> Array:
-    return np.array([1 - reference[0] - reference[1], *reference])
-
-
-def map_points(mesh: Mesh, cells: Cells, reference: Array) -> tuple[Array, Array, Array]:
-    """Return x, ∂x/∂ξ and ∂x/∂η as [axis, point, cell].
-
-    The map is affine, plus 4 λ_s λ_(s+1) times the bulge of each curved side s.
-    """
-    corners = cell_corners(mesh, cells)
-    origin = corners[:, :1]
-    by_xi, by_eta = corners[:, 1:2] - origin, corners[:, 2:] - origin
-    x = by_xi * reference[0]
-    x += by_eta * reference[1]
-    x += origin
-    if mesh.midside_offsets is not None:
-        l0, l1, l2 = _barycentric(reference)
-        b0, b1, b2 = (4 * mesh.midside_offsets[:, side][:, None, cells] for side in range(3))
-        x += l0 * l1 * b0 + l1 * l2 * b1 + l2 * l0 * b2
-        by_xi = by_xi + (l0 - l1) * b0 + l2 * (b1 - b2)
-        by_eta = by_eta + (l0 - l2) * b2 + l1 * (b1 - b0)
-    return x, by_xi, by_eta
-
-
-def place(mesh: Mesh, cells: Cells, reference: Array) -> Placement:
-    """Map ξ into the cells, and invert the 2 × 2 Jacobian."""
-    x, (a, c), (b, d) = map_points(mesh, cells, reference)
-    volume = a * d - b * c
-    return Placement(x, volume, np.array([[d, -b], [-c, a]]) / volume)
 
 
 def number(mesh: Mesh, degree: int) -> tuple[Array, Array]:
@@ -144,16 +121,16 @@ def number(mesh: Mesh, degree: int) -> tuple[Array, Array]:
         x = map_points(mesh, cells, nodes(degree)[:, 3:, None])[0]
         for axis, values in zip(positions, x, strict=True):
             axis[connectivity[cells, 3:].T] = values
-    # Rounding must not move a node off a straight boundary, or out of the domain.
-    if mesh.midside_offsets is None:
-        _align_sides(positions, connectivity, mesh, degree)
+    _align_sides(positions, connectivity, mesh, degree)
     return positions.T, connectivity
 
 
 def _align_sides(positions: Array, connectivity: Array, mesh: Mesh, degree: int) -> None:
+    """Put nodes exactly on the straight boundaries, where rounding may have moved them outside."""
     cells, sides = split_facets(mesh, mesh.outer_facets)
+    if mesh.midside_offsets is not None:
+        is_straight = ~mesh.midside_offsets[:, sides, cells].any(axis=0)
+        cells, sides = cells[is_straight], sides[is_straight]
     rows = connectivity[cells[:, None], side_nodes(degree)[sides]]
     start, end = positions[:, rows[:, :1]], positions[:, rows[:, -1:]]
-    positions[:, rows[:, 1:-1]] = (
-        start + (end - start) * (1 + line.lobatto_nodes(degree)[0, 1:-1]) / 2
-    )
+    positions[:, rows[:, 1:-1]] = start + (end - start) * _lobatto_fractions(degree)[1:-1]

@@ -13,8 +13,8 @@ from fembvp.base.exceptions import ProblemError
 from fembvp.line.mesh import count_cells, spread_points
 from fembvp.mesh.kind import CellKind
 from fembvp.mesh.mesh import Mesh, check_cell_count, coordinates, facet_points
-from fembvp.mesh.selection import holds, matching_facets
-from fembvp.triangle import element, refinement, search
+from fembvp.mesh.selection import explain_no_match, holds, matching_facets
+from fembvp.triangle import element, mapping, refinement, search
 from fembvp.triangle.topology import connect
 
 TRIANGLE = CellKind(
@@ -29,7 +29,7 @@ TRIANGLE = CellKind(
     lattice=element.lattice,
     side_nodes=element.side_nodes,
     shapes=element.shapes,
-    place=element.place,
+    place=mapping.place,
     locate=search.locate,
     number=element.number,
     halve=refinement.halve,
@@ -52,9 +52,8 @@ def rectangle_mesh(
     16
     """
     ranges = check_domain(x_range, "x_range"), check_domain(y_range, "y_range")
-    nx, ny = map(
-        count_cells, ranges, _for_each_axis(elements, "elements"), _for_each_axis(size, "size")
-    )
+    counts, sizes = _for_each_axis(elements, "elements"), _for_each_axis(size, "size")
+    nx, ny = map(count_cells, ranges, counts, sizes)
     check_cell_count(TRIANGLE, 2 * nx * ny, f"{nx:,} × {ny:,} elements")
     x, y = np.meshgrid(spread_points(*ranges[0], nx + 1), spread_points(*ranges[1], ny + 1))
 
@@ -84,10 +83,10 @@ def triangle_mesh(
     points = check_reals(points, "points")
     if points.ndim != 2 or points.shape[1] != 2:
         raise ProblemError(f"points has shape {points.shape}: give a row (x, y) for each point.")
-    cells = _check_rows(cells, "cells", 3, len(points))
-    boundaries, regions = _check_names(boundaries, "boundaries"), _check_names(regions, "regions")
+    cells = check_rows(cells, "cells", 3, len(points))
+    boundaries, regions = check_names(boundaries, "boundaries"), check_names(regions, "regions")
     edges = {
-        name: _check_rows(part, f"boundaries[{name!r}]", 2, len(points))
+        name: check_rows(part, f"boundaries[{name!r}]", 2, len(points))
         for name, part in boundaries.items()
         if not callable(part)
     }
@@ -97,7 +96,7 @@ def triangle_mesh(
     }
     mesh = clean_mesh(points, cells, edges, members)
     named = {
-        name: _select_line(mesh, name, part) if callable(part) else mesh.named_facets[name]
+        name: select_line(mesh, name, part) if callable(part) else mesh.named_facets[name]
         for name, part in boundaries.items()
     }
     return replace(mesh, named_facets=named)
@@ -110,15 +109,18 @@ def clean_mesh(
     regions: Mapping[str, Array],
     midpoints: Array | None = None,
 ) -> Mesh:
-    """Keep the first listing of each cell, in all the regions of any of its listings."""
+    """Build a mesh of cells that may be listed more than once; the arguments are ``connect``'s.
+
+    The first listing of a cell is kept, and belongs to the regions of all its listings.
+    """
     check_cell_count(TRIANGLE, len(cells), "cells")
     corners = np.sort(cells)
     order = np.lexsort((corners[:, 2], corners[:, 0] * len(points) + corners[:, 1]))  # stable
     is_new = np.concatenate([[True], np.diff(corners[order], axis=0).any(axis=1)])
-    original = np.empty_like(order)
-    original[order] = order[is_new][np.cumsum(is_new) - 1]
-    kept = original == np.arange(len(cells))
-    numbers = (np.cumsum(kept) - 1)[original]
+    first_listing = np.empty_like(order)
+    first_listing[order] = order[is_new][np.cumsum(is_new) - 1]
+    kept = first_listing == np.arange(len(cells))
+    numbers = (np.cumsum(kept) - 1)[first_listing]
     regions = {name: numbers[members] for name, members in regions.items()}
     curves = None if midpoints is None else midpoints[kept]
     return connect(TRIANGLE, points, cells[kept], boundaries, regions, curves)
@@ -130,13 +132,15 @@ def _for_each_axis(value: Any, name: str) -> Any:
     return value if np.ndim(value) else (value, value)
 
 
-def _check_names(parts: Any, name: str) -> dict[str, Any]:
+def check_names(parts: Any, name: str) -> dict[str, Any]:
+    """Return the named parts as a dict with text for keys; None stands for no parts."""
     if not isinstance(parts, Mapping | None):
         raise ProblemError(f"{name} = {parts!r:.60}: give a dict by name.")
     return {str(key): part for key, part in (parts or {}).items()}
 
 
-def _check_rows(rows: Any, name: str, width: int, count: int) -> Array:
+def check_rows(rows: Any, name: str, width: int, count: int) -> Array:
+    """Return rows of ``width`` point numbers, each below ``count``."""
     numbers = check_indices(rows, name, 0, count)
     if numbers.shape[1:] != (width,) or not numbers.size:
         raise ProblemError(f"{name} has shape {numbers.shape}: give rows of {width} point numbers.")
@@ -158,7 +162,7 @@ def _check_region(part: Any, name: str, points: Array, cells: Array) -> Array:
     return members
 
 
-def _select_line(mesh: Mesh, name: str, predicate: Any) -> Array:
+def select_line(mesh: Mesh, name: str, predicate: Any) -> Array:
     """Select on the outer boundary; if nothing there matches, look for a line inside."""
     facets = matching_facets(mesh, predicate, mesh.outer_facets)
     if not facets.size:
@@ -167,6 +171,6 @@ def _select_line(mesh: Mesh, name: str, predicate: Any) -> Array:
         facets = matching_facets(mesh, predicate, everywhere[on_line.all(axis=1)])
     if not facets.size:
         raise ProblemError(
-            f"boundaries[{name!r}] selects no edge. Compare with np.isclose rather than ==."
+            f"boundaries[{name!r}] selects no edge. {explain_no_match(mesh, predicate)}"
         )
     return facets
