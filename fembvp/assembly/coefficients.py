@@ -60,7 +60,7 @@ def diffusion_at_end(problem: Problem, mesh: Mesh, side: int) -> tuple[float, fl
 
 def diffusion_sign(diffusion: Any, x: Array, sign: float) -> float:
     """Return the sign of c, which must be ``sign`` if that is known (not 0) from other cells."""
-    low, high = _span(diffusion)
+    low, high = span(diffusion)
     sign = sign or (1.0 if high > 0 else -1.0)
     if min(sign * low, sign * high) > 0:
         return sign
@@ -98,9 +98,9 @@ def sign_between_points(problem: Problem, space: FunctionSpace, order: int) -> f
 
 def widen(bounds: Bounds, coefficients: Coefficients, sign: float) -> Bounds:
     """Extend the bounds to cover these values."""
-    c = [sign * end for end in _span(coefficients.diffusion)]
-    r = [sign * end for end in _span(coefficients.reaction)]
-    b = sum(max(map(abs, _span(component))) for component in coefficients.convection)
+    c = [sign * end for end in span(coefficients.diffusion)]
+    r = [sign * end for end in span(coefficients.reaction)]
+    b = sum(max(map(abs, span(component))) for component in coefficients.convection)
     return Bounds(
         min(bounds.least_diffusion, *c),
         max(bounds.most_diffusion, *c),
@@ -110,5 +110,6 @@ def widen(bounds: Bounds, coefficients: Coefficients, sign: float) -> Bounds:
     )
 
 
-def _span(values: Any) -> tuple[float, float]:
+def span(values: Any) -> tuple[float, float]:
+    """Return the least and the greatest of a number or an array."""
     return (values, values) if isinstance(values, float) else (values.min(), values.max())

@@ -46,7 +46,7 @@ from fembvp.base.arrays import Array
 from fembvp.base.exceptions import IllPosedError, ProblemError
 from fembvp.linear.matrix import Matrix
 from fembvp.mesh.kind import Placement
-from fembvp.mesh.mesh import Mesh
+from fembvp.mesh.mesh import Cells, Mesh
 from fembvp.problem.data import is_zero, sample
 from fembvp.problem.dependence import is_nonlinear
 from fembvp.problem.equation import Problem
@@ -55,7 +55,7 @@ from fembvp.space.space import FunctionSpace, function_space
 from fembvp.space.symmetry import with_symmetry
 
 # A batch of cells, their quadrature points, and there c, b and r, and f.
-Samples = tuple[slice, Placement, Coefficients, Any]
+Samples = tuple[Cells, Placement, Coefficients, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,25 +85,30 @@ class System:
         return not (self.bounds.most_convection or self.can_resonate)
 
 
-def assemble(
-    problem: Problem,
-    space: FunctionSpace,
-    quadrature: int | None = None,
-    samples: Iterable[Samples] | None = None,
-) -> System:
-    """Integrate every term of the weak form. ``samples`` are the data, if already evaluated."""
+def assemble(problem: Problem, space: FunctionSpace, quadrature: int | None = None) -> System:
+    """Sample the data of a linear problem, and integrate every term of the weak form."""
     space = with_symmetry(space, problem.symmetry)
     order = quadrature_order(space, quadrature)
-    rule = cell_rule(space.mesh.kind, space.degree, order)
     parts = find_parts(problem, space.mesh)
-    fixed = fix_nodes(space, parts)
     exchanges = find_exchanges(problem, space, parts, order)
+    sign = sign_between_points(problem, space, order)
+    samples = _sample_data(problem, space, order)
+    return integrate_terms(problem, space, order, parts, exchanges, samples, sign)
 
-    matrix, load = new_matrix(space), point_load_vector(problem, space)
-    sign, bounds = 0.0, Bounds()
-    if samples is None:
-        sign = sign_between_points(problem, space, order)
-        samples = _sample_data(problem, space, order)
+
+def integrate_terms(
+    problem: Problem,
+    space: FunctionSpace,
+    order: int,
+    parts: list[Part],
+    exchanges: list[Exchange],
+    samples: Iterable[Samples],
+    sign: float,
+) -> System:
+    """Build the system from the sampled data. ``sign`` is that of c, or 0 if not yet known."""
+    rule = cell_rule(space.mesh.kind, space.degree, order)
+    fixed = fix_nodes(space, parts)
+    matrix, load, bounds = new_matrix(space), point_load_vector(problem, space), Bounds()
     for cells, place, coefficients, f in samples:
         c, b, r = coefficients
         sign = diffusion_sign(c, place.x, sign)

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.assembly.boundary import Part, find_parts
+from fembvp.assembly.boundary import Exchange, Part, find_parts
 from fembvp.assembly.builder import add_vector
+from fembvp.assembly.coefficients import span
 from fembvp.assembly.integrals import along, dot, linear_form, plain
 from fembvp.assembly.loads import point_load_vector
 from fembvp.assembly.system import quadrature_order
@@ -22,7 +23,7 @@ from fembvp.base.functions import State
 from fembvp.mesh.kind import Placement
 from fembvp.mesh.mesh import Cells, Mesh
 from fembvp.problem.conditions import Dirichlet, Neumann, Robin
-from fembvp.problem.data import is_zero, sample
+from fembvp.problem.data import components, is_zero, sampler
 from fembvp.problem.dependence import parameters_of
 from fembvp.problem.equation import Problem
 from fembvp.space.fields import gradients_on, values_on
@@ -121,7 +122,8 @@ def residual(form: WeakForm, values: Array, t: float | None = None) -> Residual:
         blocks = linear_form(c * place.volume, rule, along(du, rule, place))
         blocks += linear_form(lower_order * place.volume, rule, plain(rule))
         add_vector(vector, space, cells, blocks)
-        least, most = min(least, np.min(form.sign * c)), max(most, np.max(form.sign * c))
+        low, high = span(form.sign * c)
+        least, most = min(least, low), max(most, high)
 
     for side in form.side_terms:
         _, cells, side_rule, place, _ = side.sides
@@ -132,10 +134,17 @@ def residual(form: WeakForm, values: Array, t: float | None = None) -> Residual:
 
 def side_flux(form: WeakForm, side: SideTerms, state: State) -> Array:
     """Return c ∂u/∂n ds as the condition prescribes it."""
-    given = side.value.at(state) - side.coefficient.at(state) * state["u"]
+    _, coefficient, flux = exchange_at(form, side, state)
+    return flux - coefficient * state["u"]
+
+
+def exchange_at(form: WeakForm, side: SideTerms, state: State) -> Exchange:
+    """Return a flux condition with its data evaluated."""
     if side.c is None:
-        return given * np.linalg.norm(side.sides.normal, axis=0)
-    return given * (side.c.at(state) + form.sign * form.added_diffusion) * side.sides.normal[0]
+        factor = np.linalg.norm(side.sides.normal, axis=0)
+    else:
+        factor = (side.c.at(state) + form.sign * form.added_diffusion) * side.sides.normal[0]
+    return Exchange(side.sides, side.coefficient.at(state) * factor, side.value.at(state) * factor)
 
 
 def state_on(
@@ -157,19 +166,19 @@ def datum(
 ) -> Datum:
     """Tie the data to the points x[axis, point, cell]."""
     takes = parameters_of(data, mesh.dimension)
+    at = sampler(data, name, x, mesh, cells, component)
     if takes:
-        return Datum(takes, lambda state: sample(data, name, x, mesh, cells, state, component))
-    values = sample(data, name, x, mesh, cells, None, component)
+        return Datum(takes, at)
+    values = at({})
     return Datum(takes, lambda state: values)
 
 
 def cell_terms(problem: Problem, mesh: Mesh, cells: Cells, place: Placement) -> CellTerms:
     """Tie c, b, r and f to the placed points."""
     where = place.x, mesh, cells
-    components = [None] if mesh.dimension == 1 else [0, 1]
     b = []
     if not is_zero(problem.convection):
-        b = [datum(problem.convection, "convection", *where, each) for each in components]
+        b = [datum(problem.convection, "convection", *where, each) for each in components(mesh)]
     c = datum(problem.diffusion, "diffusion", *where)
     r = datum(problem.reaction, "reaction", *where)
     f = datum(problem.source, "source", *where)

@@ -19,49 +19,56 @@ AGREEMENT = 1e-9  # between an array and a single point: they may be rounded dif
 State = Mapping[str, Any]
 
 
-def evaluate(
-    function: Callable[..., Any],
-    coordinates: Sequence[Array],
-    name: str,
-    state: State | None = None,
-    component: int | None = None,
-) -> Array:
+def evaluate(function: Callable[..., Any], coordinates: Sequence[Array], name: str) -> Array:
     """Return what ``np.vectorize(function)`` gives at the points [x] or [x, y].
-
-    It is called on whole arrays if that gives the same, and point by point if not. ``state`` is
-    passed by name. ``component`` picks one entry from a function that returns a pair.
 
     >>> evaluate(lambda x: 1 if x < 0.5 else 2, [np.array([0.0, 1.0])], "g")
     array([1., 2.])
     """
-    shape, dimension = coordinates[0].shape, len(coordinates)
-    call = of_coordinates(function, dimension, name)
-    columns = [axis.ravel() for axis in coordinates]
-    if columns[0].size == 0:
-        return np.empty(shape)
-    if state and "t" in state:
-        call = partial(call, t=state["t"])
-        state = {key: values for key, values in state.items() if key != "t"}
-    if state:
-        call = _passing_by_name(call, dimension, list(state))
-        for values in state.values():
-            columns += list(values.reshape(-1, columns[0].size))
-    if component is not None:
-        call = _picking(call, component)
+    return evaluator(function, coordinates, name)({})
 
-    with np.errstate(all="ignore"):  # the result is judged below, with a better message
-        result = _call_on_arrays(call, columns)
-        if result is None:
-            result = _call_on_points(call, columns, dimension, name)
-    finite = np.isfinite(result)
-    if not finite.all():
-        first = finite.argmin()
-        place = _name_arguments([column[first] for column in columns], dimension)
-        raise UndefinedError(
-            f"{name} is {result[first]} at {place}. "
-            "It must be finite there: check its formula and the domain."
-        )
-    return result.reshape(shape)
+
+def evaluator(
+    function: Callable[..., Any],
+    coordinates: Sequence[Array],
+    name: str,
+    takes: Sequence[str] = (),
+    component: int | None = None,
+) -> Callable[[State], Array]:
+    """Tie a function to some points. The result evaluates it at any u, du and t it ``takes``.
+
+    It is called on whole arrays if that gives the same as point by point. Once arguments that all
+    vary have shown that, it is not tested again. ``component`` picks one entry of a returned pair.
+    """
+    shape, dimension = coordinates[0].shape, len(coordinates)
+    function = of_coordinates(function, dimension, name)
+    points = [axis.ravel() for axis in coordinates]
+    count, fields = len(points[0]), [key for key in takes if key != "t"]
+    is_trusted = isinstance(function, np.ufunc)
+
+    def at(state: State) -> Array:
+        nonlocal is_trusted
+        if count == 0:
+            return np.empty(shape)
+        if missing := [key for key in takes if state.get(key) is None]:
+            raise ProblemError(
+                f"{name} has the parameter {missing[0]!r}, but here it can take only "
+                f"({', '.join('xy'[:dimension])}). Give any other parameter a default."
+            )
+        call = partial(function, t=state["t"]) if "t" in takes else function
+        call = _passing_by_name(call, dimension, fields) if fields else call
+        call = call if component is None else _picking(call, component)
+        columns = points + [row for key in fields for row in state[key].reshape(-1, count)]
+        with np.errstate(all="ignore"):  # the result is judged below, with a better message
+            values = _call_on_arrays(call, columns, is_trusted)
+            if values is None:
+                values = _call_on_points(call, columns, dimension, name)
+            elif takes and not is_trusted:
+                is_trusted = all(map(_varies, [values, *columns[dimension:]]))
+        _check_finite(values, columns, dimension, name)
+        return values.reshape(shape)
+
+    return at
 
 
 def is_pair(data: Any) -> bool:
@@ -70,7 +77,9 @@ def is_pair(data: Any) -> bool:
     return is_sequence and len(data) == 2
 
 
-def _call_on_arrays(call: Callable[..., Any], columns: list[Array]) -> Array | None:
+def _call_on_arrays(
+    call: Callable[..., Any], columns: list[Array], is_trusted: bool
+) -> Array | None:
     """Return the function's values, or None if it has to be asked point by point."""
     count = len(columns[0])
     # Copies, as a function may change its argument; never of length 1, which passes for a scalar.
@@ -88,7 +97,7 @@ def _call_on_arrays(call: Callable[..., Any], columns: list[Array]) -> Array | N
     if values.shape != arguments[0].shape:
         return None
     values = values[:count].astype(float, copy=False)
-    if isinstance(call, np.ufunc | np.vectorize) or _is_elementwise(call, columns, values):
+    if is_trusted or _is_elementwise(call, columns, values):
         return values
     return None
 
@@ -96,7 +105,7 @@ def _call_on_arrays(call: Callable[..., Any], columns: list[Array]) -> Array | N
 def _is_elementwise(call: Callable[..., Any], columns: list[Array], values: Array) -> bool:
     """Say whether each of these values is what its point alone would give."""
     count = len(values)
-    probes = 2 + count // POINTS_PER_PROBE
+    probes = min(count, 2 + count // POINTS_PER_PROBE)
     for probe in range(probes):
         index = int((probe + 0.382) * count / probes)  # off centre, to share no symmetry
         try:
@@ -106,7 +115,22 @@ def _is_elementwise(call: Callable[..., Any], columns: list[Array], values: Arra
         difference = abs(single - values.item(index))
         if difference > AGREEMENT * abs(single) and not difference <= AGREEMENT * largest(values):
             return False
-    return not mixes_points(call, columns)
+    return probes == count or not mixes_points(call, columns)
+
+
+def _varies(values: Array) -> bool:
+    return values[0] != values[-1] or values[0] != values[len(values) // 3]
+
+
+def _check_finite(values: Array, columns: list[Array], dimension: int, name: str) -> None:
+    finite = np.isfinite(values)
+    if not finite.all():
+        first = finite.argmin()
+        place = _name_arguments([column[first] for column in columns], dimension)
+        raise UndefinedError(
+            f"{name} is {values[first]} at {place}. "
+            "It must be finite there: check its formula and the domain."
+        )
 
 
 def _call_on_points(

@@ -8,7 +8,7 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number, format_point, is_number, list_names
 from fembvp.base.exceptions import ProblemError
-from fembvp.base.functions import State, evaluate, is_pair
+from fembvp.base.functions import State, evaluator, is_pair
 from fembvp.base.signatures import further_parameters
 from fembvp.mesh.mesh import Cells, Mesh
 
@@ -58,40 +58,40 @@ def functions_in(data: Any) -> Iterator[Callable[..., Any]]:
 
 
 def sample(
-    data: Any,
-    name: str,
-    x: Array,
-    mesh: Mesh,
-    cells: Cells,
-    state: State | None = None,
-    component: int | None = None,
+    data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, state: State | None = None
 ) -> Any:
-    """Evaluate at the points x[axis, point, cell]. A number stays a number.
-
-    A function gets those of ``state`` that it asks for. ``component`` is the axis of a 2D vector.
-    """
-    if isinstance(data, Mapping):
-        return _sample_regions(data, name, x, mesh, cells, state, component)
-    if isinstance(data, tuple) and component is not None:
-        data, component = data[component], None
-    if isinstance(data, float):
-        if component is not None and data != 0:
-            raise ProblemError(f"{name} = {data!r}: in 2D give a pair, one entry for each axis.")
-        return data
-    if isinstance(data, tuple):
-        raise ProblemError(f"{name} = {data!r:.60} is a pair: in 1D give one number or function.")
-    wanted = None
-    if state:
-        wanted = {key: state[key] for key in further_parameters(data, len(x)) if key in state}
-    return evaluate(data, list(x), name, wanted, component)
+    """Evaluate at the points x[axis, point, cell]. A number stays a number."""
+    return data if isinstance(data, float) else sampler(data, name, x, mesh, cells)(state or {})
 
 
 def sample_vector(
     data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, state: State | None = None
 ) -> list[Any]:
     """Evaluate a vector, such as the convection or a gradient: a list with an entry an axis."""
-    components = [None] if len(x) == 1 else [0, 1]
-    return [sample(data, name, x, mesh, cells, state, component) for component in components]
+    return [sampler(data, name, x, mesh, cells, axis)(state or {}) for axis in components(mesh)]
+
+
+def components(mesh: Mesh) -> list[int | None]:
+    """Return the components of a vector. In 1D it is no pair, but a plain number."""
+    return [None] if mesh.dimension == 1 else [0, 1]
+
+
+def sampler(
+    data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, component: int | None = None
+) -> Callable[[State], Any]:
+    """Tie the data to the points x[axis, point, cell], to be evaluated at any u, du and t."""
+    if isinstance(data, Mapping):
+        return _region_sampler(data, name, x, mesh, cells, component)
+    if isinstance(data, tuple) and component is not None:
+        return sampler(data[component], name, x, mesh, cells)
+    if isinstance(data, tuple):
+        raise ProblemError(f"{name} = {data!r:.60} is a pair: in 1D give one number or function.")
+    if callable(data):
+        takes = further_parameters(data, mesh.dimension)
+        return evaluator(data, list(x), name, takes, component)
+    if component is not None and data != 0:
+        raise ProblemError(f"{name} = {data!r}: in 2D give a pair, one entry for each axis.")
+    return lambda state: data
 
 
 def region_cells(mesh: Mesh, region: Any, name: str) -> Array:
@@ -104,37 +104,38 @@ def region_cells(mesh: Mesh, region: Any, name: str) -> Array:
     return mesh.regions[region]
 
 
-def _sample_regions(
-    data: Mapping[str, Any],
-    name: str,
-    x: Array,
-    mesh: Mesh,
-    cells: Cells,
-    state: State | None,
-    component: int | None,
-) -> Array:
+def _region_sampler(
+    data: Mapping[str, Any], name: str, x: Array, mesh: Mesh, cells: Cells, component: int | None
+) -> Callable[[State], Array]:
     """Evaluate each region's part in its own cells. Regions may overlap where they agree."""
     numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
-    values = np.empty(x.shape[1:])
-    distinct_values = np.zeros(len(numbers), dtype=int)
+    parts = []
     for region, part in data.items():
         inside = _is_among(numbers, region_cells(mesh, region, name))
-        own_state = {key: _take(array, inside) for key, array in (state or {}).items()}
-        own = sample(
-            part, f"{name}[{region!r}]", x[..., inside], mesh, numbers[inside], own_state, component
+        label = f"{name}[{region!r}]"
+        parts.append(
+            (inside, sampler(part, label, x[..., inside], mesh, numbers[inside], component))
         )
-        is_first = distinct_values[inside] == 0
-        distinct_values[inside] += is_first | (values[:, inside] != own).any(axis=0)
-        values[:, inside] = own
-    if (distinct_values != 1).any():
-        cell = np.argmax(distinct_values != 1)
-        homes = [key for key, members in mesh.regions.items() if numbers[cell] in members]
-        raise ProblemError(
-            f"{name} has {'two values' if distinct_values[cell] else 'no value'} at "
-            f"{format_point(x[:, 0, cell])}, which lies in the region(s) {list_names(homes)}. "
-            "Give exactly one value for each cell."
-        )
-    return values
+
+    def at(state: State) -> Array:
+        values = np.empty(x.shape[1:])
+        distinct_values = np.zeros(len(numbers), dtype=int)
+        for inside, part_at in parts:
+            own = part_at({key: _take(array, inside) for key, array in state.items()})
+            is_first = distinct_values[inside] == 0
+            distinct_values[inside] += is_first | (values[:, inside] != own).any(axis=0)
+            values[:, inside] = own
+        if (distinct_values != 1).any():
+            cell = np.argmax(distinct_values != 1)
+            homes = [key for key, members in mesh.regions.items() if numbers[cell] in members]
+            raise ProblemError(
+                f"{name} has {'two values' if distinct_values[cell] else 'no value'} at "
+                f"{format_point(x[:, 0, cell])}, which lies in the region(s) {list_names(homes)}. "
+                "Give exactly one value for each cell."
+            )
+        return values
+
+    return at
 
 
 def _take(values: Any, cells: Array) -> Any:

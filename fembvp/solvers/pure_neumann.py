@@ -35,6 +35,12 @@ def is_pure_neumann(system: System, mean: float | None) -> bool:
     """Say whether nothing holds u in place; insist that ``mean`` is given just then."""
     _check_pieces(system)
     is_held = bool(system.fixed.nodes.size or system.matrix.row_sums.any())
+    check_mean(is_held, mean)
+    return not is_held
+
+
+def check_mean(is_held: bool, mean: float | None) -> None:
+    """Insist that ``mean`` is given if nothing holds u in place, and only then."""
     if not is_held and mean is None:
         raise IllPosedError(
             "Only fluxes are given and there is no reaction, so any constant could be added to u. "
@@ -45,7 +51,6 @@ def is_pure_neumann(system: System, mean: float | None) -> bool:
             f"mean = {mean:g} is given, but the conditions or the reaction already fix u. "
             "Leave it out: it is for problems with only flux conditions."
         )
-    return not is_held
 
 
 def solve_pure_neumann(system: System, mean: float) -> LinearSolution:
@@ -135,11 +140,11 @@ def _check_balance(system: System, excess: float, volume: float) -> None:
     if is_one_sided or (is_settled and exceeds_shape_error):
         own = system.sign * finer[-1]
         remedy = f"Subtract {own:.6g} from the source" if is_settled else "Add a sink"
-        doubt = "" if is_settled else " If the data do balance, the mesh is too coarse for them."
+        caveat = "" if is_settled else " If the data do balance, the mesh is too coarse for them."
         raise IllPosedError(
             "No solution exists: with only flux conditions, the sources and the boundary fluxes "
             f"must balance, but their imbalance is {own * volume:.6g}. {remedy}, correct the "
-            f"fluxes (n points outward), or add a Dirichlet condition.{doubt}"
+            f"fluxes (n points outward), or add a Dirichlet condition.{caveat}"
         )
     share = abs(excess) * volume / total
     if share > QUIET_IMBALANCE:

@@ -1,5 +1,7 @@
 """Solve a problem on a given mesh."""
 
+from typing import Any
+
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.boundary import warn_of_clashes
@@ -10,13 +12,21 @@ from fembvp.diagnostics.degenerate import warn_of_degenerate_boundaries
 from fembvp.diagnostics.layers import warn_of_layers
 from fembvp.diagnostics.resonance import Mode, check_resonance, nearest_mode
 from fembvp.linear.matrix import LinearSolution
-from fembvp.linear.solvers import prepare
+from fembvp.linear.solvers import check_size, prepare
 from fembvp.mesh.mesh import Mesh
+from fembvp.problem.data import is_zero
+from fembvp.problem.dependence import is_nonlinear
 from fembvp.problem.equation import Problem
 from fembvp.solution.solution import Solution
 from fembvp.solvers.fluxes import facet_fluxes
+from fembvp.solvers.frozen import tangent_system
+from fembvp.solvers.newton import Equations
+from fembvp.solvers.nonlinear import equations_of, frozen_solution, solve_nonlinear
 from fembvp.solvers.pure_neumann import is_pure_neumann, solve_pure_neumann
+from fembvp.solvers.starts import check_guess
 from fembvp.space.space import function_space
+
+NOTABLE_ERROR = 1e-9  # relative; round-off or an iteration that leaves more gets a warning
 
 
 def solve(
@@ -25,18 +35,31 @@ def solve(
     degree: int = 1,
     quadrature: int | None = None,
     mean: float | None = None,
+    *,
+    guess: Any = None,
 ) -> Solution:
     """Solve −∇·(c ∇u) + b·∇u + r u = f with Lagrange elements of this degree.
 
     ``quadrature=n`` is a rule exact to degree 2n − 1 (n Gauss points in 1D); by default
     n = degree + 1. ``mean`` fixes the constant that a pure flux problem leaves open.
 
+    If the data take u or du, Newton's method is used. ``guess``, a number, a function or an earlier
+    solution, is then where it starts.
+
     >>> from fembvp import Dirichlet, Problem, interval_mesh
     >>> u = solve(Problem(source=2, boundary=Dirichlet(0)), interval_mesh(0, 1, elements=4), 2)
     >>> print(round(u(0.3), 12))  # x (1 − x)
     0.21
     """
-    system = assemble(problem, function_space(mesh, degree), quadrature)
+    space = function_space(mesh, degree)
+    mean = None if mean is None else check_number(mean, "mean")
+    guess = check_guess(guess, mesh)
+    nonlinear = is_nonlinear(problem, mesh.dimension)
+    check_size(space, definite=not nonlinear and may_be_definite(problem))
+    if nonlinear:
+        return _solve_by_newton(equations_of(problem, space, quadrature, mean), guess)
+
+    system = assemble(problem, space, quadrature)
     answer, mode = solve_system(system, mean)
     if mode:
         check_resonance(system, mode)
@@ -44,7 +67,7 @@ def solve(
     warn_of_layers(system, answer.values)
     u = Solution(problem, system.space, answer.values, facet_fluxes(system, answer))
     warn_of_degenerate_boundaries(system, u)
-    if answer.round_off > 1e-9:
+    if answer.round_off > NOTABLE_ERROR:
         warn(
             f"The problem is nearly singular: round-off alone moves u by {answer.round_off:.0e} of "
             f"its size. {_likely_cause(system)}"
@@ -52,10 +75,30 @@ def solve(
     return u
 
 
+def _solve_by_newton(equations: Equations, guess: Any) -> Solution:
+    found = solve_nonlinear(equations, guess)
+    values = found.u.values
+    system, u = frozen_solution(equations.form, values, equations.mean)
+    warn_of_layers(tangent_system(system, equations.form, values, found.bounds), values)
+    warn_of_degenerate_boundaries(system, u)
+    if found.error > NOTABLE_ERROR:
+        warn(
+            f"Newton's method stalled at an error of {found.error:.0e} of the size of u. The data "
+            "may be noisy or jump with u, or the problem may be near a fold."
+        )
+    return u
+
+
+def may_be_definite(problem: Problem) -> bool:
+    """Say, before assembly, whether the system could be symmetric and positive definite."""
+    c, r = problem.diffusion, problem.reaction
+    gains = isinstance(c, float) and isinstance(r, float) and c * r < 0
+    return is_zero(problem.convection) and not gains
+
+
 def solve_system(system: System, mean: float | None) -> tuple[LinearSolution, Mode | None]:
     """Choose a solver and run it. If the system can resonate, return its nearest mode too."""
-    mean = None if mean is None else check_number(mean, "mean")
-    matrix, (_, fixed, known, _) = system.matrix, system.fixed
+    matrix, fixed, known = system.matrix, system.fixed.nodes, system.fixed.values
     try:
         if is_pure_neumann(system, mean):
             return solve_pure_neumann(system, mean or 0.0), None

@@ -127,6 +127,7 @@ def test_pure_flux_with_a_mean(b):
 
 
 @pytest.mark.parametrize("elements", [1, 2, 3, 7, 33])
+@pytest.mark.filterwarnings("ignore:The sources and the boundary fluxes")
 def test_a_balanced_load_is_accepted_on_coarse_meshes(elements):
     problem = Problem(source=lambda x: exp(3 * x) - (exp(3) - 1) / 3)
     u = fb.solve(problem, fb.interval_mesh(0, 1, elements), mean=2)
@@ -204,6 +205,7 @@ def test_conditions_where_c_vanishes():
         solve(Slope(1))
 
 
+@pytest.mark.filterwarnings("ignore:The sources and the boundary fluxes")
 def test_a_jump_hides_no_imbalance():
     mesh = fb.interval_mesh(0, 1, 8)
     with pytest.raises(fb.IllPosedError, match=r"imbalance is 0\.03[45]"):

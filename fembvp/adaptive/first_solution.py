@@ -1,0 +1,134 @@
+"""A rough solution of a nonlinear 1D problem, on a mesh that resolves it.
+
+Newton's method on a mesh too coarse for a layer fails, or finds oscillations that are no solution.
+So here each stage of continuation adapts the mesh too, to a loose tolerance.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from fembvp.adaptive.attempt import EXTRA_POINTS, Task
+from fembvp.adaptive.bisection import bisect_worst, can_split, split
+from fembvp.adaptive.estimate import tails
+from fembvp.adaptive.survey import Survey, survey
+from fembvp.assembly.boundary import find_parts, fix_nodes
+from fembvp.base.arrays import Array, largest
+from fembvp.base.exceptions import UndefinedError
+from fembvp.line.mesh import mesh_of
+from fembvp.mesh.mesh import Mesh
+from fembvp.problem.dependence import frozen, map_functions, parameters_of
+from fembvp.problem.equation import Problem
+from fembvp.solution.solution import NO_FLUXES, Solution, interpolate
+from fembvp.solvers.newton import Converged, Equations, NewtonError, spread
+from fembvp.solvers.nonlinear import STAGE_TOLERANCE, equations_of, search, solve_stage
+from fembvp.solvers.starts import values_of
+from fembvp.space.space import function_space
+
+# Sizes of the Legendre tails, relative to the spread of u:
+SMOOTH = 1e-5  # above this, an element is halved before the next stage sharpens u further
+RESOLVED = 3e-3  # above this, a stage is solved again on a finer mesh
+SPURIOUS = 0.05  # above this, u is not even a good start for that
+SMOOTH_SLOPE = 1e-3  # likewise for the slope, which shows a corner that is tiny in u itself
+
+MAX_RESOLVES = 3  # in one stage; a shorter stage is then the quicker way
+MAX_GUESS_HALVINGS = 40
+GOLDEN_SECTION = 0.382  # a fraction at which no data are likely to be special
+MAX_ELEMENTS = 500  # that a rough solution may add to the mesh
+
+
+def first_solution(task: Task, points: Array, breaks: Array, degree: int, guess: Any) -> Solution:
+    """Find the solution by Newton's method or by continuation, or raise ConvergenceError."""
+    most_points = len(points) + MAX_ELEMENTS
+    if callable(guess):
+        points = _follow_guess(task.problem, guess, points, breaks, degree, most_points)
+    latest = _equations(task, points, degree)
+
+    def equations_on(points: Array) -> Equations:
+        nonlocal latest
+        if not np.array_equal(points, latest.form.space.mesh.points):
+            latest = _equations(task, points, degree)
+        return latest
+
+    def refined(u: Solution, roughness: Array) -> Array:
+        points = u.mesh.points
+        marked = (roughness > SMOOTH) | (_slope_roughness(u) > SMOOTH_SLOPE)
+        marked &= can_split(points, breaks)
+        return split(points, marked) if len(points) < most_points else points
+
+    def stage(start: Solution, added: float) -> Converged:
+        points = refined(start, _roughness(start))
+        for _ in range(MAX_RESOLVES + 1):
+            equations = equations_on(points)
+            values = interpolate(start, equations.form.space)
+            found = solve_stage(equations, values, added, STAGE_TOLERANCE)
+            roughness = _roughness(found.u)
+            if roughness.max() <= RESOLVED:
+                return found
+            points = refined(found.u, roughness)
+            start = found.u if roughness.max() <= SPURIOUS else start
+        raise NewtonError("u is too steep for the mesh")
+
+    return search(stage, latest, guess, "give more points as the domain").u
+
+
+def survey_nonlinear(problem: Problem, mesh: Mesh, accuracy: float, guess: Any) -> Survey:
+    """Survey the data with u and du held constant, which shows how they depend on x.
+
+    The constant is not 0, at which a narrow feature such as u · peak(x) would vanish.
+    """
+    space = function_space(mesh)
+    given = (
+        fix_nodes(space, find_parts(problem, mesh)).values
+        if guess is None
+        else values_of(guess, space)
+    )
+    low, high = (given.min(), given.max()) if given.any() else (0.0, 1e-3)
+    between = low + GOLDEN_SECTION * (high - low)
+    for level in (between, GOLDEN_SECTION, -GOLDEN_SECTION):
+        slope = GOLDEN_SECTION * (high - low or level) / np.ptp(mesh.points)
+        held = frozen(problem, 1, {"u": _constant(level), "du": _constant(slope)})
+        with suppress(UndefinedError):
+            return survey(held, mesh, accuracy)
+    linear_part = map_functions(problem, lambda each: 1.0 if parameters_of(each, 1) else each)
+    return survey(linear_part, mesh, accuracy)
+
+
+def _constant(value: float) -> Callable[[Any], Any]:
+    return lambda x: np.full(np.shape(x), value)[()]
+
+
+def _equations(task: Task, points: Array, degree: int) -> Equations:
+    space = function_space(mesh_of(points), degree)
+    try:
+        return equations_of(task.problem, space, degree + EXTRA_POINTS, task.mean)
+    except UndefinedError:  # a Gauss point has hit the very point where the data blow up
+        return equations_of(task.problem, space, degree + EXTRA_POINTS + 2, task.mean)
+
+
+def _follow_guess(
+    problem: Problem, guess: Any, points: Array, breaks: Array, degree: int, most_points: int
+) -> Array:
+    """Refine the mesh until it resolves the guess. That takes no solve."""
+    for _ in range(MAX_GUESS_HALVINGS):
+        space = function_space(mesh_of(points), degree)
+        roughness = _roughness(Solution(problem, space, values_of(guess, space), NO_FLUXES))
+        finer = bisect_worst(points, np.where(roughness > RESOLVED / 10, roughness, 0), breaks)
+        if not len(points) < len(finer) <= most_points:
+            break
+        points = finer
+    return points
+
+
+def _slope_roughness(u: Solution) -> Array:
+    """Return the slope that each element's tail adds, relative to the steepest element's."""
+    sizes = np.diff(u.mesh.points)
+    steepest = (np.ptp(u.values[u.space.connectivity.T], axis=0) / sizes).max()
+    least_slope = spread(u.values) / sizes.sum()
+    return tails(u) * largest(u.values) * u.degree / sizes / (max(steepest, least_slope) or 1.0)
+
+
+def _roughness(u: Solution) -> Array:
+    return tails(u) * (largest(u.values) / (spread(u.values) or 1.0))

@@ -1,0 +1,74 @@
+"""Reaching a hard nonlinear problem from an easy one, by continuation in the diffusion.
+
+With enough diffusion added, any problem is close to Laplace's, which Newton's method solves at
+once. The addition is then taken away in stages, each starting from the last one's solution. That
+sharpens layers and shocks gradually; and for a source, it is the same as turning it up.
+"""
+
+from collections.abc import Callable
+
+from fembvp.assembly.coefficients import Bounds
+from fembvp.solution.solution import Solution
+from fembvp.solvers.newton import Converged, NewtonError
+
+FIRST_FACTOR = 4.0  # by which a stage lowers the diffusion
+LEAST_FACTOR = 1.01  # a path that needs shorter stages is at a fold
+LAST_FACTOR = 1e6  # if such stages are easy, the addition no longer matters
+EASY_STEPS = 3  # of Newton's method; after so few, the next stage is longer
+MAX_STAGES = 150
+RAISES = 3  # times that the first diffusion is raised a hundredfold, if it is not enough
+
+# A start and an added diffusion -> the solution. It raises NewtonError.
+Stage = Callable[[Solution, float], Converged]
+
+
+def continuation(stage: Stage, start: Solution, added: float) -> Converged:
+    """Follow the solution from this much added diffusion down to none, or raise NewtonError."""
+    reached, added = _first_stage(stage, start, added)
+    factor = FIRST_FACTOR
+    for _ in range(MAX_STAGES):
+        own = max(reached.bounds.least_diffusion - added, 0.0)  # the problem's own c, at its least
+        target = 0.0 if factor > LAST_FACTOR else max((own + added) / factor - own, 0.0)
+        try:
+            reached = stage(reached.u, target)
+        except NewtonError as error:
+            tried = (own + added) / (own + target) if own + target else factor
+            factor = min(tried, factor) ** 0.5
+            if factor < LEAST_FACTOR:
+                raise NewtonError(f"{error}. {_progress(reached, own, added)}") from None
+            continue
+        if target == 0:
+            return reached
+        added = target
+        if len(reached.corrections) <= EASY_STEPS:
+            factor **= 2 if len(reached.corrections) == 1 else 1.3
+    raise NewtonError(f"{MAX_STAGES} stages were not enough. {_progress(reached, own, added)}")
+
+
+def ample_diffusion(bounds: Bounds, extent: float) -> float:
+    """Return a diffusion at which no layer is thinner than the domain: c ≥ |b| L and |r| L²."""
+    reaction = max(bounds.most_reaction, -bounds.least_reaction)
+    return max(bounds.most_diffusion, bounds.most_convection * extent, reaction * extent**2)
+
+
+def _first_stage(stage: Stage, start: Solution, added: float) -> tuple[Converged, float]:
+    for _ in range(RAISES):
+        try:
+            return stage(start, added), added
+        except NewtonError:
+            added *= 100
+    return stage(start, added), added
+
+
+def _progress(reached: Converged, own: float, added: float) -> str:
+    values = reached.u.values
+    level = f"{added:.3g} more diffusion"
+    if own > added / 100:
+        level = (
+            f"{(own + added) / own:.3g} times the diffusion (as if the other terms had "
+            f"{own / (own + added):.1%} of their size)"
+        )
+    return (
+        f"Continuation from an easier problem got as far as {level}, where u runs from "
+        f"{values.min():.4g} to {values.max():.4g}"
+    )
