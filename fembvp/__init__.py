@@ -6,14 +6,20 @@
 >>> print(round(u(0.5), 12))
 0.25
 
-The names below are the public ones. The folders follow the flow of a computation:
-problem, mesh, space, assembly, linear, solution, measures, output, report.
+The names below are the public ones. The folders follow the flow of a computation: problem, mesh,
+space, assembly, linear, solvers, adaptive, measures, plots, files, report.
 """
 
 from fembvp.adaptive.solver import solve_adaptive
 from fembvp.assembly.forms import assemble_matrix, assemble_vector
 from fembvp.assembly.system import assemble_system
-from fembvp.base.exceptions import AccuracyWarning, IllPosedError, ProblemError, ToleranceError
+from fembvp.base.exceptions import (
+    AccuracyWarning,
+    ConvergenceError,
+    IllPosedError,
+    ProblemError,
+    ToleranceError,
+)
 from fembvp.files.export import write_solution
 from fembvp.files.reader import read_mesh
 from fembvp.line.mesh import interval_mesh
@@ -21,6 +27,7 @@ from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.norms import errors
 from fembvp.measures.study import convergence
 from fembvp.mesh.mesh import refine
+from fembvp.mesh.selection import on_line
 from fembvp.plots.plot import plot
 from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
 from fembvp.problem.equation import Problem
@@ -34,6 +41,7 @@ from fembvp.triangle.shapes import Circle
 __all__ = [
     "AccuracyWarning",
     "Circle",
+    "ConvergenceError",
     "Dirichlet",
     "IllPosedError",
     "Neumann",
@@ -53,6 +61,7 @@ __all__ = [
     "integrate",
     "interval_mesh",
     "mean",
+    "on_line",
     "plot",
     "read_mesh",
     "rectangle_mesh",

@@ -56,7 +56,11 @@ def side_rule(kind: CellKind, degree: int, order: int, side: int) -> Rule:
     """Return the rule of this order on one side of the reference cell."""
     mix, weights = kind.side_quadrature(order)
     ends = np.roll(kind.corners, -side, axis=1)[:, : kind.dimension]
-    return tabulate(kind, degree, ends @ mix, weights)
+    rule = tabulate(kind, degree, ends @ mix, weights)
+    # The other shape functions vanish on this side. A stiff Robin term would feel their round-off.
+    elsewhere = np.setdiff1d(np.arange(len(rule.values)), kind.side_nodes(degree)[side])
+    rule.values[elsewhere] = 0
+    return rule
 
 
 def walk_cells(space: FunctionSpace, rule: Rule) -> Iterator[tuple[slice, Placement]]:
