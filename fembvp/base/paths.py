@@ -1,15 +1,20 @@
 """Files are written whole or not at all, and text is read however it was saved."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import uuid
+import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from fembvp.base.exceptions import ProblemError, warn
+
+GZIP_MARK = b"\x1f\x8b"
 
 
 def check_path(path: Any, suffixes: Collection[str] | None = None, name: str = "path") -> Path:
@@ -52,30 +57,58 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise ProblemError(f"Cannot read '{path}' ({error.strerror}): check the path.") from error
 
 
+def read_unzipped(path: Path, limit: int) -> bytes:
+    """Read a file that may be gzipped, whatever its name. The limit holds for its content too."""
+    raw = read_bytes(path, limit)
+    if not raw.startswith(GZIP_MARK):
+        return raw
+    content = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(raw)) as file:
+            while content.tell() <= limit and (chunk := file.read(2**24)):
+                content.write(chunk)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ProblemError(f"Cannot unzip '{path}' ({error}). Copy it again.") from error
+    if content.tell() > limit:
+        raise ProblemError(f"'{path}' unzips to over {limit:,} bytes: give a smaller file.")
+    return content.getvalue()
+
+
+def guess_encoding(raw: bytes) -> str:
+    """Tell UTF-32 and UTF-16 from UTF-8, by the byte-order mark or else by the zero bytes."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    start = raw[:16]
+    even_zeros, odd_zeros = start[::2].count(0), start[1::2].count(0)
+    if raw.count(0) > len(raw) / 4 and even_zeros != odd_zeros:  # a binary file has text there
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    return "utf-8-sig"
+
+
 def decode_text(raw: bytes, path: Path) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or, with a warning, Windows-1252; every line ends in \\n."""
-    marks = [
-        ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-        ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ]
-    encoding = next((name for starts, name in marks if raw.startswith(starts)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw.count(0) > len(raw) / 4:  # UTF-16 without its mark
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(guess_encoding(raw))
     except UnicodeDecodeError:
-        mixed = raw.decode(errors="surrogateescape")  # a stray byte becomes 0xDC00 + itself
-        text = mixed.translate(
-            {0xDC00 + i: bytes([i]).decode("cp1252", "replace") for i in range(128, 256)}
-        )
-        if "\0" not in text and (
-            stray := re.search(r"\w*[\udc80-\udcff][\w\udc80-\udcff]*", mixed)
-        ):
-            warn(
-                f"'{path}' is not all UTF-8. The rest was read as Windows-1252, which gives "
-                f"{text[slice(*stray.span())]!r}. If that is wrong, save it as UTF-8.",
-                UserWarning,
-            )
+        text = _decode_mixed(raw, path)
     if "\0" in text:
         raise ProblemError(f"'{path}' is not plain text: save it as text, in UTF-8.")
-    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # a byte-order mark, and DOS's end of file
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decode_mixed(raw: bytes, path: Path) -> str:
+    """Read as Windows-1252 the bytes that are not UTF-8."""
+    mixed = raw.decode(errors="surrogateescape")  # a stray byte becomes 0xDC00 + itself
+    windows = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    text = mixed.translate(windows)
+    stray = re.search(r"\w*[\udc80-\udcff][\w\udc80-\udcff]*", mixed)
+    if stray and "\0" not in text:
+        warn(
+            f"'{path}' is not all UTF-8. The rest was read as Windows-1252, which gives "
+            f"{text[stray.start() : stray.end()]!r}. If that is wrong, save it as UTF-8.",
+            UserWarning,
+        )
+    return text

@@ -1,116 +1,167 @@
-"""Triangle meshes from files, through meshio."""
+"""``read_mesh``: find a file's format, read it, and say in its own terms why that failed."""
 
-from importlib.util import find_spec
+import lzma
+import re
+import zlib
+from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
-from fembvp.base.paths import check_path, read_bytes
-from fembvp.files.gmsh import RESAVE, Groups, find_groups, read_gmsh, silence
+from fembvp.base.paths import check_path, guess_encoding, read_unzipped
+from fembvp.files.abaqus import read_abaqus
+from fembvp.files.build import build_mesh
+from fembvp.files.dolfin import read_dolfin
+from fembvp.files.exodus import read_exodus
+from fembvp.files.freefem import read_freefem
+from fembvp.files.gmsh import read_gmsh
+from fembvp.files.medit import read_binary_medit, read_medit
+from fembvp.files.netgen import read_netgen
+from fembvp.files.parsing import MAX_BYTES, plain_name
+from fembvp.files.record import FormatError, Record
+from fembvp.files.su2 import read_su2
+from fembvp.files.through_meshio import read_through_meshio
+from fembvp.files.triangle import read_triangle
+from fembvp.files.vtk_legacy import read_legacy_vtk
+from fembvp.files.vtk_xml import read_xml_vtk
+from fembvp.files.xdmf import read_xdmf
 from fembvp.mesh.mesh import Mesh
-from fembvp.triangle.mesh import clean_mesh
 
-MAX_BYTES = 2 * 10**9
+Reader = Callable[[bytes, Path], Record]
+HEAD_BYTES = 100_000  # enough to reach past the comments that a file may begin with
+
+# A format's name, a pattern that the start of its files matches, and its reader. Several programs
+# share the suffixes .msh, .mesh, .xml and .inp, so the content decides.
+BY_CONTENT: list[tuple[str, str, Reader]] = [
+    ("Gmsh", r"^\s*\$(MeshFormat|NOD)\s*$", read_gmsh),
+    ("VTK", r"\A\s*# *vtk DataFile", read_legacy_vtk),
+    ("VTK XML", r"<VTKFile\b", read_xml_vtk),
+    ("XDMF", r"<Xdmf\b", read_xdmf),
+    ("DOLFIN XML", r"<dolfin\b", read_dolfin),
+    ("Netgen", r"^\s*mesh3d\s*$", read_netgen),
+    ("Medit", r"^\s*MeshVersionFormatted\b", read_medit),
+    ("SU2", r"^\s*(NDIME|NZONE)\s*=", read_su2),
+    ("Abaqus", r"^\s*\*(Heading|Part\s*,|Node\s*,|Element\s*,|Include\s*,)", read_abaqus),
+]
+
+# Formats that are not read: a pattern as above, and what to do instead.
+CONVERT = "Convert it to a format that is read, such as Gmsh's or VTU"
+NOT_READ = [
+    ("a Git LFS pointer", r"\Aversion https://git-lfs", "Fetch the file itself: git lfs pull"),
+    ("a web page", r"\A\s*<(!DOCTYPE )?html", "Download the raw file"),
+    ("a zip archive", r"\APK\x03\x04", "Unpack it"),
+    ("an MFEM mesh", r"\A\s*MFEM ", "Save it from MFEM with PrintVTK"),
+    ("an ANSYS Fluent mesh", r"\A\s*\(\d+\s", CONVERT),
+    ("a GiD mesh", r"^\s*MESH\b.*\bdimension\b.*\bElemType\b", CONVERT),
+    ("an I-DEAS universal file", r"\A\s*-1\s*\n\s*\d+\s*$", "Open it in Gmsh, and save it as .msh"),
+    ("a Gambit neutral file", r"\*\* GAMBIT NEUTRAL FILE", CONVERT),
+    ("a COMSOL mesh", r"\A# Created by COMSOL", "Export it from COMSOL as a Nastran file"),
+    ("an LS-DYNA keyword file", r"^\*(KEYWORD|ELEMENT_SHELL)", CONVERT),
+    ("an ANSYS APDL file", r"^\s*(/PREP7|NBLOCK,)", CONVERT),
+    ("a Netgen geometry, not a mesh", r"\A\s*splinecurves2d", "Mesh it in Netgen"),
+]
+
+
+def _meshio(file_format: str) -> Reader:
+    return partial(read_through_meshio, file_format)
+
+
+# For files whose content does not tell: a format's name, its suffixes, and its reader.
+BY_SUFFIX: list[tuple[str, str, Reader]] = [
+    ("Triangle", ".node .ele .edge .poly", read_triangle),
+    ("Medit", ".meshb", read_binary_medit),
+    ("Exodus", ".e .exo .ex2 .exii .g .gen", read_exodus),
+    ("MED", ".med", _meshio("med")),
+    ("Nastran", ".bdf .nas .fem", _meshio("nastran")),
+    ("STL", ".stl", _meshio("stl")),
+    ("OBJ", ".obj", _meshio("obj")),
+    ("OFF", ".off", _meshio("off")),
+    ("PLY", ".ply", _meshio("ply")),
+    ("AVS UCD", ".avs", _meshio("avsucd")),
+    ("Tecplot", ".dat .tec", _meshio("tecplot")),
+    ("Kratos", ".mdpa", _meshio("mdpa")),
+    ("PERMAS", ".post .dato", _meshio("permas")),
+    ("MOAB", ".h5m", _meshio("h5m")),
+    ("HMF", ".hmf", _meshio("hmf")),
+    ("UGRID", ".ugrid", _meshio("ugrid")),
+    ("WKT", ".wkt", _meshio("wkt")),
+]
 
 
 def read_mesh(path: str | PathLike[str]) -> Mesh:
-    """Read a plane mesh of triangles: a Gmsh file, or another that meshio knows by its suffix.
+    """Read a plane mesh of triangles, with the labels that the file gives to its parts.
 
-    Physical curves become boundaries and physical surfaces regions, by name or else by number.
-    Six-node triangles keep their curved shape.
+    Labelled edges become boundaries and labelled cells regions, by name or else by number.
+    Six-node triangles keep their curved shape. The formats are Gmsh, Netgen, Medit, FreeFEM,
+    Triangle, Abaqus, SU2, VTK, XDMF, DOLFIN XML, Exodus and more, gzipped or not.
+
+    >>> sorted(read_mesh(Path(__file__).parents[2] / "examples/pipe.msh").regions)
+    ['insulation', 'steel']
     """
     path = check_path(path)
-    if not find_spec("meshio"):
-        raise ModuleNotFoundError(
-            "read_mesh needs meshio, the extra 'mesh': pip install meshio", name="meshio"
-        )
-    raw = read_bytes(path, MAX_BYTES)
+    raw = read_unzipped(path, MAX_BYTES)
+    name, read = _identify(raw, path)
     try:
-        is_gmsh = path.suffix.lower().startswith(".msh") or b"$MeshFormat" in raw[:1000]
-        found, groups = read_gmsh(raw, path) if is_gmsh else _read_other(path)
-    except (ProblemError, UserWarning):
+        return build_mesh(_read_record(read, raw, path), path, name)
+    except FormatError as error:
+        raise ProblemError(f"Cannot read the {name} file '{path}': {error}.") from error
+
+
+def _read_record(read: Reader, raw: bytes, path: Path) -> Record:
+    """Report as damage whatever a reader trips over without a check of its own."""
+    try:
+        return read(raw, path)
+    except ProblemError:
         raise
-    except (Exception, SystemExit) as error:  # meshio.read exits on a file it cannot read
-        cause = "not a valid file of that type" if isinstance(error, SystemExit) else repr(error)
-        raise ProblemError(
-            f"meshio cannot read '{path}' ({cause:.120}). {RESAVE} Leave Mesh.SaveParametric off."
-        ) from error
-
-    _check_cells(found, path)
-    triangles = {i: block.data for i, block in enumerate(found.cells) if block.dim == 2}
-    starts = dict(zip(triangles, np.cumsum([0, *map(len, triangles.values())]), strict=False))
-    boundaries, regions = {}, {}
-    for (dimension, name), parts in groups.items():
-        if dimension == 1:
-            boundaries[name] = np.vstack(
-                [found.cells[i].data[rows, :2] for i, rows in parts]
-            ).astype(np.intp)
-        elif dimension == 2:
-            regions[name] = np.concatenate([starts[i] + rows for i, rows in parts])
-    cells = np.vstack([block[:, :3] for block in triangles.values()]).astype(np.intp)
-    points, midpoints = _flatten(found.points, cells, path), None
-    if any(block.shape[1] == 6 for block in triangles.values()):
-        midpoints = np.vstack([_midpoints(points, block) for block in triangles.values()])
-    return clean_mesh(points, cells, boundaries, regions, midpoints)
+    except (ValueError, LookupError, TypeError, OSError, zlib.error, lzma.LZMAError) as error:
+        raise FormatError(f"it is damaged, or its layout is unusual ({error!r:.120})") from error
 
 
-def _read_other(path: Path) -> tuple[Any, Groups]:
-    """Take groups from Gmsh's tags, where a conversion kept them, and from cell sets."""
-    import meshio
+def _identify(raw: bytes, path: Path) -> tuple[str, Reader]:
+    """Return the name of the file's format, and its reader."""
+    start = raw[:HEAD_BYTES]
+    head = start.decode(guess_encoding(start), errors="replace").replace("\r", "\n")
+    head = re.sub(r"\s*\n", "\n", head.lstrip("\ufeff"))
+    suffix = plain_name(path).suffix.lower()
 
-    with silence():
-        found = meshio.read(path)
-    pairs = {name: np.ravel(pair) for name, pair in found.field_data.items() if np.size(pair) == 2}
-    groups = find_groups(
-        found, {(dimension, tag): name for name, (tag, dimension) in pairs.items()}
-    )
-    for name, members in found.cell_sets.items():
-        for i, rows in enumerate([] if name.startswith("gmsh:") else members):
-            if rows is not None and len(rows):
-                groups.setdefault((found.cells[i].dim, name), []).append((i, np.array(rows, int)))
-    return found, groups
+    def has(pattern: str) -> bool:
+        return re.search(pattern, head, re.IGNORECASE | re.MULTILINE) is not None
+
+    for what, pattern, remedy in NOT_READ:
+        if has(pattern):
+            raise ProblemError(f"'{path}' is {what}, which read_mesh does not read. {remedy}.")
+    for name, pattern, read in BY_CONTENT:
+        if has(pattern):
+            return name, read
+    if suffix == ".msh" and has(r"\A\s*\d+\s+\d+\s+\d+\s"):
+        return "FreeFEM", read_freefem
+    if suffix == ".inp" and has(r"^\s*\*"):
+        return "Abaqus", read_abaqus
+    if suffix in (".inp", ".ucd") and has(r"\A(\s*#.*\n)*\s*(\d+ +){4}\d+$"):
+        return "AVS UCD", _meshio("avsucd")
+    if suffix == ".mesh" and has(r"^\s*Vertices\b"):
+        return "Medit", read_medit
+    if suffix == ".dat" and has(r"^(BEGIN BULK|GRID\b)"):
+        return "Nastran", _meshio("nastran")
+    if suffix != ".dat" or has(r"^\s*ZONE\b"):
+        for name, suffixes, read in BY_SUFFIX:
+            if suffix in suffixes.split():
+                return name, read
+    raise ProblemError(_unknown(path, suffix, head))
 
 
-def _check_cells(found: Any, path: Path) -> None:
-    for block in sorted(found.cells, key=lambda block: -block.dim):
-        if block.dim == 3:
-            raise ProblemError(
-                f"'{path}' is a 3D mesh, with {block.type} cells. Only plane meshes can be solved "
-                "on: in Gmsh, mesh a surface in the xy-plane with Mesh > 2D (gmsh -2)."
-            )
-        if block.dim == 2 and block.type not in ("triangle", "triangle6"):
-            name = block.type.replace("quad", "quadrilateral")
-            raise ProblemError(
-                f"'{path}' has {name} cells, but only triangles of 3 or 6 nodes can be used. In "
-                "Gmsh, remove Recombine, and set Mesh.ElementOrder to 1 or 2."
-            )
-        if block.data.size and not 0 <= block.data.min() <= block.data.max() < len(found.points):
-            raise ProblemError(f"'{path}' has an element with a node that is not listed. {RESAVE}")
-    if not any(block.dim == 2 and len(block) for block in found.cells):
-        raise ProblemError(
-            f"'{path}' has no triangles. In Gmsh, use Mesh > 2D (gmsh -2); and once there is any "
-            "physical group, add a Physical Surface too, since only groups are saved."
+def _unknown(path: Path, suffix: str, head: str) -> str:
+    if suffix == ".geo":
+        return (
+            f"'{path}' is a Gmsh geometry, not a mesh. Mesh it (gmsh -2), and read the .msh file."
         )
-
-
-def _flatten(points: Array, cells: Array, path: Path) -> Array:
-    """Drop a constant z."""
-    if not np.isfinite(points).all():
-        raise ProblemError(f"'{path}' has a coordinate that is not a finite number. {RESAVE}")
-    used = points[np.bincount(cells.ravel(), minlength=len(points)) > 0]
-    if points.shape[1] == 3 and np.ptp(z := used[:, 2]) > 1e-9 * np.ptp(used, axis=0).max():
-        raise ProblemError(
-            f"'{path}' is a surface in 3D: z runs from {z.min():g} to {z.max():g}. In Gmsh, put "
-            "the geometry in a plane of constant z."
-        )
-    return points[:, :2].astype(float)
-
-
-def _midpoints(points: Array, block: Array) -> Array:
-    if block.shape[1] == 6:
-        return points[block[:, 3:]]
-    return (points[block] + points[np.roll(block, -1, axis=1)]) / 2
+    if suffix in (".h5", ".hdf5"):
+        return f"'{path}' holds bare HDF5 arrays. Give the .xdmf file that describes them."
+    if suffix == ".cgns":
+        return f"'{path}' is a CGNS file, which read_mesh does not read. {CONVERT}."
+    expected = {".msh": "Gmsh or FreeFEM", ".mesh": "Medit", ".vol": "Netgen", ".inp": "Abaqus"}
+    expected |= {".xml": "DOLFIN", ".vtk": "VTK", ".vtu": "VTK", ".xdmf": "XDMF", ".su2": "SU2"}
+    kind = f"a {expected[suffix]} mesh" if suffix in expected else "a mesh of any known format"
+    cause = f"it begins with {head.strip()[:40]!r}" if head.strip() else "it is empty"
+    return f"'{path}' is not {kind}: {cause}. docs/meshes.md lists the formats that are read."
