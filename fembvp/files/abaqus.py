@@ -40,6 +40,10 @@ def read_abaqus(raw: bytes, path: Path) -> Record:
 
 def _read_model(cards: list[Card]) -> dict[str, Part]:
     """Return the instances by their names in upper case, and what is outside them as MODEL."""
+    keywords = [card.keyword for card in cards]
+    for keyword in ("PART", "INSTANCE", "ASSEMBLY"):
+        if keywords.count(keyword) > keywords.count(f"END{keyword}"):
+            raise FormatError(f"a *{keyword} has no *END {keyword}, so it may be cut off")
     parts: dict[str, Part] = {}
     instances = {MODEL: Part("")}
     current, placement, system = instances[MODEL], "", ""
@@ -81,8 +85,6 @@ def _read_model(cards: list[Card]) -> dict[str, Part]:
                 add_members(current, "element", options["ELSET"], {MODEL: table[:, :1].ravel()})
         elif keyword in ("NSET", "ELSET", "SURFACE"):
             read_set(card, current, instances)
-    if current is not instances[MODEL] and len(instances) > 1:
-        raise FormatError(f"it is cut off inside {current.name!r}. Copy it again")
     return (
         instances if len(instances) > 1 else instances | parts
     )  # with no assembly, each part once

@@ -47,6 +47,8 @@ def read_set(card: Card, part: Part, instances: dict[str, Part]) -> None:
     kind = "node" if card.keyword == "NSET" else "element"
     name, instance = card.options[card.keyword], card.options.get("INSTANCE", MODEL).upper()
     text = card.data.replace(",", " ")
+    if name == "gmsh:bounding_entities":  # meshio writes these as a set, though they are none
+        return
     if "GENERATE" in card.options:
         add_members(part, kind, name, {instance: _in_ranges(text)})
     elif re.fullmatch(r"[\d\s]*", text):

@@ -11,8 +11,10 @@ from fembvp.files.labels import edge_keys
 from fembvp.files.parsing import CUT_OFF, parse_xml, read_companion, read_numbers, whole
 from fembvp.files.record import Block, FormatError, Record, find_rows, group_rows, unusable
 
-# The region files of mesh.xml are mesh_<these>.xml. dolfin-convert writes the first two.
-REGION_FILES = ["physical_region", "facet_region", "subdomains", "boundaries", "domains", "markers"]
+# The region files of mesh.xml are mesh_<these>.xml. The later overrule the earlier; meshio
+# writes the first three, and dolfin-convert the last two.
+REGION_FILES = ["gmsh:physical", "medit:ref", "material", "markers", "domains", "subdomains"]
+REGION_FILES += ["boundaries", "physical_region", "facet_region"]
 OPPOSITE_SIDES = np.array([[1, 2], [0, 2], [0, 1]])  # side i of a cell lacks its corner i
 UNSET = 2**32 - 1  # DOLFIN fills what was never marked with the largest unsigned number
 
@@ -98,7 +100,9 @@ def _read_facets(function: Element, cells: Array, regions: Array, path: Path) ->
     # marked edges where they belong: on the outside, or between regions.
     sides = sides.reshape(-1, 2)
     keys = edge_keys(sides, cells.max() + 1)
-    _, first, edge, uses = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    _, first, edge, uses = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
     is_border = uses == 1
     is_border[edge[regions.repeat(3) != regions[first // 3][edge]]] = True
     rows, values = _read_values(function, len(first))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.files.parsing import require, whole
+from fembvp.files.parsing import require, temporary_copy, whole
 from fembvp.files.record import Block, FormatError, Label, Record, unusable
 
 # By the first three letters of the element type.
@@ -17,7 +17,8 @@ SHAPES |= {"BAR": "line", "BEA": "line", "TRU": "line", "EDG": "line", "SPH": "p
 
 def read_exodus(raw: bytes, path: Path) -> Record:
     """Element blocks become regions, and side sets and node sets boundaries."""
-    with require("netCDF4", path).Dataset("mesh", memory=raw) as file:
+    netcdf = require("netCDF4", path)
+    with temporary_copy(raw, path) as copy, netcdf.Dataset(copy) as file:
         file.set_auto_mask(False)
         file.set_auto_chartostring(False)
         variables = file.variables

@@ -62,7 +62,8 @@ def _tables(sections: Sections, keyword: str) -> list[Array]:
 
 def _names(sections: Sections, keyword: str) -> dict[int, str]:
     lines = sections.get(keyword, (0, ""))[1]
-    return {int(key): name for key, name in re.findall(r"(?m)^\s*(\d+)[ \t]+(.*\S)", lines)}
+    names = {int(key): name for key, name in re.findall(r"(?m)^\s*(\d+)[ \t]+(.*\S)", lines)}
+    return {} if set(names.values()) == {"default"} else names  # then the numbers say more
 
 
 def _read_faces(sections: Sections, names: dict[int, str]) -> list[Block]:

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from xml.etree import ElementTree
 
@@ -189,6 +191,15 @@ def read_companion(path: Path, ending: str) -> tuple[bytes, Path] | None:
 def plain_name(path: Path) -> Path:
     """Return the path without a final .gz."""
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+@contextmanager
+def temporary_copy(raw: bytes, path: Path) -> Iterator[Path]:
+    """Put unzipped content in a real file, for a package that needs one."""
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, plain_name(path).name.lower())
+        copy.write_bytes(raw)
+        yield copy
 
 
 def require(package: str, path: Path) -> Any:

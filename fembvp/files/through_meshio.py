@@ -5,7 +5,6 @@ import re
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.base.paths import decode_text
 from fembvp.files.cell_data import label_blocks, names_from_fields, point_markers
-from fembvp.files.parsing import plain_name, require, without_comments
+from fembvp.files.parsing import require, temporary_copy, without_comments
 from fembvp.files.record import Block, FormatError, Label, Record, add_rows, group_rows
 
 # By the start of meshio's name for a cell type.
@@ -32,7 +31,10 @@ MISREAD = {
             r"(?m)^GRID( {4}[ \d]{8}[ 0]{0,7}|\* {3}[ \d]{16}[ 0]{0,15}|\*? *,[^,\n]*, *)[1-9]",
             "its GRID points are in local coordinate systems. Write them in the basic system",
         ),
-        (r"(?m)^(C(TRI|QUAD)\w*\*|(CTRIAX|CQUAD|CQUADX\d?|CPLST[NS]\d|CTRAX3)\b)", "its {} cards are not read"),
+        (
+            r"(?m)^(C(TRI|QUAD)\w*\*|(CTRIAX|CQUAD|CQUADX\d?|CPLST[NS]\d|CTRAX3)\b)",
+            "its {} cards are not read",
+        ),
     ],
     "tecplot": [(r"(?ims)^\s*ZONE\b.*^\s*ZONE\b", "it has several zones. Save them as one")],
     "obj": [(r"(?m)^f\b.* -\d", "its faces count vertices backward. Save it with plain numbers")],
@@ -54,9 +56,7 @@ def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
     if file_format in TEXT_FORMATS or (file_format == "stl" and b"endfacet" in raw):
         text = _prepare(decode_text(raw, path), file_format, path)
         raw = text.encode()
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, plain_name(path).name.lower())
-        copy.write_bytes(raw)
+    with temporary_copy(raw, path) as copy:
         said = io.StringIO()
         try:
             with redirect_stdout(said), redirect_stderr(io.StringIO()), warnings.catch_warnings():
@@ -67,6 +67,9 @@ def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
             raise FormatError(
                 f"meshio cannot read it ({reason or 'no reason given':.200})"
             ) from error
+    for cells in mesh.cells:
+        if (file_format, cells.type) == ("permas", "triangle6"):  # its nodes go round the cell
+            cells.data = cells.data[:, [0, 2, 4, 1, 3, 5]]
     return _record(mesh, text if file_format == "obj" else "")
 
 

@@ -30,6 +30,7 @@ class _Cursor:
 
     def __init__(self, raw: bytes, is_binary: bool) -> None:
         self.raw, self.is_binary, self.position = raw, is_binary, 0
+        self.components = 0  # of the last array
         if not is_binary:
             is_space = np.frombuffer(raw + b" ", np.uint8) <= ord(" ")
             self.word_ends = np.flatnonzero(~is_space[:-1] & is_space[1:]) + 1
@@ -47,8 +48,15 @@ class _Cursor:
 
     def words(self) -> list[str]:
         """Return the next line that is neither empty nor part of a METADATA paragraph."""
-        self.skip(rb"(?s)\s*METADATA\b.*?(\n[ \t\r]*\n|\Z)")
+        if self.skip(rb"\s*METADATA\b.*\n"):
+            if self.skip(rb"COMPONENT_NAMES.*\n"):  # a line for each, which may be empty
+                self.skip(rb"(.*\n){%d}" % self.components)
+            self.skip(rb"(.*\S.*\n)*")
         return self.skip(rb"\s*.*\n?").decode(errors="replace").split()
+
+    def table(self, count: int, components: int, type_name: str) -> Array:
+        self.components = components
+        return self.array(count * components, type_name).reshape(count, components)
 
     def array(self, count: int, type_name: str) -> Array:
         type_name = type_name.lower()
@@ -92,7 +100,7 @@ def read_legacy_vtk(raw: bytes, path: Path) -> Record:
             if words[1].lower() not in ("unstructured_grid", "polydata"):
                 raise FormatError(STRUCTURED.format(words[1]))
         elif keyword == "points":
-            points = cursor.array(3 * int(words[1]), words[2]).reshape(-1, 3)
+            points = cursor.table(int(words[1]), 3, words[2])
         elif keyword == "cells" or keyword in POLYDATA_LISTS:
             lists[POLYDATA_LISTS.get(keyword, keyword)] = _read_cells(cursor, words)
         elif keyword == "cell_types":
@@ -129,19 +137,19 @@ def _read_data(cursor: _Cursor, words: list[str], count: int) -> dict[str, Array
     if keyword == "scalars":
         width = int(words[3]) if len(words) > 3 else 1
         cursor.skip(rb"\s*LOOKUP_TABLE.*\n")
-        arrays[unquote(words[1])] = cursor.array(count * width, words[2]).reshape(count, width)
+        arrays[unquote(words[1])] = cursor.table(count, width, words[2])
     elif keyword == "field":
         for _ in range(int(words[2])):
             head = cursor.words()
             if head != ["NULL_ARRAY"]:
                 name, width, length = unquote(head[0]), int(head[1]), int(head[2])
-                arrays[name] = cursor.array(length * width, head[3]).reshape(length, width)
+                arrays[name] = cursor.table(length, width, head[3])
     elif keyword in COMPONENTS:
-        cursor.array(count * COMPONENTS[keyword], words[2])
+        cursor.table(count, COMPONENTS[keyword], words[2])
     elif keyword == "texture_coordinates":
-        cursor.array(count * int(words[2]), words[3])
+        cursor.table(count, int(words[2]), words[3])
     elif keyword == "color_scalars":
-        cursor.array(count * int(words[2]), colour_type)
+        cursor.table(count, int(words[2]), colour_type)
     elif keyword == "lookup_table":
         cursor.array(4 * int(words[2]), colour_type)
     else:

@@ -51,6 +51,7 @@ def read_xml_vtk(raw: bytes, path: Path) -> Record:
         sources = [path.parent / piece.attrib["Source"] for piece in root.iter("Piece")]
         files = [_parse(read_unzipped(source, MAX_BYTES), source) for source in sources]
     elif kind in ("UnstructuredGrid", "PolyData"):
+        _check_is_whole(path)
         files = [(root, encoding)]
     elif re.search("Grid|Image", kind):
         raise FormatError(STRUCTURED.format(kind))
@@ -65,6 +66,14 @@ def read_xml_vtk(raw: bytes, path: Path) -> Record:
     if not pieces:
         raise FormatError("it has no points")
     return pieces[0] if len(pieces) == 1 else merge_points(join(pieces))
+
+
+def _check_is_whole(path: Path) -> None:
+    """Nothing in a piece says that it is one, but the list of pieces beside it does."""
+    for listing in path.parent.glob("*.pvt[up]"):
+        sources = re.findall(rb'Source="([^"]*)"', read_unzipped(listing, MAX_BYTES))
+        if len(sources) > 1 and path.name.encode() in sources:
+            raise FormatError(f"it is one piece of a partitioned mesh. Give '{listing}' instead")
 
 
 def _parse(raw: bytes, path: Path) -> tuple[Element, Encoding]:

@@ -49,7 +49,10 @@ def read_xdmf(raw: bytes, path: Path) -> Record:
             centre = attribute.get("Center", "Node").lower()
             if centre in data and attribute.get("AttributeType", "Scalar") == "Scalar":
                 values = _read_item(attribute.find("DataItem"), root, path)
-                data[centre][attribute.get("Name", "")] = values.ravel()
+                # FEniCSx gives its tags a grid of their own, of their name, and no number type.
+                name = attribute.get("Name", "")
+                is_tags = name == grid.get("Name") and (values == np.round(values)).all()
+                data[centre][name] = whole(values.ravel()) if is_tags else values.ravel()
         blocks = label_blocks(blocks, data["cell"], _read_names(grid))
         if records and np.array_equal(points, records[-1].points):
             records[-1] = replace(records[-1], blocks=records[-1].blocks + blocks)
