@@ -19,7 +19,7 @@ LABEL_NAMES = [
     r"tags?(?![a-z])|entity|(?<![a-z])ref(?![a-z])|attribute|group|block|zone|index|objectid",
 ]
 # Whole numbers that a program keeps for its own use.
-BOOKKEEPING = r"^vtk|geometrical|dim_tags|global|pedigree|partition|rank$|^proc|ghost"
+BOOKKEEPING = r"^vtk|geometrical|dim_tags|global|pedigree|partition|rank$|^proc|ghost|normal"
 MAX_LABELS = 1000  # an array of no known name with more values than this is data
 
 

@@ -95,7 +95,8 @@ def _read_edges(sections: Sections, names: dict[int, str], is_in_space: bool) ->
         if keyword == "edgesegmentsgi3":  # the ends, …, and the edge descriptor counted from 0
             ends, labels = table[:, :2], table[:, -1] + 1
             names = names | _descriptor_names(sections)
-        elif keyword == "edgesegmentsgi2" and is_in_space:  # the edge's number is the ninth
+        elif keyword == "edgesegmentsgi2" and is_in_space and (table[:, 8] != 1).any():
+            # In 3D the edge's number comes ninth; meshio leaves that at 1 and puts it first.
             ends, labels = table[:, 2:4], table[:, 8]
         elif keyword in ("edgesegments", "edgesegmentsgi", "edgesegmentsgi2"):
             ends, labels = table[:, 2:4], table[:, 0]

@@ -40,8 +40,9 @@ def read_numbers(text: str) -> Array:
 
 
 def _read_number(word: str) -> float:
+    number = re.sub(r"^np\.\w+\((.*)\)$", r"\1", word)  # meshio 5.3 may write np.int32(7)
     try:
-        return float(word.lower().replace("d", "e"))
+        return float(number.lower().replace("d", "e"))
     except ValueError:
         raise FormatError(f"it has {word!r:.40} where a number belongs") from None
 

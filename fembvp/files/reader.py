@@ -25,6 +25,7 @@ from fembvp.files.through_meshio import read_through_meshio
 from fembvp.files.triangle import read_triangle
 from fembvp.files.vtk_legacy import read_legacy_vtk
 from fembvp.files.vtk_xml import read_xml_vtk
+from fembvp.files.wkt import read_wkt
 from fembvp.files.xdmf import read_xdmf
 from fembvp.mesh.mesh import Mesh
 
@@ -85,7 +86,7 @@ BY_SUFFIX: list[tuple[str, str, Reader]] = [
     ("MOAB", ".h5m", _meshio("h5m")),
     ("HMF", ".hmf", _meshio("hmf")),
     ("UGRID", ".ugrid", _meshio("ugrid")),
-    ("WKT", ".wkt", _meshio("wkt")),
+    ("WKT", ".wkt", read_wkt),
 ]
 
 

@@ -13,15 +13,15 @@ from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.base.paths import decode_text
 from fembvp.files.cell_data import label_blocks, names_from_fields, point_markers
-from fembvp.files.parsing import require, temporary_copy, without_comments
+from fembvp.files.parsing import CUT_OFF, require, temporary_copy, without_comments
 from fembvp.files.record import Block, FormatError, Label, Record, add_rows, group_rows
 
 # By the start of meshio's name for a cell type.
 SHAPES = {"vertex": "point", "line": "line", "triangle": "triangle", "quad": "quadrilateral"}
 SHAPES |= {"tetra": "tetrahedron", "hexa": "hexahedron", "wedge": "prism", "pyramid": "pyramid"}
 
-HDF5_FORMATS = ("med", "h5m", "hmf", "cgns")
-TEXT_FORMATS = ("avsucd", "mdpa", "nastran", "obj", "off", "permas", "tecplot", "wkt")
+HDF5_FORMATS = ("med", "h5m", "hmf")
+TEXT_FORMATS = ("avsucd", "mdpa", "nastran", "obj", "off", "permas", "tecplot")
 
 # What meshio 5.3 passes over in a format, though it changes the mesh.
 MISREAD = {
@@ -45,6 +45,23 @@ UNREAD_NAMES = {
     "obj": r"(?m)^usemtl[ \t]+(.*\S)",
     "stl": r"(?m)^\s*solid[ \t]+(\S.*)",
 }
+# The line that a whole file ends with.
+ENDINGS = {"nastran": "ENDDATA", "permas": "$FIN", "stl": "endsolid"}
+# meshio's readers of these wait for ever at the end of a file that is cut off.
+LOOP_AT_END = ("nastran", "off", "ply", "tecplot", "mdpa")
+
+
+class _EndingFile(io.FileIO):
+    """A file that raises when it is read again and again at its end."""
+
+    reads_left = 100
+
+    def readinto(self, buffer: Any) -> Any:
+        size = super().readinto(buffer)
+        self.reads_left -= not size
+        if not self.reads_left:
+            raise EOFError("the file ends too soon")
+        return size
 
 
 def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
@@ -53,42 +70,56 @@ def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
     if file_format in HDF5_FORMATS:
         require("h5py", path)
     text = ""
-    if file_format in TEXT_FORMATS or (file_format == "stl" and b"endfacet" in raw):
-        text = _prepare(decode_text(raw, path), file_format, path)
+    if file_format in TEXT_FORMATS or (file_format == "stl" and b"outer loop" in raw):
+        text = _tidy(decode_text(raw, path), file_format)
+        _check_text(text, file_format, path)
         raw = text.encode()
-    with temporary_copy(raw, path) as copy:
-        said = io.StringIO()
-        try:
-            with redirect_stdout(said), redirect_stderr(io.StringIO()), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                mesh = meshio.read(copy, file_format)
-        except (Exception, SystemExit) as error:  # it prints its reason and exits
-            reason = said.getvalue().strip() if isinstance(error, SystemExit) else repr(error)
-            raise FormatError(
-                f"meshio cannot read it ({reason or 'no reason given':.200})"
-            ) from error
+    with temporary_copy(raw, path) as copy, io.BufferedReader(_EndingFile(copy)) as file:
+        source: Any = copy
+        if file_format in LOOP_AT_END:
+            source = file if file_format in ("ply", "mdpa") else io.TextIOWrapper(file, "utf-8")
+        mesh = _call_quietly(meshio.read, source, file_format)
+
+    faces = re.search(rb"element face (\d+)", raw) if file_format == "ply" else None
+    if faces and int(faces[1]) != sum(map(len, mesh.cells)):
+        raise FormatError(CUT_OFF)
     for cells in mesh.cells:
         if (file_format, cells.type) == ("permas", "triangle6"):  # its nodes go round the cell
             cells.data = cells.data[:, [0, 2, 4, 1, 3, 5]]
     return _record(mesh, text if file_format == "obj" else "")
 
 
-def _prepare(text: str, file_format: str, path: Path) -> str:
-    """Refuse what would be misread, or would keep meshio waiting for a line that never comes."""
+def _call_quietly(read: Any, source: Any, file_format: str) -> Any:
+    """On a bad file meshio raises anything at all, or prints its reason and exits."""
+    said = io.StringIO()
+    try:
+        with redirect_stdout(said), redirect_stderr(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return read(source, file_format)
+    except (Exception, SystemExit) as error:
+        reason = said.getvalue().strip() if isinstance(error, SystemExit) else repr(error)
+        raise FormatError(f"meshio says {reason or 'that it is not valid':.200}") from error
+
+
+def _tidy(text: str, file_format: str) -> str:
+    """Spell the file in the one way that meshio knows."""
     if file_format == "nastran":
         text = text.upper().expandtabs(8)
-    if file_format == "off":  # meshio wants "OFF" and the counts each on a line, one space apart
-        text = re.sub(r"\A\s*OFF\s+", "OFF\n", re.sub(r"[ \t]+", " ", without_comments(text, "#")))
+        if not re.search(r"(?m)^\s*BEGIN BULK", text):  # a file of bulk data alone
+            text = "BEGIN BULK\n" + text
+    if file_format == "off":
+        text = re.sub(r"[ \t]+", " ", without_comments(text, "#"))
+        text = re.sub(r"\A\s*OFF\s+", "OFF\n", text)
+    return text.rstrip() + "\n"
+
+
+def _check_text(text: str, file_format: str, path: Path) -> None:
+    """Refuse what meshio would misread, and warn of names that it would drop."""
     for pattern, cause in MISREAD.get(file_format, []):
         if found := re.search(pattern, text):
             raise FormatError(cause.format(found[0]))
-    if file_format == "nastran":
-        if not re.search(r"(?m)^ENDDATA", text):
-            raise FormatError("it has no ENDDATA line, and may be cut off")
-        if not re.search(r"(?m)^\s*BEGIN BULK", text):  # a file of bulk data alone
-            text = "BEGIN BULK\n" + text
-    if file_format == "off" and len(re.findall(r"(?m)^[ \t]*[^#\s]", text)) < 2:
-        raise FormatError("it is cut off after its first line")
+    if ENDINGS.get(file_format, "").upper() not in text.upper():
+        raise FormatError(f"it has no {ENDINGS[file_format]} line, and may be cut off")
     if file_format == "mdpa":
         lists = re.findall(r"(?s)Begin Nodes(.*?)End Nodes", text)
         numbers = [int(each) for each in re.findall(r"(?m)^\s*(\d+)\s", "".join(lists))]
@@ -101,7 +132,6 @@ def _prepare(text: str, file_format: str, path: Path) -> str:
             "Select them by predicates, or save the mesh in Gmsh's format.",
             UserWarning,
         )
-    return text.rstrip() + "\n"
 
 
 def _record(mesh: Any, obj_text: str) -> Record:

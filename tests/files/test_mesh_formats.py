@@ -110,7 +110,9 @@ def test_what_meshio_writes(name, options, tmp_path):
     check_strip(fb.read_mesh(tmp_path / name), NUMBERED)
 
 
-@pytest.mark.parametrize("suffix", ["stl", "obj", "off", "ply", "nas", "dat", "mdpa"])
+@pytest.mark.parametrize(
+    "suffix", ["stl", "obj", "off", "ply", "nas", "dat", "mdpa", "wkt", "post"]
+)
 def test_formats_without_labels(suffix, tmp_path):
     meshio.Mesh(POINTS, [("triangle", CELLS.astype("i4"))]).write(tmp_path / f"m.{suffix}")
     check_strip(fb.read_mesh(tmp_path / f"m.{suffix}"), [None] * 4)
@@ -259,6 +261,8 @@ def test_six_node_triangles(read, tmp_path):
         ("m.vtk", sample("strip.vtk").replace("UNSTRUCTURED", "RECTILINEAR"), "structured grid"),
         ("m.off", "COFF\n3 1 0", "OFF file .*Expected the first line"),
         ("m.bdf", "GRID,1,5,0.,0.,0.\nENDDATA", "Nastran file .* local coordinate"),
+        ("m.ply", "ply\nformat ascii 1.0\n", "PLY file .* ends too soon"),
+        ("m.stl", "solid\nfacet normal 0 0 1\nouter loop\n", "STL file .* cut off"),
         ("m.vol", b"\x1f\x8b\x08", "Cannot unzip"),
     ],
     ids=lambda value: value[:12] if isinstance(value, str) else None,
