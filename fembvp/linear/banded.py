@@ -1,121 +1,122 @@
-"""The band matrix of a 1D problem. See matrix.py for the idea."""
+"""The band matrix of a 1D problem, in the difference form of matrix.py."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from scipy.linalg import LinAlgError, lapack
 
 from fembvp.base.arrays import Array, batches
-from fembvp.linear.condensation import solve_by_condensation
-from fembvp.linear.matrix import LinearSolution, Solver
+from fembvp.linear.matrix import off_diagonal
 from fembvp.mesh.mesh import Cells
 from fembvp.space.space import FunctionSpace
 
 
 @dataclass(frozen=True, eq=False)
 class BandMatrix:
-    """Couplings as band[k − 1, i], for the nodes i and i + k."""
+    """Off-diagonal entries as band[k − 1, i], for the nodes i and i + k; 0 past the last node."""
 
     space: FunctionSpace
     symmetric: Array
-    unsymmetric: tuple[Array, Array] | None  # above and below the diagonal
+    unsymmetric: tuple[Array, Array] | None  # A[i, i + k] and A[i + k, i]
     row_sums: Array
 
     @staticmethod
     def new_off_diagonal(space: FunctionSpace) -> Array:
+        """Return a band of zeros."""
         return np.zeros((space.degree, len(space.nodes)))
 
     @staticmethod
     def add_off_diagonal(band: Array, cells: Cells, blocks: Array) -> None:
+        """Add the entries above the diagonal of the element matrices blocks[i, j, cell]."""
         degree = len(band)
         for i in range(degree):
             band[: degree - i, i::degree][:, cells] += blocks[i, i + 1 :]
 
     @staticmethod
     def add_vector(vector: Array, space: FunctionSpace, cells: Cells, blocks: Array) -> None:
+        """Add the element vectors blocks[i, cell]."""
         for i, entries in enumerate(blocks):
             vector[i :: space.degree][cells] += entries
 
     def times(self, values: Array) -> Array:
-        return self._window_times(slice(None), values)
-
-    def rows_times(self, rows: Array, values: Array) -> Array:
-        width = len(self.symmetric)
-        if len(values) * width < 2**13:  # then the whole product is quicker
-            return self.times(values)[rows]
-        windows = [(slice(max(i - width, 0), i + width + 1), min(i, width)) for i in rows.tolist()]
-        return np.array([self._window_times(nodes, values[nodes])[i] for nodes, i in windows])
-
-    def _window_times(self, nodes: slice, values: Array) -> Array:
+        """Return A u."""
         product = np.zeros(len(values))
         # The large terms go first, so that they cancel before the small ones are added.
-        _add_differences(product, values, self.symmetric[:, nodes], None)
+        _add_differences(product, values, self.symmetric, self.symmetric)
         if self.unsymmetric:
-            _add_differences(product, values, *(band[:, nodes] for band in self.unsymmetric))
+            _add_differences(product, values, *self.unsymmetric)
         for part in batches(len(values), 2):
-            product[part] += self.row_sums[nodes][part] * values[part]
+            product[part] += self.row_sums[part] * values[part]
         return product
 
-    def solve_definite(self, load: Array, fixed: Array, known: Array) -> LinearSolution:
-        return solve_by_condensation(self.symmetric, self.row_sums, load, fixed, known)
-
-    def factor(self, fixed: Array) -> Solver:
-        diagonal, above, below = self._diagonals()
-        width, count = above.shape
-        diagonal[fixed] = 1
-        # The fixed nodes' couplings: (k − 1, i) and (k − 1, i − k). A negative column wraps round
-        # to the band's unused tail.
-        k = np.arange(1, width + 1)[:, None]
-        cut = k - 1, np.hstack([fixed + 0 * k, fixed - k])
-
-        above, below = above.copy(), below.copy()
-        above[cut] = below[cut] = 0
-        band = np.zeros((3 * width + 1, count), order="F")  # the first rows are for the pivoting
-        band[2 * width], band[2 * width + 1 :] = diagonal, below
-        for gap, couplings in enumerate(above, start=1):
-            band[2 * width - gap, gap:] = couplings[:-gap]
-        lu, pivots, info = lapack.dgbtrf(band, width, width, overwrite_ab=True)
-        if info:
-            raise LinAlgError(f"LAPACK met a zero pivot in row {info}")
-        return lambda load: lapack.dgbtrs(lu, width, width, load, pivots, overwrite_b=True)[0]
+    def rows_times(self, rows: Array, values: Array) -> Array:
+        """Return a few entries of A u."""
+        width = len(self.symmetric)
+        parts = [(self.symmetric, self.symmetric)]
+        if self.unsymmetric:
+            parts.append(self.unsymmetric)
+        product = self.row_sums[rows] * values[rows]
+        for slot, i in enumerate(rows.tolist()):
+            if i < len(values) - 1:
+                steps = values[i + 1 : i + 1 + width] - values[i]
+                for above, _ in parts:
+                    product[slot] += above[: len(steps), i].dot(steps)
+            if i > 0:
+                steps = values[i - 1 :: -1][:width] - values[i]
+                for _, below in parts:  # A[i, i − k] is below[k − 1, i − k]
+                    product[slot] += below[:, i - 1 :: -1].diagonal().dot(steps)
+        return product
 
     def to_csr(self) -> Any:
-        diagonal, above, below = self._diagonals()
+        """Return A as a SciPy array."""
+        above, below = off_diagonal(self)
         gaps = np.arange(1, len(above) + 1)
         bands = [band[gap - 1, :-gap] for band in (above, below) for gap in gaps]
-        return sparse.diags_array([diagonal, *bands], offsets=[0, *gaps, *-gaps], format="csr")
-
-    def _diagonals(self) -> tuple[Array, Array, Array]:
-        above = below = self.symmetric
-        if self.unsymmetric:
-            above, below = above + self.unsymmetric[0], below + self.unsymmetric[1]
-        diagonal = -above.sum(axis=0)
-        _add_at_partners(diagonal, -below)
-        diagonal += self.row_sums
-        return diagonal, above, below
+        diagonals = [main_diagonal(above, below, self.row_sums), *bands]
+        return sparse.diags_array(diagonals, offsets=[0, *gaps, *-gaps], format="csr")
 
 
-def _add_differences(product: Array, values: Array, above: Array, below: Array | None) -> None:
-    """Add Σ_j A_ij (u_j − u_i) to the product; ``below`` is None where A is symmetric."""
+def main_diagonal(above: Array, below: Array, row_sums: Array) -> Array:
+    """Return A_ii = (row sum)_i − Σ_j A_ij, the sum being over j ≠ i."""
+    others = above.sum(axis=0)
+    others += _sum_at_right_nodes(below)[: len(others)]
+    return row_sums - others
+
+
+def strided(array: Array, shape: tuple[int, int], start: int, steps: tuple[int, int]) -> Array:
+    """Return the view v[i, j] = array.flat[start + i · steps[0] + j · steps[1]].
+
+    Unlike NumPy's as_strided, this checks its bounds, and takes under a microsecond.
+
+    >>> strided(np.arange(4), (2, 3), 0, (1, 1))
+    array([[0, 1, 2],
+           [1, 2, 3]])
+    """
+    size = array.itemsize
+    return np.ndarray(shape, array.dtype, array, start * size, (steps[0] * size, steps[1] * size))
+
+
+def _add_differences(product: Array, values: Array, above: Array, below: Array) -> None:
+    """Add Σ_j A_ij (u_j − u_i) to the product."""
     width, count = above.shape
     for part in batches(count, 2 * width):
-        window = np.zeros(part.stop - part.start + width)  # past the end, the couplings are 0
-        window[: count - part.start] = values[part.start : part.stop + width]
-        steps = sliding_window_view(window, part.stop - part.start)[1:] - values[part]
-        flows = above[:, part] * steps
-        product[part] += flows.sum(axis=0)
-        _add_at_partners(
-            product[part.start :], -(flows if below is None else below[:, part] * steps)
-        )
+        length = part.stop - part.start
+        reach = slice(part.start, min(part.stop + width, count))
+        padded = np.zeros(length + width)
+        padded[: reach.stop - reach.start] = values[reach]
+        steps = strided(padded, (width, length), 1, (1, 1)) - values[part]  # u[i + k] − u[i]
+
+        terms = above[:, part] * steps
+        product[part] += terms.sum(axis=0)
+        if below is not above:
+            terms = below[:, part] * steps
+        product[reach] -= _sum_at_right_nodes(terms)[: reach.stop - reach.start]
 
 
-def _add_at_partners(vector: Array, band: Array) -> None:
-    """Add band[k − 1, i] to vector[i + k]. Reading the rows one short shifts each by one more."""
+def _sum_at_right_nodes(band: Array) -> Array:
+    """Return the vector to whose entry i + k each band[k − 1, i] is added."""
     width, count = band.shape
-    padded = np.zeros((width, count + width + 1))
-    padded[:, 1 : count + 1] = band
-    sums = padded.ravel()[: width * (count + width)].reshape(width, -1).sum(axis=0)
-    vector[: len(sums)] += sums[: len(vector)]
+    shifted = np.zeros((width, count + width))
+    strided(shifted, band.shape, 1, (count + width + 1, 1))[:] = band  # row k − 1 moves right by k
+    return shifted.sum(axis=0)

@@ -1,88 +1,85 @@
-"""Direct solution without a round-off floor: factor once, then refine with exact residuals."""
+"""Direct solution without a round-off floor: factor once, then use iterative refinement.
 
-from typing import Any, NamedTuple
+The factors are those of the rounded matrix. The residuals are taken in difference form, so the
+refinement converges to the solution of the unrounded one.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import LinAlgError
-from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from fembvp.base.arrays import Array, largest
-from fembvp.linear.matrix import LinearSolution, Matrix, Solver
+from fembvp.linear.matrix import TOLERANCE, Inverse, LinearSolution, Matrix
 
-TARGET = 1e-13  # the relative error at which refinement stops
-WORST_DEFECT = 0.1  # a solver this far off still gains a digit with each step
-WORST_DOUBT = 1e-5  # an answer that round-off moves by more than this is no answer
-
-
-class Factored(NamedTuple):
-    """A solver, and the relative error it made on a problem with a known answer."""
-
-    solve: Solver
-    defect: float
+WORST_DEFECT = 0.1  # an inverse this far off still gains a digit with each step
+WORST_ROUND_OFF = 1e-5  # an answer that round-off moves by more than this is refused
+MARGIN = 1e-3  # steps are cheap and their errors only estimated, so aim this far below tolerance
+MAX_STEPS = 40  # each must halve the error, and 2⁻⁴⁰ is 1e-12
 
 
-def factor(matrix: Matrix, fixed: Array) -> Factored:
-    """Return a solver that is good enough to refine with, or raise LinAlgError."""
-    return verify(matrix, fixed, matrix.factor(fixed))
+@dataclass(frozen=True, eq=False)
+class DirectSolver:
+    """A LinearSolver that refines with the factors of its matrix."""
+
+    matrix: Matrix
+    fixed: Array
+    inverse: Inverse  # takes and returns zeros at the fixed nodes
+    defect: float  # its relative error on a problem with a known answer
+
+    def solve(self, load: Array, known: Array, tolerance: float = TOLERANCE) -> LinearSolution:
+        """Repeat u ← u + A⁻¹ (F − A u) until u stops changing."""
+        matrix, fixed = self.matrix, self.fixed
+        values = np.zeros(len(load))
+        values[fixed] = known
+        previous_change = np.inf
+        for step in range(MAX_STEPS):
+            at_zero = step == 0 and not np.count_nonzero(known)
+            residual = load.astype(float) if at_zero else load - matrix.times(values)
+            unbalanced = residual[fixed]
+            residual[fixed] = 0
+            correction = self.inverse(residual)
+            values += correction
+
+            # Each step shrinks the error by about the same rate. The reactions need two steps,
+            # so the first is accepted only at a loose tolerance.
+            size = largest(correction)
+            change = size / ((size if at_zero else largest(values)) or 1.0)
+            rate = max(change / previous_change, self.defect)
+            if step == 0 and tolerance <= TOLERANCE:
+                rate = 1.0
+            error = change * min(rate, 1.0)
+            stalled = not change <= previous_change / 2
+            if error <= MARGIN * tolerance or stalled:
+                break
+            previous_change = change
+        if not error <= WORST_ROUND_OFF:
+            raise LinAlgError("iterative refinement does not converge")
+        # The last correction may be too small to change the values, but it counts in a reaction.
+        reactions = matrix.rows_times(fixed, correction) - unbalanced
+        return LinearSolution(values, reactions, error)
 
 
-def accelerate(matrix: Matrix, fixed: Array, rough: Solver) -> Factored:
-    """Make a good solver for a definite matrix out of factors that failed the proof.
+def try_inverse(matrix: Matrix, fixed: Array, inverse: Inverse, answer: Array) -> float:
+    """Return the error of an inverse on the problem with this answer at the free nodes.
 
-    Such a matrix is never singular, but rounding can hide a few of its modes from the factors
-    (a stiff island in a soft material, say). Conjugate gradients find those in a few steps.
+    The answer should have a mean of about 1: the modes that rounding hides from a solver are
+    constant over whole regions, such as a stiff island in a soft material.
     """
-    shape = (len(matrix.row_sums),) * 2
-    exact = LinearOperator(shape, lambda u: _free(matrix.times(u), fixed), dtype=float)
-    inverse = LinearOperator(shape, lambda load: rough(load.copy()), dtype=float)
-    return verify(matrix, fixed, lambda load: cg(exact, load, M=inverse, rtol=1e-9, maxiter=30)[0])
+    answer = without_fixed(answer.copy(), fixed)
+    load = without_fixed(matrix.times(answer), fixed)
+    return measure_defect(inverse(load), answer)
 
 
-def refine(
-    matrix: Matrix, factored: Factored, load: Array, fixed: Array, known: Array
-) -> LinearSolution:
-    """Solve A u = F with u[fixed] = known, by correcting u until it stops changing."""
-    values = np.zeros(len(load))
-    values[fixed] = known
-    change = np.inf
-    for step in range(40):
-        residual = matrix.times(values)
-        np.subtract(load, residual, out=residual)
-        unbalanced = residual[fixed]
-        correction = factored.solve(_free(residual, fixed))
-        values += correction
-        last, change = change, largest(correction) / (largest(values) or 1.0)
-        rate = max(change / last, factored.defect) if step else 1.0
-        if not change * rate > TARGET or change > last / 2:
-            break
-    doubt = change * min(rate, 1.0)
-    if not doubt <= WORST_DOUBT:
-        raise LinAlgError("iterative refinement does not converge")
-    # The last correction is finer than the values can hold, so take the reactions from it.
-    return LinearSolution(values, matrix.rows_times(fixed, correction) - unbalanced, doubt)
+def measure_defect(found: Array, answer: Array | float) -> float:
+    """Return the error in an answer of size 1; raise LinAlgError if refinement cannot mend it."""
+    defect = largest(found - answer)
+    if not defect <= WORST_DEFECT:
+        raise LinAlgError("the solver does not reproduce a known answer")
+    return defect
 
 
-def verify(matrix: Matrix, fixed: Array, solve: Solver) -> Factored:
-    """Try the solver on the problem whose answer is 1 at every free node.
-
-    The modes that rounding hides are flat over whole regions, so this answer contains them.
-    """
-    ones = _free(np.ones(len(matrix.row_sums)), fixed)
-    answer = solve(_free(matrix.times(ones), fixed))
-    answer -= ones
-    if not (defect := largest(answer)) <= WORST_DEFECT:
-        raise LinAlgError("the factors do not reproduce a known answer")
-    return Factored(solve, defect)
-
-
-def _free(vector: Array, fixed: Array) -> Array:
+def without_fixed(vector: Array, fixed: Array) -> Array:
+    """Set the entries at the fixed nodes to 0, in place."""
     vector[fixed] = 0
     return vector
-
-
-def superlu(matrix: Any, pivoting: float) -> Solver:
-    """Order by minimum degree on A + Aᵀ, and keep to the diagonal unless it is too small."""
-    try:
-        return splu(matrix, "MMD_AT_PLUS_A", pivoting, options={"SymmetricMode": True}).solve
-    except RuntimeError as error:
-        raise LinAlgError(str(error)) from None

@@ -1,81 +1,144 @@
-"""Large definite systems, by conjugate gradients with a multigrid preconditioner."""
+"""Large sparse systems, by a Krylov method with a multigrid preconditioner.
 
-from typing import TYPE_CHECKING, Any
+The iteration uses the summed matrix, whose diagonal is rounded. Where that could matter (a stiff
+island, a weak Robin condition, a small flux), it is repeated on residuals in difference form.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.base.arrays import Array, largest
-from fembvp.linear.matrix import Solver
-from fembvp.linear.multigrid import v_cycle
-from fembvp.space.space import FunctionSpace
+from fembvp.linear import krylov
+from fembvp.linear.coarsening import from_degree_one
+from fembvp.linear.direct import try_inverse
+from fembvp.linear.matrix import TOLERANCE, LinearSolution, Matrix
+from fembvp.linear.multigrid import Hierarchy, build_hierarchy
+from fembvp.linear.reduced import Unknowns, reduce_system
 
-if TYPE_CHECKING:
-    from fembvp.linear.sparse import SparseMatrix
+ROUNDING = 2.0**-53  # the relative error in a diagonal entry
+FLUX_TOLERANCE = 1e-9  # for a bound on the error in the reactions, relative to Σ |reactions|
+MAX_PASSES = 16  # each gains a digit at least
+STEPS_A_DIGIT = 10  # a good run takes 1 to 3, and at 10 the factors are quicker
+STEPS_A_DIGIT_REUSED = 4  # beyond this, new prolongations repay their cost
+LOOSEST_REDUCTION = 1e-2  # over fewer digits, the size of a step says little about the error
+TRIAL_REDUCTION = 1e-4  # three digits more than the trial must deliver
+HIGH_CONTRAST = 1e3  # between entries; a mode that the cycle misses is slowed by about this factor
+SINGLE_CONDITION = 2e6  # up to this, rounding to single precision changes the cycle by a tenth
 
-TOLERANCE = 1e-10  # of the residual and of the error, both relative
-MAX_STEPS = 100  # a good run takes 10 to 30
+
+@dataclass(frozen=True, eq=False)
+class MultigridSolver:
+    """A LinearSolver for a SparseMatrix. It raises LinAlgError where multigrid does not work."""
+
+    matrix: Matrix
+    fixed: Array
+    unknowns: Unknowns
+    reduced: Any  # the unknowns' matrix, divided by ``unit``
+    unit: float
+    hierarchy: Hierarchy
+    method: krylov.Method
+    steps_a_digit: int
+    defect: float  # the relative error that the rounded diagonal may leave after a pass
+    min_passes: int  # 2 if the first pass must be checked against its true residual
+
+    def solve(self, load: Array, known: Array, tolerance: float = TOLERANCE) -> LinearSolution:
+        """Repeat u ← u + A⁻¹ (F − A u) until the values and the reactions are accurate."""
+        matrix, fixed = self.matrix, self.fixed
+        # Start from a constant, so that a large offset in u does not swamp its variation.
+        values = np.full(len(load), np.median(known) if len(fixed) else 0.0)
+        values[fixed] = known
+        is_strict = tolerance <= TOLERANCE
+        error, previous_change, allowed_imbalance = 1.0, np.inf, np.inf
+        for passes in range(1, MAX_PASSES + 1):
+            residual = load - matrix.times(values) if values.any() else load.astype(float)
+            unbalanced = residual[fixed]
+            residual[fixed] = 0
+            imbalance = abs(residual).sum()
+
+            needed = min(tolerance / error, allowed_imbalance / (imbalance or 1.0)) / 2
+            reduction = min(max(needed, min(tolerance, TOLERANCE)), LOOSEST_REDUCTION)
+            correction = self.approximate(residual, reduction)
+            values += correction
+            # The correction may be too small to change the values, but it counts in a reaction.
+            reactions = matrix.rows_times(fixed, correction) - unbalanced
+
+            change = largest(correction) / (largest(values) or 1.0)
+            error = max(change * max(reduction, self.defect), ROUNDING)
+            if is_strict and len(fixed):
+                allowed_imbalance = FLUX_TOLERANCE * abs(reactions).sum()
+            # What is left unbalanced at the free nodes ends up in the reactions.
+            left = reduction * imbalance + self._rounding_load(correction)
+            at_limit = reduction <= TOLERANCE and change <= 1e3 * ROUNDING
+            is_accurate = error <= tolerance and left <= allowed_imbalance
+            is_checked = passes >= self.min_passes or not is_strict
+            if at_limit or (is_accurate and is_checked):
+                return LinearSolution(values, reactions, 0.0)
+            if change > max(previous_change / 2, TOLERANCE):
+                break
+            previous_change = change
+        raise LinAlgError("the corrections do not converge")
+
+    def approximate(self, load: Array, reduction: float) -> Array:
+        """Return A⁻¹ F by one run of the Krylov method, with 0 at the fixed nodes."""
+        reduced_load = self.unknowns.restrict(load) / self.unit
+        cycle = self.hierarchy.cycle
+        with np.errstate(all="ignore"):  # a run that diverges ends in LinAlgError
+            solution = krylov.iterate(
+                self.method, self.reduced, cycle, reduced_load, reduction, self.steps_a_digit
+            )
+        return self.unknowns.extend(solution, load)
+
+    def _rounding_load(self, values: Array) -> float:
+        """Return a bound on Σ |error in A u| that comes from the rounded diagonal."""
+        sizes = abs(values[self.unknowns.nodes])
+        return ROUNDING * self.unit * (self.reduced.diagonal() @ sizes)
 
 
-def solve(matrix: "SparseMatrix", load: Array, fixed: Array, known: Array) -> Array:
-    """Solve A u = F with u[fixed] = known, or raise LinAlgError.
+def multigrid_solver(
+    matrix: Matrix, fixed: Array, definite: bool, prolongations: list[Any] | None = None
+) -> MultigridSolver:
+    """Set up multigrid, with new prolongations or with those of a similar matrix."""
+    reduced, unknowns = reduce_system(matrix, fixed)
+    diagonal = reduced.diagonal()
+    if not diagonal.min() > 0:
+        raise LinAlgError("Gauss–Seidel needs a positive diagonal")
+    unit = diagonal.max()
+    reduced.data /= unit  # into the range of single precision
 
-    Summing A rounds its diagonal, which acts as a false reaction. Where that could matter (a stiff
-    island, a weak Robin condition), the answer is corrected with exact residuals.
+    is_reused = prolongations is not None
+    if prolongations is None:
+        is_linear = matrix.space.degree == 1
+        prolongations = [] if is_linear else [from_degree_one(unknowns.space, unknowns.nodes)]
+    with np.errstate(all="ignore"):
+        hierarchy = build_hierarchy(reduced, prolongations)
+        condition = hierarchy.condition(diagonal / unit)
+    contrast = max(unit, largest(matrix.symmetric)) / diagonal.min()
+    if condition <= SINGLE_CONDITION and contrast <= SINGLE_CONDITION:
+        hierarchy = hierarchy.in_single_precision()
+
+    method = krylov.conjugate_gradients if definite else krylov.bicgstab
+    steps = STEPS_A_DIGIT_REUSED if is_reused else STEPS_A_DIGIT
+    defect = min(1.0, ROUNDING * condition)
+    is_ordinary = (definite or is_reused) and contrast <= HIGH_CONTRAST and defect < TRIAL_REDUCTION
+    passes = 1 if is_ordinary else 2
+    solver = MultigridSolver(
+        matrix, fixed, unknowns, reduced, unit, hierarchy, method, steps, defect, passes
+    )
+    if not is_ordinary:
+        _run_trial(solver)
+    return solver
+
+
+def _run_trial(solver: MultigridSolver) -> None:
+    """Raise LinAlgError unless the solver finds a random answer, which has some of every mode.
+
+    A mode that is nearly singular, or that the cycle hardly moves, shows neither in the residual
+    nor in the steps. Above degree 1, a large jump in the diffusion inside cells makes such modes.
     """
-    free, values = _in_strips(matrix.space, matrix.free_nodes(fixed)), np.zeros(len(load))
-    if known.any():  # start from a constant, so that a large offset in u swamps nothing
-        values[free], values[fixed] = np.median(known), known
-    summed = matrix.submatrix(free)
-    summed.data /= (unit := largest(summed.data))  # pyamg has some fixed thresholds
-    precondition, doubt = v_cycle(matrix.space, free, summed), 1.0
-    for _ in range(12):
-        residual = (load - matrix.times(values) if values.any() else load)[free]
-        if not (scale := largest(residual)):
-            return values
-        residual /= scale
-        step = _conjugate_gradients(summed, precondition, residual, min(TOLERANCE / doubt, 1e-3))
-        values[free] += step * (scale / unit)
-        false_share = 1e-16 * (summed.diagonal() @ step**2) / (step @ residual)  # of the energy
-        doubt = false_share * largest(step) * (scale / unit) / largest(values)
-        if doubt <= TOLERANCE:
-            return values
-    raise LinAlgError("the corrections do not die out")
-
-
-def _conjugate_gradients(matrix: Any, precondition: Solver, load: Array, tolerance: float) -> Array:
-    """Unlike SciPy's cg, also wait for the steps to vanish, and give up early on a slow run.
-
-    Where the diffusion varies, a small residual can hide a large error in the soft parts.
-    """
-    values, direction, residual = np.zeros(len(load)), np.zeros(len(load)), load.copy()
-    goal, energies = tolerance**2 * (load @ load), []
-    for count in range(MAX_STEPS):
-        guess = precondition(residual)
-        energies.append(energy := residual @ guess)
-        if not 0 < energy <= 1e3 * energies[0] * TOLERANCE ** (2 * count / MAX_STEPS):
-            break
-        direction *= energy / energies[count - 1]
-        direction += guess
-        image = matrix @ direction
-        length = energy / (direction @ image)
-        values += (step := np.multiply(direction, length, out=guess))
-        residual -= np.multiply(image, length, out=image)
-        settled = largest(step) <= tolerance / 10 * largest(values)
-        if residual @ residual <= (goal if settled else 0):
-            return values
-    raise LinAlgError("conjugate gradients converge too slowly")
-
-
-def _in_strips(space: FunctionSpace, free: Array) -> Array:
-    """Put scattered nodes in reading order, which halves the time of every later step.
-
-    Mesh generators number neighbours far apart, so that each access misses the cache.
-    """
-    cells = space.mesh.cells[::16]
-    if np.median(np.ptp(cells, axis=1)) < 4 * np.sqrt(len(space.mesh.points)):
-        return free
-    x, y = (axis[free] for axis in space.nodes.T)
-    heights = np.sort(y[::16])
-    strips = heights[:: int(np.sqrt(len(free)) * space.degree / 8) + 1].searchsorted(y)
-    return free[np.argsort(strips + (x - x.min()) / (2 * np.ptp(x) or 1))]
+    answer = np.random.default_rng(0).uniform(0.5, 1.5, len(solver.matrix.row_sums))
+    inverse = partial(solver.approximate, reduction=TRIAL_REDUCTION)
+    try_inverse(solver.matrix, solver.fixed, inverse, answer)

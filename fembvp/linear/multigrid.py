@@ -1,34 +1,81 @@
-"""A multigrid preconditioner for large definite systems.
+"""The multigrid V-cycle, an approximate inverse whose cost is linear in the unknowns.
 
 Algebraic multigrid stalls on high-degree elements, so the first coarse level is the space of
-degree 1 on the same mesh. Below that come pyamg's classical (Ruge–Stüben) levels.
+degree 1 on the same mesh. Below that come classical (Ruge–Stüben) levels.
 """
 
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib import NumpyVersion
 from scipy import sparse
+from scipy.linalg import LinAlgError
 
-from fembvp.base.arrays import Array
-from fembvp.linear.direct import superlu
-from fembvp.linear.matrix import Solver
-from fembvp.space.space import FunctionSpace
+from fembvp.base.arrays import Array, largest
+from fembvp.linear.coarsening import csr_arrays, ruge_stuben
+from fembvp.linear.matrix import Inverse
+from fembvp.linear.superlu import factor
 
 COARSEST = 2_000  # unknowns, left to SuperLU
+MAX_COMPLEXITY = 6  # entries on all levels over those on the finest; 2 to 3 is usual
 
 
 class Level(NamedTuple):
     """A matrix, with the maps from and to the next coarser level."""
 
     matrix: Any
-    prolong: Any
-    restrict: Any
+    prolongation: Any
+    restriction: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """The levels from fine to coarse, and the inverse of the matrix below the last."""
+
+    levels: list[Level]
+    coarsest: Inverse
+    precision: type = np.float64
+
+    def cycle(self, load: Array) -> Array:
+        """Return an approximation to A⁻¹ F."""
+        values = self._cycle(0, load.astype(self.precision, copy=False))
+        return values.astype(float, copy=False)
+
+    def condition(self, diagonal: Array) -> float:
+        """Estimate max A⁻¹ diag(A), the factor by which errors in the diagonal grow in u.
+
+        It is large through smooth modes only, so the coarse levels are enough to find it.
+        """
+        response = self._cycle(1, self.levels[0].restriction @ diagonal)
+        return 1 + (largest(response) if response.size else 0)
+
+    def in_single_precision(self) -> "Hierarchy":
+        """Return a copy that moves a third fewer bytes in a cycle."""
+        levels = [Level(*map(_single, level)) for level in self.levels]
+        return replace(self, levels=levels, precision=np.float32)
+
+    def _cycle(self, depth: int, load: Array) -> Array:
+        """Smooth by Gauss–Seidel, correct from the coarser levels, and smooth again."""
+        from pyamg.amg_core import gauss_seidel
+
+        if depth == len(self.levels):
+            return self.coarsest(load.astype(float)).astype(self.precision)
+        matrix, prolongation, restriction = self.levels[depth]
+        count = len(load)
+        values = np.zeros_like(load)
+        gauss_seidel(*csr_arrays(matrix), values, load, 0, count, 1)
+        residual = matrix @ values
+        np.subtract(load, residual, out=residual)
+        values += prolongation @ self._cycle(depth + 1, restriction @ residual)
+        # The second sweep runs backward, so that the cycle is symmetric if A is.
+        gauss_seidel(*csr_arrays(matrix), values, load, count - 1, -1, -1)
+        return values
 
 
 def is_available() -> bool:
-    """Say whether pyamg is installed, in a release that takes SciPy's sparse arrays."""
+    """Say whether pyamg is installed, in a release that we have tried."""
     try:
         import pyamg
     except ImportError:
@@ -36,53 +83,23 @@ def is_available() -> bool:
     return NumpyVersion(pyamg.__version__) >= "5.3.0"
 
 
-def v_cycle(space: FunctionSpace, free: Array, matrix: Any) -> Solver:
-    """Return an approximate inverse of a matrix whose unknowns are the nodes ``free``."""
-    from pyamg import ruge_stuben_solver
-
-    levels = []
-    if space.degree > 1:
-        prolong = _from_degree_one(space, free)
-        levels.append(Level(matrix, prolong, prolong.T))
-        matrix = prolong.T.tocsr() @ (matrix @ prolong)
-    *algebraic, last = ruge_stuben_solver(
-        matrix,
-        strength=("classical", {"theta": 0.25, "norm": "min"}),  # only negative couplings count
-        CF=("RS", {"second_pass": True}),
-        interpolation="direct",
-        max_coarse=COARSEST,
-    ).levels
-    levels += [Level(level.A, level.P, level.R) for level in algebraic]
-    return partial(_cycle, levels, superlu(last.A.tocsc(), 0.0))
+def build_hierarchy(matrix: Any, prolongations: Sequence[Any]) -> Hierarchy:
+    """Form the coarse matrices Pᵀ A P, with the given prolongations and then algebraic ones."""
+    levels: list[Level] = []
+    entries_left = MAX_COMPLEXITY * matrix.nnz
+    while not levels or matrix.shape[0] > COARSEST:
+        entries_left -= matrix.nnz
+        if entries_left < 0 or not matrix.diagonal().min() > 0:
+            raise LinAlgError("the matrix does not suit multigrid")
+        is_given = len(levels) < len(prolongations)
+        prolongation = prolongations[len(levels)] if is_given else ruge_stuben(matrix)
+        restriction = prolongation.T.tocsr()
+        levels.append(Level(matrix, prolongation, restriction))
+        matrix = restriction @ (matrix @ prolongation)
+    return Hierarchy(levels, factor(matrix))
 
 
-def _cycle(levels: list[Level], coarsest: Solver, load: Array) -> Array:
-    """Smooth, correct from the coarser levels, and smooth again."""
-    if not levels:
-        return coarsest(load)
-    from pyamg.relaxation.relaxation import gauss_seidel
-
-    (matrix, prolong, restrict), *coarser = levels
-    values = np.zeros(len(load))
-    gauss_seidel(matrix, values, load, sweep="forward")
-    residual = matrix @ values
-    np.subtract(load, residual, out=residual)
-    values += prolong @ _cycle(coarser, coarsest, restrict @ residual)
-    gauss_seidel(matrix, values, load, sweep="backward")  # the mirror image, as CG needs
-    return values
-
-
-def _from_degree_one(space: FunctionSpace, free: Array) -> Any:
-    """Return the matrix that interpolates linearly from the free mesh points to the free nodes."""
-    mesh, (count, width) = space.mesh, space.connectivity.shape
-    weights = mesh.kind.shapes(1, mesh.kind.nodes(space.degree)[:, :width])[0].T
-    weights[weights < 1e-12] = 0
-    home = np.empty(len(space.nodes), dtype=np.int32)  # one of the places where a node is listed
-    home[space.connectivity.T.ravel()] = np.arange(count * width, dtype=np.int32)
-    local, cells = np.divmod(home[free], count)
-    corners = mesh.cells.astype(np.int32, order="C").take(cells, axis=0)
-    starts = np.arange(0, corners.size + 1, corners.shape[1], dtype=np.int32)
-    entries = weights.take(local, axis=0).ravel(), corners.ravel(), starts
-    prolong = sparse.csr_array(entries, (len(free), len(mesh.points)))
-    prolong.eliminate_zeros()
-    return prolong[:, free[free < len(mesh.points)]]
+def _single(matrix: Any) -> Any:
+    """Unlike SciPy's astype, share the indices, and leave them unsorted."""
+    data = matrix.data.astype(np.float32)
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)

@@ -1,0 +1,96 @@
+"""SuperLU's factors of a sparse matrix: a quick way, and two for the matrices that defeat it."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import LinAlgError
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
+from fembvp.linear.direct import DirectSolver, try_inverse, without_fixed
+from fembvp.linear.matrix import Inverse, Matrix
+from fembvp.linear.reduced import Unknowns, reduce_system
+
+MAX_UNKNOWNS = 3_000_000  # the factors then take about 6 GB
+MAX_NONZEROS = 2**31 // 30  # SuperLU first asks for 30 times as many, counted in a 32-bit integer
+DIAGONAL_SHIFT = 1e-14  # relative; more than the rounding error in a diagonal entry
+
+
+def diagonal_lu(matrix: Matrix, fixed: Array) -> DirectSolver:
+    """Factor with pivots from the diagonal.
+
+    That is stable for a definite matrix, and nearly always close enough for refinement with others.
+    """
+    check_unknowns(len(matrix.row_sums) - len(fixed))
+    reduced, unknowns = reduce_system(matrix, fixed)
+    return _verified(matrix, fixed, _on_all_nodes(factor(reduced), unknowns))
+
+
+def pivoted_lu(matrix: Matrix, fixed: Array) -> DirectSolver:
+    """Factor with partial pivoting: stable for any matrix, at two to five times the cost."""
+    reduced, unknowns = reduce_system(matrix, fixed, condense=False)
+    return _verified(matrix, fixed, _on_all_nodes(factor(reduced, pivoting=True), unknowns))
+
+
+def shifted_lu(matrix: Matrix, fixed: Array) -> DirectSolver:
+    """Precondition conjugate gradients with the factors of a definite matrix, slightly shifted.
+
+    Such a matrix is never singular, but rounding can hide a few of its modes from the factors
+    (a stiff island in a soft material, say). Conjugate gradients find those in a few steps.
+    """
+    reduced, unknowns = reduce_system(matrix, fixed, condense=False)
+    reduced.setdiag((1 + DIAGONAL_SHIFT) * reduced.diagonal())
+    shape = (len(matrix.row_sums),) * 2
+    product = LinearOperator(shape, lambda u: without_fixed(matrix.times(u), fixed), dtype=float)
+    preconditioner = LinearOperator(shape, _on_all_nodes(factor(reduced), unknowns), dtype=float)
+
+    def inverse(load: Array) -> Array:
+        return cg(product, load, M=preconditioner, rtol=1e-9, maxiter=30)[0]
+
+    return _verified(matrix, fixed, inverse)
+
+
+def factor(matrix: Any, pivoting: bool = False) -> Inverse:
+    """Return the inverse of a SciPy array, or raise LinAlgError at a zero pivot.
+
+    Minimum degree on A + Aᵀ gives the smallest factors, but a few row exchanges can make them a
+    hundred times larger. So pivoting goes with COLAMD, an ordering that allows for any exchange.
+    """
+    if matrix.nnz > MAX_NONZEROS:
+        raise _too_large(
+            f"its matrix has {matrix.nnz:,} entries, and the limit is {MAX_NONZEROS:,}"
+        )
+    try:
+        if pivoting:
+            return splu(matrix.tocsc(), "COLAMD").solve
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
+    except (RuntimeError, MemoryError) as error:
+        if "singular" in str(error):
+            raise LinAlgError(str(error)) from None
+        raise _too_large(
+            f"the factors of {matrix.shape[0]:,} unknowns do not fit in memory"
+        ) from None
+
+
+def check_unknowns(count: int) -> None:
+    """Refuse more unknowns than SuperLU can take."""
+    if count > MAX_UNKNOWNS:
+        raise _too_large(f"{count:,} unknowns are too many, as the limit is {MAX_UNKNOWNS:,}")
+
+
+def _too_large(reason: str) -> ProblemError:
+    return ProblemError(
+        f"The system is too large for the direct solver: {reason}. Use a coarser mesh or a lower "
+        "degree. Larger systems need multigrid (pip install pyamg), which fails where convection "
+        "or a negative reaction dominates, on strongly stretched cells, and at extreme contrasts."
+    )
+
+
+def _on_all_nodes(inverse: Inverse, unknowns: Unknowns) -> Inverse:
+    return lambda load: unknowns.extend(inverse(unknowns.restrict(load)), load)
+
+
+def _verified(matrix: Matrix, fixed: Array, inverse: Inverse) -> DirectSolver:
+    ones = np.ones(len(matrix.row_sums))
+    return DirectSolver(matrix, fixed, inverse, try_inverse(matrix, fixed, inverse, ones))
