@@ -8,8 +8,9 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.paths import decode_text, read_unzipped
-from fembvp.files.parsing import CUT_OFF, MAX_BYTES, read_numbers, read_rows, whole
+from fembvp.files.parsing import CUT_OFF, read_numbers, read_rows, whole
 from fembvp.files.record import FormatError
+from fembvp.files.sources import MAX_BYTES
 
 MAX_DEPTH = 5  # of files that include files: Abaqus's own limit
 

@@ -16,8 +16,11 @@ LABEL_NAMES = [
     r"physical",
     r"material|(?<![a-z])mat(?![a-z])|matid",
     r"region|domain|marker|boundar|facet|label|name_to_read",
-    r"tags?(?![a-z])|entity|(?<![a-z])ref(?![a-z])|attribute|group|block|zone|index|objectid",
+    r"tags?(?![a-z])|entity|(?<![a-z])ref(?![a-z])|attribute|group|block|zone",
+    r"index|objectid|(?<![a-z])(ids?|part|phase)(?![a-z])",
 ]
+SURE_NAMES = 3  # the first three mean labels even if no two cells have the same
+FEW_CELLS = 10  # in a mesh this small, every cell may well have a label of its own
 # Whole numbers that a program keeps for its own use.
 BOOKKEEPING = r"^vtk|geometrical|dim_tags|global|pedigree|partition|rank$|^proc|ghost|normal"
 MAX_LABELS = 1000  # an array of no known name with more values than this is data
@@ -87,7 +90,7 @@ def _label_arrays(arrays: Mapping[str, Array], count: int) -> dict[str, Array]:
             if not (is_known and is_whole.all()):
                 continue
         distinct = len(np.unique(values))
-        numbers_each_cell = distinct == count > 10
+        numbers_each_cell = distinct == count > FEW_CELLS and _rank(name) >= SURE_NAMES
         if numbers_each_cell or (distinct > MAX_LABELS and not is_known):
             continue
         found[name] = values if values.dtype.kind == "O" else whole(values)

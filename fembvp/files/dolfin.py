@@ -8,8 +8,9 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.files.labels import edge_keys
-from fembvp.files.parsing import CUT_OFF, parse_xml, read_companion, read_numbers, whole
+from fembvp.files.parsing import CUT_OFF, read_numbers, whole
 from fembvp.files.record import Block, FormatError, Record, find_rows, group_rows, unusable
+from fembvp.files.sources import parse_xml, read_companion
 
 # The region files of mesh.xml are mesh_<these>.xml. The later overrule the earlier; meshio
 # writes the first three, and dolfin-convert the last two.

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.files.parsing import require, temporary_copy, whole
+from fembvp.files.parsing import whole
 from fembvp.files.record import Block, FormatError, Label, Record, unusable
+from fembvp.files.sources import require, temporary_copy
 
 # By the first three letters of the element type.
 SHAPES = {"TRI": "triangle", "QUA": "quadrilateral", "SHE": "quadrilateral", "NSI": "polygon"}

@@ -15,8 +15,9 @@ from fembvp.base.exceptions import warn
 from fembvp.base.paths import decode_text
 from fembvp.files import gmsh_elements
 from fembvp.files.gmsh_elements import Entity, Layout
-from fembvp.files.parsing import Stream, plain_name
+from fembvp.files.parsing import Stream
 from fembvp.files.record import DIMENSIONS, Block, FormatError, Label, Record, find_rows, renumber
+from fembvp.files.sources import plain_name
 
 Sections = dict[str, list[bytes]]  # by lower-case name; a section may come several times
 
@@ -91,7 +92,8 @@ def _read_by_element(sections: Sections, layout: Layout, numbers: Array, path: P
             blocks.append(block)
             # Tags: group, entity, number of partitions, the owner, and minus its neighbours.
             if block.shape == "triangle" and tags.shape[1] >= 4:
-                owners.update(np.unique(tags[tags[:, 2] > 0, 3]).tolist())
+                is_partitioned = (tags[:, 2] == tags.shape[1] - 3) & (tags[:, 3] > 0)
+                owners.update(np.unique(tags[is_partitioned, 3]).tolist())
                 neighbours.update(np.unique(-tags[:, 4:]).tolist())
     if len(owners) == 1:
         # A mesh may be whole in one partition. A piece lacks nodes, or Gmsh numbered its file.

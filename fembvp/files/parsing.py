@@ -1,21 +1,14 @@
-"""Numbers, tables and XML out of a file's text or bytes. All the readers share these."""
+"""Numbers and tables out of a file's text or bytes. All the readers share these."""
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from importlib import import_module
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.paths import decode_text, read_unzipped
 from fembvp.files.record import FormatError
 
-MAX_BYTES = 2 * 10**9  # ten million triangles, the limit of a mesh, take less in any format
 CHUNK = 2**20  # characters parsed at a time, since a list of words takes ten times their memory
 CUT_OFF = "it is cut off, or a count in it is wrong"
 
@@ -166,48 +159,3 @@ class Stream:
 def without_comments(text: str, mark: str) -> str:
     """Remove everything from the mark to the end of its line."""
     return re.sub(re.escape(mark) + ".*", "", text)
-
-
-def parse_xml(raw: bytes, path: Path) -> ElementTree.Element:
-    """Return the root of an XML file, with no namespaces in the tags."""
-    try:
-        root = ElementTree.fromstring(decode_text(raw, path).strip())
-    except ElementTree.ParseError as error:
-        raise FormatError(f"its XML is cut off or damaged ({error})") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    return root
-
-
-def read_companion(path: Path, ending: str) -> tuple[bytes, Path] | None:
-    """Read the file beside ``path`` that has this ending for its suffix, zipped or not, if any."""
-    name = plain_name(path).stem + ending
-    for spelling in (name, name + ".gz", plain_name(path).stem + ending.upper()):
-        companion = path.with_name(spelling)
-        if companion.is_file():
-            return read_unzipped(companion, MAX_BYTES), companion
-    return None
-
-
-def plain_name(path: Path) -> Path:
-    """Return the path without a final .gz."""
-    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
-
-
-@contextmanager
-def temporary_copy(raw: bytes, path: Path) -> Iterator[Path]:
-    """Put unzipped content in a real file, for a package that needs one."""
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, plain_name(path).name.lower())
-        copy.write_bytes(raw)
-        yield copy
-
-
-def require(package: str, path: Path) -> Any:
-    """Import an optional package, or say how to install it."""
-    try:
-        return import_module(package)
-    except ImportError:
-        raise ModuleNotFoundError(
-            f"Reading '{path}' needs {package}: pip install {package}", name=package
-        ) from None

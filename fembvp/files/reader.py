@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from fembvp.base.exceptions import ProblemError
-from fembvp.base.paths import check_path, guess_encoding, read_unzipped
+from fembvp.base.paths import check_path, read_unzipped
 from fembvp.files.abaqus import read_abaqus
 from fembvp.files.build import build_mesh
 from fembvp.files.dolfin import read_dolfin
@@ -18,8 +18,8 @@ from fembvp.files.freefem import read_freefem
 from fembvp.files.gmsh import read_gmsh
 from fembvp.files.medit import read_binary_medit, read_medit
 from fembvp.files.netgen import read_netgen
-from fembvp.files.parsing import MAX_BYTES, plain_name
 from fembvp.files.record import FormatError, Record
+from fembvp.files.sources import MAX_BYTES, decode_head, plain_name
 from fembvp.files.su2 import read_su2
 from fembvp.files.through_meshio import read_through_meshio
 from fembvp.files.triangle import read_triangle
@@ -30,13 +30,12 @@ from fembvp.files.xdmf import read_xdmf
 from fembvp.mesh.mesh import Mesh
 
 Reader = Callable[[bytes, Path], Record]
-HEAD_BYTES = 100_000  # enough to reach past the comments that a file may begin with
 
 # A format's name, a pattern that the start of its files matches, and its reader. Several programs
 # share the suffixes .msh, .mesh, .xml and .inp, so the content decides.
 BY_CONTENT: list[tuple[str, str, Reader]] = [
     ("Gmsh", r"^\s*\$(MeshFormat|NOD)\s*$", read_gmsh),
-    ("VTK", r"\A\s*# *vtk DataFile", read_legacy_vtk),
+    ("VTK", r"\A\s*#\s*vtk\sDataFile", read_legacy_vtk),
     ("VTK XML", r"<VTKFile\b", read_xml_vtk),
     ("XDMF", r"<Xdmf\b", read_xdmf),
     ("DOLFIN XML", r"<dolfin\b", read_dolfin),
@@ -121,9 +120,7 @@ def _read_record(read: Reader, raw: bytes, path: Path) -> Record:
 
 def _identify(raw: bytes, path: Path) -> tuple[str, Reader]:
     """Return the name of the file's format, and its reader."""
-    start = raw[:HEAD_BYTES]
-    head = start.decode(guess_encoding(start), errors="replace").replace("\r", "\n")
-    head = re.sub(r"\s*\n", "\n", head.lstrip("\ufeff"))
+    head = decode_head(raw)
     suffix = plain_name(path).suffix.lower()
 
     def has(pattern: str) -> bool:

@@ -13,8 +13,9 @@ from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.base.paths import decode_text
 from fembvp.files.cell_data import label_blocks, names_from_fields, point_markers
-from fembvp.files.parsing import CUT_OFF, require, temporary_copy, without_comments
+from fembvp.files.parsing import CUT_OFF, without_comments
 from fembvp.files.record import Block, FormatError, Label, Record, add_rows, group_rows
+from fembvp.files.sources import decode_head, require, temporary_copy
 
 # By the start of meshio's name for a cell type.
 SHAPES = {"vertex": "point", "line": "line", "triangle": "triangle", "quad": "quadrilateral"}
@@ -70,7 +71,7 @@ def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
     if file_format in HDF5_FORMATS:
         require("h5py", path)
     text = ""
-    if file_format in TEXT_FORMATS or (file_format == "stl" and b"outer loop" in raw):
+    if file_format in TEXT_FORMATS or _is_text_form(raw, file_format):
         text = _tidy(decode_text(raw, path), file_format)
         _check_text(text, file_format, path)
         raw = text.encode()
@@ -87,6 +88,12 @@ def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
         if (file_format, cells.type) == ("permas", "triangle6"):  # its nodes go round the cell
             cells.data = cells.data[:, [0, 2, 4, 1, 3, 5]]
     return _record(mesh, text if file_format == "obj" else "")
+
+
+def _is_text_form(raw: bytes, file_format: str) -> bool:
+    """STL and PLY are either text or binary."""
+    mark = {"stl": r"outer\sloop", "ply": r"format\sascii"}.get(file_format)
+    return mark is not None and re.search(mark, decode_head(raw)) is not None
 
 
 def _call_quietly(read: Any, source: Any, file_format: str) -> Any:

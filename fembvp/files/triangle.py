@@ -10,8 +10,6 @@ from fembvp.base.paths import decode_text
 from fembvp.files.parsing import (
     CUT_OFF,
     first_columns,
-    plain_name,
-    read_companion,
     read_numbers,
     read_rows,
     whole,
@@ -27,6 +25,7 @@ from fembvp.files.record import (
     renumber,
     unusable,
 )
+from fembvp.files.sources import plain_name, read_companion
 
 
 def read_triangle(raw: bytes, path: Path) -> Record:

@@ -15,16 +15,9 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.paths import read_unzipped
-from fembvp.files.parsing import (
-    CUT_OFF,
-    MAX_BYTES,
-    Stream,
-    parse_xml,
-    read_numbers,
-    split_by_width,
-    whole,
-)
+from fembvp.files.parsing import CUT_OFF, Stream, read_numbers, split_by_width, whole
 from fembvp.files.record import FormatError, Record, join, merge_points
+from fembvp.files.sources import MAX_BYTES, parse_xml
 from fembvp.files.vtk_cells import POLYDATA_TYPES, STRUCTURED, vtk_record
 
 INFLATERS: dict[str, Any] = {

@@ -14,8 +14,9 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.paths import read_bytes
 from fembvp.files.cell_data import Names, label_blocks, point_markers
-from fembvp.files.parsing import MAX_BYTES, parse_xml, read_numbers, require, split_records, whole
+from fembvp.files.parsing import read_numbers, split_records, whole
 from fembvp.files.record import Block, FormatError, Record, join, merge_points, unusable
+from fembvp.files.sources import MAX_BYTES, parse_xml, require
 
 # For each topology that can be used: its code in a mixed list, its shape, its number of nodes.
 TOPOLOGIES = {
@@ -37,6 +38,8 @@ COUNTED_CODES = (1, 2, 3)  # in a mixed list, these are followed by their number
 def read_xdmf(raw: bytes, path: Path) -> Record:
     """Attributes of whole numbers on the cells become labels."""
     root = parse_xml(raw, path)
+    if (include := root.find(".//include[@href]")) is not None:
+        raise FormatError(f"it includes {include.get('href')!r}. Give the file that has the mesh")
     records: list[Record] = []
     for grid in _grids(root):
         topology, geometry = _find(grid, "Topology", root), _find(grid, "Geometry", root)
@@ -138,7 +141,7 @@ def _read_item(item: Element | None, root: Element, path: Path) -> Array:
         target = (item.text or "") if item.get("Reference") == "XML" else item.attrib["Reference"]
         item = root.find(target.strip().replace("/Xdmf", ".", 1))
     if item is None:
-        raise FormatError("a DataItem is missing, or is included from another file")
+        raise FormatError("a DataItem is missing")
     if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
         raise FormatError(f"it has a DataItem of type {kind}. Save it with plain arrays")
     number_type = item.get("NumberType", item.get("DataType", "Float")).lower()
