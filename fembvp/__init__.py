@@ -11,6 +11,7 @@ space, assembly, linear, solvers, adaptive, measures, plots, files, report.
 """
 
 from fembvp.adaptive.solver import solve_adaptive
+from fembvp.adaptive.transient import solve_transient
 from fembvp.assembly.forms import assemble_matrix, assemble_vector
 from fembvp.assembly.system import assemble_system
 from fembvp.base.exceptions import (
@@ -68,6 +69,7 @@ __all__ = [
     "refine",
     "solve",
     "solve_adaptive",
+    "solve_transient",
     "triangle_mesh",
     "write_report",
     "write_solution",

@@ -92,7 +92,7 @@ def fixed_values(equations: Equations, t: float) -> Array:
     return fix_nodes(equations.space, equations.form.parts, {"t": t}).values
 
 
-def linearise(equations: Equations, values: Array, t: float, size: float) -> Matrices:
+def linearise(equations: Equations, values: Array, t: float) -> Matrices:
     """Return M and J at this state. J leaves out the change of m with u, which only slows Newton."""
     form = equations.form
     total = new_matrix(form.space)
@@ -100,7 +100,7 @@ def linearise(equations: Equations, values: Array, t: float, size: float) -> Mat
         state = state_on(form.space, values, cells, form.rule, place, t) if m.takes else {}
         add_symmetric(total, cells, mass_blocks(total, cells, m.at(state) * place.volume, form.rule))
     mass = finish(total, form.sign)
-    steady = equations.system or jacobian(form, values, t, size)
+    steady = equations.system or jacobian(form, values, t)
     return Matrices(mass, steady.matrix, mass.to_csr(), steady.matrix.to_csr(), steady.definite)
 
 

@@ -1,0 +1,61 @@
+"""u at one instant, as an ordinary solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fembvp.assembly.semidiscrete import Equations, fixed_values, storage
+from fembvp.assembly.system import System
+from fembvp.assembly.weak_form import CellTerms, Datum
+from fembvp.base.arrays import Array
+from fembvp.problem.dependence import at_time
+from fembvp.solution.solution import Solution
+from fembvp.solvers.fluxes import facet_fluxes
+from fembvp.solvers.frozen import frozen_system, with_reactions
+from fembvp.solvers.stepping.schedule import Interval
+from fembvp.solvers.stepping.shifted import prepare_shifts
+from fembvp.solvers.stepping.stepper import Stepper, current_matrices
+
+INSTANT = 1e-7  # of the first interval: near √ε, as for any forward difference
+LEAST_DIFFUSION = 1e-200
+
+
+def snapshot(equations: Equations, values: Array, rate: Array, t: float) -> Solution:
+    """Return u with its fluxes. These balance the sources and ∫ m ∂u/∂t, where ``rate`` is ∂u/∂t."""
+    system = _system_at(equations, values, t)
+    stored = storage(equations, values, rate, t)
+    answer = with_reactions(replace(system, load=system.load - stored), values)
+    fluxes = facet_fluxes(system, answer, equations.form.sign * stored)
+    return Solution(at_time(equations.form.problem, t), equations.space, values, fluxes)
+
+
+def first_snapshot(stepper: Stepper, interval: Interval) -> Solution:
+    """Return the initial state. Its ∂u/∂t is that of a backward Euler step, an instant long."""
+    t, instant = interval.earliest, INSTANT * (interval.end - interval.start)
+    equations, values = stepper.equations, stepper.values
+    rate = np.zeros(len(values))
+    if equations.fixed.nodes.size or equations.form.side_terms:
+        change = fixed_values(equations, t + instant) - fixed_values(equations, t)
+        rate[equations.fixed.nodes] = change / instant
+        matrices, system = current_matrices(stepper, values, t), _system_at(equations, values, t)
+        imbalance = matrices.mass_csr @ rate + system.matrix.times(values) - system.load
+        solve = prepare_shifts(equations, matrices, [1 / instant], None).solvers[0]
+        rate -= solve(imbalance) / instant
+    return snapshot(equations, values, rate, t)
+
+
+def _system_at(equations: Equations, values: Array, t: float) -> System:
+    """Return the linear steady problem with the data of this instant."""
+    form = equations.form
+    if equations.system is not None and not equations.loads_vary:
+        return equations.system
+    cell_terms = [_with_some_diffusion(terms, form.sign) for terms in form.cell_terms]
+    return frozen_system(replace(form, cell_terms=cell_terms), values, t)
+
+
+def _with_some_diffusion(terms: CellTerms, sign: float) -> CellTerms:
+    """A steady problem is refused where c vanishes, but c(u) or c(t) may do so at an instant."""
+    c = terms.c
+    return terms._replace(
+        c=Datum(c.takes, lambda state: sign * np.maximum(sign * c.at(state), LEAST_DIFFUSION))
+    )
