@@ -30,6 +30,7 @@ from fembvp.measures.study import convergence
 from fembvp.mesh.mesh import refine
 from fembvp.mesh.selection import on_line
 from fembvp.plots.plot import plot
+from fembvp.plots.transient import animate
 from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
 from fembvp.problem.equation import Problem
 from fembvp.report.summary import write_report
@@ -51,6 +52,7 @@ __all__ = [
     "Robin",
     "Slope",
     "ToleranceError",
+    "animate",
     "assemble_matrix",
     "assemble_system",
     "assemble_vector",

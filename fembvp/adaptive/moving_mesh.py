@@ -1,4 +1,4 @@
-"""A 1D mesh that follows the solution through time: cut where u is rough, joined where it is not."""
+"""A 1D mesh that follows u through time: cut where u is rough, joined where it is not."""
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def _spare_points(states: list[Solution], allowed: Array, kept: Array) -> Array:
 
 
 def _shortest_first(candidates: Array, points: Array) -> Array:
-    """Thin out the candidates until no two are neighbours, favouring those between short elements."""
+    """Thin out the candidates until no two are neighbours. Short elements are joined first."""
     chosen: set[int] = set()
     for index in candidates[np.argsort(points[candidates + 1] - points[candidates - 1])].tolist():
         if index - 1 not in chosen and index + 1 not in chosen:

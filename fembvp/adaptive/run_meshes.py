@@ -39,7 +39,7 @@ def meshes_for(plan: Plan, mesh: Mesh, instants: list[float], values: Array) -> 
     start = survey_initial(plan.initial, data, accuracy)
     if 2 * len(start.points) > MAX_ELEMENTS:
         raise ToleranceError(
-            f"The data and the initial state alone need {len(start.points) - 1:,} elements, and the "
+            f"The data and the start alone need {len(start.points) - 1:,} elements, and the "
             f"limit is {MAX_ELEMENTS // 2:,}. Smooth them, or give a mesh as the domain."
         )
     return Meshes(data, start)
@@ -65,11 +65,13 @@ def remesher(meshes: Meshes, number: int) -> Remesh:
 def _kept_points(meshes: Meshes, number: int) -> Array:
     """At a singularity the error comes from quadrature, which u does not show. So it is graded."""
     points, breaks, singular, _ = meshes.data
-    return bisect_towards(points, singular, breaks, SINGULAR_HALVINGS * number * bool(singular.size))
+    return bisect_towards(
+        points, singular, breaks, SINGULAR_HALVINGS * number * bool(singular.size)
+    )
 
 
 def resolved_start(plan: Plan, meshes: Meshes) -> Solution:
-    """Return the initial state for the first snapshot. A jump becomes a thin ramp, which cannot ring."""
+    """Return the initial state for the first snapshot. A jump is shown as a thin ramp."""
     points = meshes.start.points
     points = split(points, can_split(points, meshes.start.breaks))
     at_breaks = points.searchsorted(np.setdiff1d(meshes.start.breaks, meshes.data.singular))
@@ -86,10 +88,12 @@ def resolved_start(plan: Plan, meshes: Meshes) -> Solution:
     return Solution(plan.problem, space, values, NO_FLUXES)
 
 
-def hidden_error(meshes: Meshes, snapshots: list[Solution], difference: float, size: float) -> float:
+def hidden_error(
+    meshes: Meshes, snapshots: list[Solution], difference: float, size: float
+) -> float:
     """Return the error that the ``difference`` of two runs may not show.
 
-    Where an element is too short to cut, or the data are singular, the runs converge slowly at best.
+    Where an element is too short to cut, or the data are singular, the runs converge slowly.
     """
     slow = difference if meshes.data.singular.size else 0.0
     for u in snapshots:

@@ -27,7 +27,7 @@ MAX_VALUES = 100_000_000  # in the snapshots of one run; two runs are held, in 1
 
 
 class StoppedError(ConvergenceError):
-    """The time stepping failed at ``time``; ``solution`` has the snapshots before. Not a public name."""
+    """The steps failed at ``time``; ``solution`` has the snapshots before. Not a public name."""
 
     def __init__(self, message: str, time: float = np.nan, solution: Any = None) -> None:
         super().__init__(message)
@@ -59,7 +59,7 @@ def check_storage(count: int, unknowns: int) -> None:
 def run_until_agreed(
     plan: Plan, meshes: Meshes | None, first: Solution, times: Array, tol: float
 ) -> TransientSolution:
-    """Return a result within ``tol``, or raise. Without ``meshes``, the space of ``first`` stays."""
+    """Return a result within ``tol``, or raise. With no ``meshes``, the first space stays."""
     looser = _run(plan, meshes, first, times, 0)
     best = _result(plan, times, looser.snapshots, np.inf)
     cause = "Tighter steps no longer help: u may be unstable or singular, or the data noisy."

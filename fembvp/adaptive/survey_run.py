@@ -28,7 +28,9 @@ from fembvp.solvers.stepping.stepper import Stepper, current_matrices
 MOST_CANDIDATES = 200
 MOST_TIMES = 8  # for each datum
 INDEPENDENT = 1e-6  # of a datum's largest profile: less than this adds no new feature
-GENERIC = np.array([0.118, 0.382, 0.618, 0.854])  # fractions at which no data are likely to be special
+GENERIC = np.array(
+    [0.118, 0.382, 0.618, 0.854]
+)  # fractions at which no data are likely to be special
 SHORT_TIME = 1e-3  # of the run
 
 

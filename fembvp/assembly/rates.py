@@ -1,4 +1,4 @@
-"""How fast things happen in each cell of a time-dependent problem, and whether time runs forward."""
+"""How fast things happen in each cell, and whether time runs forward."""
 
 from typing import Any, NamedTuple
 
@@ -58,9 +58,10 @@ def _check_sign(name: str, datum: Datum, values: Any, x: Array, t: float, sign: 
     if datum.takes & UNKNOWN and values.mean(axis=0).min() >= -OVERSHOOT * values.max():
         return
     point, cell = np.unravel_index(values.argmin(), values.shape)
-    other = "the mass is " + ("positive" if sign > 0 else "negative")
+    other = "elsewhere it" if name == "mass" else "the mass"
+    other += " is positive" if sign > 0 else " is negative"
     raise IllPosedError(
-        f"The {name} is {sign * values.min():g} at {format_point(x[:, point, cell])} and t = {t:g}, "
-        f"while {other}{' elsewhere' * (name == 'mass')}. That makes time run backward, which has "
-        "no stable solution. Keep the diffusion and the mass positive."
+        f"The {name} is {sign * values.min():g} at {format_point(x[:, point, cell])} and "
+        f"t = {t:g}, while {other}. That makes time run backward, which has no stable solution. "
+        "Keep the diffusion and the mass positive."
     )

@@ -1,4 +1,4 @@
-"""The method of lines. Discrete in space, the problem is a system of ordinary differential equations
+"""The method of lines. Discrete in space, the problem is a system of differential equations in t,
 
     F(t, u, u') = M u' + R(u, t) = 0,      M_ij = ∫ m φ_i φ_j,
 
@@ -63,7 +63,9 @@ def discretise(
     """Set up the equations. ``values`` is u at the time t."""
     form = weak_form(problem, space, order)
     space, mesh = form.space, space.mesh
-    masses = [datum(problem.mass, "mass", each.place.x, mesh, each.cells) for each in form.cell_terms]
+    masses = [
+        datum(problem.mass, "mass", each.place.x, mesh, each.cells) for each in form.cell_terms
+    ]
     first = form.cell_terms[0]
     mass = masses[0].at(state_on(space, values, first.cells, form.rule, first.place, t))
     form = replace(form, sign=-1.0 if np.max(mass) <= 0 and np.min(mass) < 0 else 1.0)
@@ -93,12 +95,14 @@ def fixed_values(equations: Equations, t: float) -> Array:
 
 
 def linearise(equations: Equations, values: Array, t: float) -> Matrices:
-    """Return M and J at this state. J leaves out the change of m with u, which only slows Newton."""
+    """Return M and J at this state. J leaves out ∂m/∂u, which only slows Newton's method."""
     form = equations.form
     total = new_matrix(form.space)
     for (cells, place, *_), m in zip(form.cell_terms, equations.masses, strict=True):
         state = state_on(form.space, values, cells, form.rule, place, t) if m.takes else {}
-        add_symmetric(total, cells, mass_blocks(total, cells, m.at(state) * place.volume, form.rule))
+        add_symmetric(
+            total, cells, mass_blocks(total, cells, m.at(state) * place.volume, form.rule)
+        )
     mass = finish(total, form.sign)
     steady = equations.system or jacobian(form, values, t)
     return Matrices(mass, steady.matrix, mass.to_csr(), steady.matrix.to_csr(), steady.definite)

@@ -10,13 +10,17 @@ from fembvp.plots.convergence import draw_errors
 from fembvp.plots.meshes import draw_element_sizes, draw_triangles
 from fembvp.plots.solutions import draw_contours, draw_curve
 from fembvp.plots.style import line_style  # noqa: F401
+from fembvp.plots.transient import draw_history
 from fembvp.solution.solution import Solution
+from fembvp.solution.transient import TransientSolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot(thing: Mesh | Solution | ConvergenceTable, ax: "Axes | None" = None) -> "Axes":
+def plot(
+    thing: Mesh | Solution | TransientSolution | ConvergenceTable, ax: "Axes | None" = None
+) -> "Axes":
     """Draw a mesh, a solution or a convergence table on ``ax``, or in a new figure.
 
     Return the axes. Nothing is shown or saved: call ``pyplot.show()`` or ``ax.figure.savefig``.
@@ -51,6 +55,8 @@ def _choose_drawing(thing: Any) -> Callable[[Any, "Axes"], None]:
         return draw_element_sizes if thing.dimension == 1 else draw_triangles
     if isinstance(thing, Solution):
         return draw_curve if thing.mesh.dimension == 1 else draw_contours
+    if isinstance(thing, TransientSolution):
+        return draw_history
     if isinstance(thing, ConvergenceTable):
         return draw_errors
     raise ProblemError(f"Cannot plot {thing!r:.60}: give a mesh, solution or convergence table.")

@@ -99,7 +99,9 @@ def _restart(run: Run, interval: Interval) -> None:
     while True:
         values = with_fixed_values(run.stepper, interval.earliest)
         run.size = max(run.size, largest(values))
-        run.rates = local_rates(run.stepper.equations, run.stepper.values, interval.earliest, run.size)
+        run.rates = local_rates(
+            run.stepper.equations, run.stepper.values, interval.earliest, run.size
+        )
         if not _remeshed(run, interval, values, 0.0):
             return
 
@@ -207,7 +209,7 @@ def _progress(run: Run) -> str:
 
 
 def _check_progress(run: Run, elapsed: float) -> None:
-    """Raise ConvergenceError if u overflows, or the steps have become too short to move the time."""
+    """Raise ConvergenceError if u overflows, or the steps are too short to move the time."""
     if run.next_length > SHORTEST_STEP * elapsed and run.size < OVERFLOW:
         return
     size = largest(run.stepper.values)

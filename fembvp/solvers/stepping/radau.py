@@ -1,11 +1,11 @@
 """One step of the Radau IIA method, after Hairer and Wanner, *Solving ODEs II*, section IV.8.
 
 Over a step of length h, u is the polynomial of degree s that starts from u₀ and satisfies
-F(t, u, u') = 0 at the s Radau points, the last of which is the end of the step. The method has order
-2s − 1 and is L-stable: what is too fast for the step is damped, and does not ring.
+F(t, u, u') = 0 at the s Radau points, the last of which is the end of the step. The method has
+order 2s − 1 and is L-stable: what is too fast for the step is damped, and does not ring.
 
-Let Z[node, stage] be the changes in u at those points. Then u' = Z D / h, where D differentiates the
-polynomial, and Newton's method solves M ΔZ D / h + J ΔZ = −F. With D = V Λ V⁻¹ this falls apart:
+Let Z[node, stage] be the changes in u at those points. Then u' = Z D / h, where D differentiates
+the polynomial, and Newton's method solves M ΔZ D / h + J ΔZ = −F. With D = V Λ V⁻¹ this falls apart:
 
     (λ_k M / h + J) W_k = −(F V)_k,      ΔZ = W V⁻¹.
 
@@ -63,7 +63,9 @@ def radau_method(stages: int) -> Method:
     kept = np.argsort(eigenvalues.imag)[stages // 2 :]
     doubled = np.where(eigenvalues[kept].imag > 0, 2, 1)
     from_modes = doubled[:, None] * np.linalg.inv(vectors)[kept]
-    return Method(points, slopes[:, 1:], slopes[:, 0], eigenvalues[kept], vectors[:, kept], from_modes)
+    return Method(
+        points, slopes[:, 1:], slopes[:, 0], eigenvalues[kept], vectors[:, kept], from_modes
+    )
 
 
 def solve_stages(

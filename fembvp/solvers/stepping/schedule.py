@@ -35,7 +35,7 @@ class Interval(NamedTuple):
 
 
 def schedule(times: Array, signals: list[Signal], accuracy: float) -> list[Interval]:
-    """Cut the run into intervals that end at the requested times, and hide no change in the data."""
+    """Cut the run at the requested times, and so that no interval hides a change in the data."""
     margin = min(MARGIN_ULPS * np.spacing(abs(times).max()), np.diff(times).min() / 4)
     grid = np.linspace(times[0] + margin, times[-1], SAMPLES + 1)
     stops: list[float] = []

@@ -26,7 +26,7 @@ Watch = Callable[[float], Array]  # t -> a datum at its points
 
 def watch_data(problem: Problem, space: FunctionSpace, values: Array) -> list[Watch]:
     """Return a watch for each datum that takes t. ``values`` is the initial state."""
-    watches = []
+    watches: list[Watch] = []
     for data, name, cells, rule, place, component in _data_with_places(problem, space):
         tied = datum(data, name, place.x, space.mesh, cells, component)
         states: list[dict[str, Array]] = [{}]

@@ -21,7 +21,7 @@ LEAST_DIFFUSION = 1e-200
 
 
 def snapshot(equations: Equations, values: Array, rate: Array, t: float) -> Solution:
-    """Return u with its fluxes. These balance the sources and ∫ m ∂u/∂t, where ``rate`` is ∂u/∂t."""
+    """Return u with fluxes that balance the sources and ∫ m ∂u/∂t. ``rate`` is ∂u/∂t."""
     system = _system_at(equations, values, t)
     stored = storage(equations, values, rate, t)
     answer = with_reactions(replace(system, load=system.load - stored), values)

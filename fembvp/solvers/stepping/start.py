@@ -39,14 +39,18 @@ def check_initial(initial: Any, mesh: Mesh, t: float) -> Any:
         )
     further = check_signature(initial, "initial", mesh.dimension, transient=True)
     if set(further) - {"t"}:
-        raise ProblemError(f"initial takes {', '.join(further)}: give a function of the coordinates.")
+        raise ProblemError(
+            f"initial takes {', '.join(further)}: give a function of the coordinates."
+        )
     return (lambda *x: initial(*x, t=t)) if further else initial
 
 
 def _check_cover(known: Mesh, mesh: Mesh) -> None:
     """In 2D the cells' centres are tried, since two meshes of one curved rim differ a little."""
     x = coordinates(mesh.points)
-    locate(known, x if mesh.dimension == 1 else x[:, mesh.cells].mean(axis=2), "For initial, the point")
+    locate(
+        known, x if mesh.dimension == 1 else x[:, mesh.cells].mean(axis=2), "For initial, the point"
+    )
 
 
 def initial_values(problem: Problem, initial: Any, space: FunctionSpace) -> Array:

@@ -1,4 +1,4 @@
-"""The state of a run, and one trial step from it. Matrices and factors are kept while they serve."""
+"""One trial step from the state of a run. Matrices and factors are kept while they serve."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -107,7 +107,9 @@ def _step(stepper: Stepper, times: Array, h: float, tolerance: Array) -> Step | 
     shifted = _factors(stepper, matrices, h)
 
     residual = step_residual(equations, matrices, start, times[1:])
-    stages = solve_stages(method, residual, shifted.solvers, h, guess, tolerance, stepper.contraction)
+    stages = solve_stages(
+        method, residual, shifted.solvers, h, guess, tolerance, stepper.contraction
+    )
     if stages is None:
         stepper.contraction = UNKNOWN_CONTRACTION
         return None
@@ -145,7 +147,7 @@ def _guess(stepper: Stepper, start: Array, times: Array, h: float) -> Array:
 
 def _factors(stepper: Stepper, matrices: Matrices, h: float) -> Shifted:
     if stepper.shifted is None or abs(h - stepper.factored_length) > SAME_STEP * h:
-        shifts = stepper.method.eigenvalues / h
+        shifts = list(stepper.method.eigenvalues / h)
         stepper.shifted = prepare_shifts(stepper.equations, matrices, shifts, stepper.shifted)
         stepper.factored_length = h
     return stepper.shifted
