@@ -6,7 +6,7 @@ So here each stage of continuation adapts the mesh too, to a loose tolerance.
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,13 +27,23 @@ from fembvp.solvers.nonlinear import STAGE_TOLERANCE, equations_of, search, solv
 from fembvp.solvers.starts import values_of
 from fembvp.space.space import function_space
 
-# Sizes of the Legendre tails, relative to the spread of u:
-SMOOTH = 1e-5  # above this, an element is halved before the next stage sharpens u further
-RESOLVED = 3e-3  # above this, a stage is solved again on a finer mesh
-SPURIOUS = 0.05  # above this, u is not even a good start for that
-SMOOTH_SLOPE = 1e-3  # likewise for the slope, which shows a corner that is tiny in u itself
 
-MAX_RESOLVES = 3  # in one stage; a shorter stage is then the quicker way
+class Roughness(NamedTuple):
+    """Each element's Legendre tail over the spread of u, and that tail's slope over the steepest.
+
+    Only the second shows a sharp corner that is tiny in u itself.
+    """
+
+    values: Any
+    slopes: Any
+
+
+SMOOTH = Roughness(1e-5, 1e-3)  # a rougher element is halved before the next stage sharpens u
+RESOLVED = Roughness(3e-3, 0.1)  # if any is rougher, the stage is solved again on a finer mesh
+SPURIOUS = 0.2  # so rough a u is not even a good start for that
+
+FIRST_HALVINGS = 3  # of the domain: a solve on eight elements costs no more than on one
+MAX_SOLVES = 5  # in one stage
 MAX_GUESS_HALVINGS = 40
 GOLDEN_SECTION = 0.382  # a fraction at which no data are likely to be special
 MAX_ELEMENTS = 500  # that a rough solution may add to the mesh
@@ -42,6 +52,8 @@ MAX_ELEMENTS = 500  # that a rough solution may add to the mesh
 def first_solution(task: Task, points: Array, breaks: Array, degree: int, guess: Any) -> Solution:
     """Find the solution by Newton's method or by continuation, or raise ConvergenceError."""
     most_points = len(points) + MAX_ELEMENTS
+    for _ in range(FIRST_HALVINGS):
+        points = split(points, np.diff(points) > 1.01 * np.ptp(points) / 2**FIRST_HALVINGS)
     if callable(guess):
         points = _follow_guess(task.problem, guess, points, breaks, degree, most_points)
     latest = _equations(task, points, degree)
@@ -52,24 +64,30 @@ def first_solution(task: Task, points: Array, breaks: Array, degree: int, guess:
             latest = _equations(task, points, degree)
         return latest
 
-    def refined(u: Solution, roughness: Array) -> Array:
-        points = u.mesh.points
-        marked = (roughness > SMOOTH) | (_slope_roughness(u) > SMOOTH_SLOPE)
+    def refined(points: Array, roughness: Roughness) -> Array:
+        marked = (roughness.values > SMOOTH.values) | (roughness.slopes > SMOOTH.slopes)
         marked &= can_split(points, breaks)
         return split(points, marked) if len(points) < most_points else points
 
     def stage(start: Solution, added: float) -> Converged:
-        points = refined(start, _roughness(start))
-        for _ in range(MAX_RESOLVES + 1):
+        points, corrections = refined(start.mesh.points, _roughness(start)), []
+        for _ in range(MAX_SOLVES):
             equations = equations_on(points)
             values = interpolate(start, equations.form.space)
             found = solve_stage(equations, values, added, STAGE_TOLERANCE)
+            corrections += found.corrections
             roughness = _roughness(found.u)
-            if roughness.max() <= RESOLVED:
-                return found
-            points = refined(found.u, roughness)
-            start = found.u if roughness.max() <= SPURIOUS else start
-        raise NewtonError("u is too steep for the mesh")
+            worst = Roughness(roughness.values.max(), roughness.slopes.max())
+            if worst.values <= RESOLVED.values and worst.slopes <= RESOLVED.slopes:
+                break
+            if worst.values <= SPURIOUS:
+                start = found.u
+            elif guess is None:  # a shorter stage is quicker; but a guess must keep its branch
+                break
+            points = refined(points, roughness)
+        if worst.values > RESOLVED.values:  # at a singularity the slope is never resolved
+            raise NewtonError("u is too steep for the mesh")
+        return found._replace(corrections=corrections)
 
     return search(stage, latest, guess, "give more points as the domain").u
 
@@ -114,21 +132,17 @@ def _follow_guess(
     """Refine the mesh until it resolves the guess. That takes no solve."""
     for _ in range(MAX_GUESS_HALVINGS):
         space = function_space(mesh_of(points), degree)
-        roughness = _roughness(Solution(problem, space, values_of(guess, space), NO_FLUXES))
-        finer = bisect_worst(points, np.where(roughness > RESOLVED / 10, roughness, 0), breaks)
+        roughness = _roughness(Solution(problem, space, values_of(guess, space), NO_FLUXES)).values
+        finer = bisect_worst(points, roughness * (roughness > RESOLVED.values / 10), breaks)
         if not len(points) < len(finer) <= most_points:
             break
         points = finer
     return points
 
 
-def _slope_roughness(u: Solution) -> Array:
-    """Return the slope that each element's tail adds, relative to the steepest element's."""
-    sizes = np.diff(u.mesh.points)
-    steepest = (np.ptp(u.values[u.space.connectivity.T], axis=0) / sizes).max()
-    least_slope = spread(u.values) / sizes.sum()
-    return tails(u) * largest(u.values) * u.degree / sizes / (max(steepest, least_slope) or 1.0)
-
-
-def _roughness(u: Solution) -> Array:
-    return tails(u) * (largest(u.values) / (spread(u.values) or 1.0))
+def _roughness(u: Solution) -> Roughness:
+    sizes, variation = np.diff(u.mesh.points), spread(u.values) or 1.0
+    tail = tails(u) * largest(u.values)
+    rises = np.ptp(u.values[u.space.connectivity.T], axis=0)
+    steepest = max((rises / sizes).max(), variation / sizes.sum())
+    return Roughness(tail / variation, tail * u.degree / sizes / steepest)

@@ -13,8 +13,9 @@ from fembvp.solvers.newton import Converged, NewtonError
 
 FIRST_FACTOR = 4.0  # by which a stage lowers the diffusion
 LEAST_FACTOR = 1.01  # a path that needs shorter stages is at a fold
-LAST_FACTOR = 1e6  # if such stages are easy, the addition no longer matters
-EASY_STEPS = 3  # of Newton's method; after so few, the next stage is longer
+LAST_FACTOR = 1e4  # if such stages are easy, the addition no longer matters
+EASY_STEPS = 2  # of Newton's method; after so few, the next stage is longer
+GROWTH = 1.25  # of the logarithm of the factor, after such a stage
 MAX_STAGES = 150
 RAISES = 3  # times that the first diffusion is raised a hundredfold, if it is not enough
 
@@ -41,7 +42,7 @@ def continuation(stage: Stage, start: Solution, added: float) -> Converged:
             return reached
         added = target
         if len(reached.corrections) <= EASY_STEPS:
-            factor **= 2 if len(reached.corrections) == 1 else 1.3
+            factor **= GROWTH
     raise NewtonError(f"{MAX_STAGES} stages were not enough. {_progress(reached, own, added)}")
 
 
