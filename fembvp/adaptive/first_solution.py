@@ -43,7 +43,7 @@ RESOLVED = Roughness(3e-3, 0.1)  # if any is rougher, the stage is solved again 
 SPURIOUS = 0.2  # so rough a u is not even a good start for that
 
 FIRST_HALVINGS = 3  # of the domain: a solve on eight elements costs no more than on one
-MAX_SOLVES = 5  # in one stage
+MAX_SOLVES = 15  # in one stage
 MAX_GUESS_HALVINGS = 40
 GOLDEN_SECTION = 0.382  # a fraction at which no data are likely to be special
 MAX_ELEMENTS = 500  # that a rough solution may add to the mesh

@@ -64,7 +64,7 @@ def _first_stage(stage: Stage, start: Solution, added: float) -> tuple[Converged
 def _progress(reached: Converged, own: float, added: float) -> str:
     values = reached.u.values
     level = f"{added:.3g} more diffusion"
-    if own > added / 100:
+    if own > added / LAST_FACTOR:
         level = (
             f"{(own + added) / own:.3g} times the diffusion (as if the other terms had "
             f"{own / (own + added):.1%} of their size)"

@@ -21,12 +21,15 @@ from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import UndefinedError
 from fembvp.linear.solvers import LinearSolver, prepare
 from fembvp.solution.solution import NO_FLUXES, Solution
+from fembvp.solvers.poles import crosses_pole
 
 MAX_STEPS = 60  # down a steep exponential, each step gains only a factor of e
 LEAST_DAMPING = 1e-3  # if so short a step is needed, continuation is quicker
 NOISE = 1e-7  # a correction this small that will not shrink is round-off, or noise in the data
 VANISHED = 1e-14  # of its first size: u is converging to 0, which no relative test would show
 LEAST_SPREAD = 1e-4  # of max |u|; a smaller variation of u is measured against this
+SHORT_STEP = 1e-5  # of max |u|; so short a step is not searched for a pole
+DATA_ROUND_OFF = 1e-15  # relative, in the values of the user's functions
 STEP_ACCURACY = 1e-5  # of the linear solves that give a Newton step
 TEST_ACCURACY = 1e-2  # of those that only test one
 
@@ -51,7 +54,7 @@ class Converged(NamedTuple):
     """What Newton's method found."""
 
     u: Solution  # without fluxes
-    error: float  # that of the iteration, relative to max |u|
+    error: float  # that of the iteration and of round-off, relative to max |u|
     corrections: list[float]  # the size of each step's
     bounds: Bounds  # of the last Jacobian's coefficients
 
@@ -82,34 +85,36 @@ def _iterate(equations: Equations, values: Array, tolerance: float) -> Converged
     current, solver, damping = checked_residual(form, values), None, 1.0
     corrections: list[float] = []
 
-    def converged(values: Array, error: float, bounds: Bounds) -> Converged:
+    def converged(values: Array, error: float) -> Converged:
         values[equations.fixed.nodes] = equations.fixed.values
+        if error and not tangent.definite and tolerance < NOISE:
+            error += _round_off(tangent, correct, values, current)
         u = Solution(form.problem, form.space, values, NO_FLUXES)
-        return Converged(u, error / (largest(values) or 1.0), corrections, bounds)
+        return Converged(u, error / (largest(values) or 1.0), corrections, tangent.bounds)
 
     for _ in range(MAX_STEPS):
         tangent = jacobian(form, values, size=size_of(equations, values, current))
         if _is_exact(equations, values, current):
-            return converged(values.copy(), 0.0, tangent.bounds)
+            return converged(values.copy(), 0.0)
         correct, solver = _corrector(equations, tangent, solver)
         correction = correct(values, current, STEP_ACCURACY)
         corrections.append(size := largest(correction))
         if size <= tolerance * spread(values) / 10:
-            return converged(values + correction, size, tangent.bounds)
+            return converged(values + correction, size)
 
         is_noise = size <= NOISE * largest(values)
         try:
             step = _damped_step(form, correct, values, correction, damping, is_noise)
         except NewtonError:
             if is_noise:
-                return converged(values.copy(), size, tangent.bounds)
+                return converged(values.copy(), size)
             raise
         values, current, damping = step.values, step.residual, min(4 * step.damping, 1.0)
 
         # After one more correction, the error is about twice the contraction times its size.
         error = largest(step.next_correction) * min(10 * step.contraction + TEST_ACCURACY, 2)
         if step.damping == 1 and error <= tolerance * spread(values):
-            return converged(values + step.next_correction, error, tangent.bounds)
+            return converged(values + step.next_correction, error)
         if largest(values) <= VANISHED * first_size:
             values, first_size = np.zeros_like(values), 0.0
             current = checked_residual(form, values)
@@ -126,11 +131,14 @@ def _damped_step(
 ) -> Step:
     """Shorten the step until the data are defined at its end and the next correction is less."""
     length = np.linalg.norm(correction / (unit := largest(correction)))
+    is_long = unit > SHORT_STEP * largest(values)
     cause = "the corrections do not shrink"
     while damping >= LEAST_DAMPING:
         trial = values + damping * correction
         try:
             at_trial = checked_residual(form, trial)
+            if is_long and crosses_pole(form, values, damping * correction):
+                raise UndefinedError("the data have a pole")
             following = correct(trial, at_trial, TEST_ACCURACY)
         except (UndefinedError, LinAlgError) as error:
             cause, shorter = str(error).partition(". It must")[0], damping / 2
@@ -146,6 +154,16 @@ def _damped_step(
             break
         damping = shorter
     raise NewtonError(cause)
+
+
+def _round_off(tangent: Jacobian, correct: Corrector, values: Array, current: Residual) -> float:
+    """Return how far u moves if the data are off by their round-off, as near a fold it may.
+
+    The change has one sign, to reach smooth modes, and varies, to reach modes of any symmetry.
+    """
+    variation = 1 + np.cos(np.arange(len(values), dtype=float) ** 2)
+    change = DATA_ROUND_OFF * variation * abs(tangent.matrix.row_sums * values)
+    return largest(correct(values, current._replace(vector=change), TEST_ACCURACY))
 
 
 def checked_residual(form: WeakForm, values: Array) -> Residual:

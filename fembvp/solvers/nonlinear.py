@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+from scipy.linalg import LinAlgError
+
 from fembvp.assembly.boundary import fix_nodes, warn_of_clashes
 from fembvp.assembly.coefficients import diffusion_sign
 from fembvp.assembly.jacobian import extent_of, jacobian
@@ -72,10 +74,11 @@ def search(stage: Stage, equations: Equations, guess: Any, remedy: str) -> Conve
     def solutions(starts: Iterable[Array]) -> Iterable[Solution]:
         return (Solution(form.problem, form.space, values, NO_FLUXES) for values in starts)
 
-    guessed = [] if guess is None else list(solutions(guessed_starts(equations, guess)))
-    for start in guessed:
+    guessed = []
+    for start in solutions([] if guess is None else guessed_starts(equations, guess)):
         with suppress(NewtonError):
             return stage(start, 0.0)
+        guessed.append(start)
     for start in chain(solutions(default_starts(equations)), guessed[:1]):
         try:
             try:
@@ -86,7 +89,10 @@ def search(stage: Stage, equations: Equations, guess: Any, remedy: str) -> Conve
             return continuation(stage, start, added)
         except NewtonError as error:
             causes.append(str(error))
-    cause = next((each for each in causes if "Continuation" in each), causes[0])
+    cause = next((each for each in causes if "Continuation" in each), causes[-1])
+    if equations.mean is not None:  # loads that do not balance are the plainer cause
+        with suppress(UndefinedError, LinAlgError):
+            frozen_solution(form, start.values, equations.mean)
     raise ConvergenceError(
         f"Newton's method found no solution: {cause}. There may be none, as when a source grows "
         f"too fast with u. Check the signs and sizes of the data, pass guess=, or {remedy}."

@@ -1,6 +1,7 @@
 """Where Newton's method starts: at the user's guess, or else at a fit to the boundary values."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ ROUGH = 1e-6  # the relative accuracy of anything computed for a start
 # undefined at the base and so give no scale, anything that a choice of units could ask for.
 SCALED_AMPLITUDES = 10.0 ** np.arange(-6, 19)
 ANY_AMPLITUDES = 10.0 ** np.arange(-30, 31)
+NEARBY_AMPLITUDES = 1.25 ** np.arange(8)  # of a guess, and their reciprocals
 
 
 def check_guess(guess: Any, mesh: Mesh) -> Any:
@@ -41,11 +43,24 @@ def check_guess(guess: Any, mesh: Mesh) -> Any:
 
 
 def guessed_starts(equations: Equations, guess: Any) -> Iterator[Array]:
-    """Yield nodal values for a guess. A number is first taken as the peak of a smooth hump."""
+    """Yield nodal values for a guess, and then its shape scaled to balance the loads.
+
+    A number is first taken as the peak of a smooth hump.
+    """
+    values = values_of(guess, equations.form.space)
     if isinstance(guess, float) and equations.fixed.nodes.size:
-        base, hump = _harmonic(equations), _hump(equations)
-        yield base + (guess - base) * hump
-    yield values_of(guess, equations.form.space)
+        base = _harmonic(equations)
+        flat, values = values, base + (guess - base) * _hump(equations)
+        yield from (values, flat)
+    else:
+        yield values
+    base = _harmonic(equations)
+    shape = values - base
+    shape[equations.fixed.nodes] = 0
+    imbalance = partial(_imbalance, equations, base, shape)
+    scales = [_first_root(imbalance, NEARBY_AMPLITUDES**power) for power in (1, -1)]
+    for scale in sorted(filter(None, scales), key=lambda scale: abs(np.log(scale))):
+        yield base + scale * shape
 
 
 def values_of(guess: Any, space: FunctionSpace) -> Array:
@@ -101,21 +116,22 @@ def _solve_poisson(equations: Equations, source: float, known: Array) -> Array:
 
 def _balancing_amplitude(equations: Equations, base: Array, hump: Array) -> float | None:
     """Solve hump · R(base + A hump) = 0: Galerkin's method with one unknown. Prefer A > 0."""
-
-    def imbalance(amplitude: float) -> float:
-        try:
-            with np.errstate(all="ignore"):
-                return float(hump @ residual(equations.form, base + amplitude * hump).vector)
-        except UndefinedError:
-            return np.nan
-
     try:
         at_base = residual(equations.form, base)
         amplitudes = np.append(0, size_of(equations, base, at_base) * SCALED_AMPLITUDES)
     except UndefinedError:
         amplitudes = ANY_AMPLITUDES
+    imbalance = partial(_imbalance, equations, base, hump)
     root = _first_root(imbalance, amplitudes)
     return _first_root(imbalance, -amplitudes) if root is None else root
+
+
+def _imbalance(equations: Equations, base: Array, shape: Array, amplitude: float) -> float:
+    try:
+        with np.errstate(all="ignore"):
+            return float(shape @ residual(equations.form, base + amplitude * shape).vector)
+    except UndefinedError:
+        return np.nan
 
 
 def _first_root(function: Callable[[float], float], points: Array) -> float | None:

@@ -83,8 +83,8 @@ def _solve_by_newton(equations: Equations, guess: Any) -> Solution:
     warn_of_degenerate_boundaries(system, u)
     if found.error > NOTABLE_ERROR:
         warn(
-            f"Newton's method stalled at an error of {found.error:.0e} of the size of u. The data "
-            "may be noisy or jump with u, or the problem may be near a fold."
+            f"Newton's method fixes u only to {found.error:.0e} of its size. The data may be "
+            "noisy, or the problem near a fold, or a front may be held in place only weakly."
         )
     return u
 
