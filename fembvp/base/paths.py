@@ -30,12 +30,18 @@ def check_path(path: Any, suffixes: Collection[str] | None = None, name: str = "
 @contextmanager
 def write_whole(path: Path) -> Iterator[BinaryIO]:
     """Write to a draft beside the file, which takes its place only when it is complete."""
+    with draft_of(path) as draft, draft.open("wb") as file:
+        yield file
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """Give the name of a draft to write. It replaces the file unless there is an error."""
     target = path.resolve()  # through a link, not over it
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            yield file
+        yield draft
         draft.replace(target)
     except OSError as error:
         raise ProblemError(

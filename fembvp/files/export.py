@@ -1,30 +1,80 @@
-"""Solutions as files for other programs: CSV and VTU."""
+"""Solutions as files for other programs: CSV, and VTU or PVD for ParaView."""
 
+from contextlib import ExitStack
+from html import escape
 from os import PathLike
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from fembvp.base.arrays import Array, batches
-from fembvp.base.paths import check_path, write_whole
+from fembvp.base.paths import check_path, draft_of, write_whole
 from fembvp.files.vtu_writer import write_vtu
 from fembvp.mesh.mesh import coordinates
 from fembvp.solution.solution import Solution, check_solution
+from fembvp.solution.transient import TransientSolution
 
 
-def write_solution(path: str | PathLike[str], u: Solution) -> None:
-    """Write u by the suffix: .csv has a row for each node; .vtu keeps the degree, for ParaView."""
-    writers = {".csv": _write_csv, ".vtu": write_vtu}
-    path = check_path(path, writers)
+def write_solution(path: str | PathLike[str], u: Solution | TransientSolution) -> None:
+    """Write u by the suffix: .csv has a row for each node; .vtu keeps the degree, for ParaView.
+
+    The result of ``solve_transient`` goes to .csv, with a row for each time and node, or to .pvd:
+    heat.pvd lists the times of heat_0000.vtu, heat_0001.vtu, …, which are written beside it.
+
+    >>> import fembvp as fb, tempfile
+    >>> problem = fb.Problem(boundary=fb.Dirichlet(lambda x: 2 * x))
+    >>> u = fb.solve(problem, fb.interval_mesh(0, 1, elements=1))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_solution(Path(folder, "u.csv"), u)
+    ...     Path(folder, "u.csv").read_text().split()
+    ['x,u', '0.0,0.0', '1.0,2.0']
+    """
+    if isinstance(u, TransientSolution):
+        path = check_path(path, [".csv", ".pvd"])
+        write_history = _write_history_csv if path.suffix.lower() == ".csv" else _write_pvd
+        write_history(path, u)
+        return
+    path = check_path(path, [".csv", ".vtu"])
     check_solution(u)
+    write = _write_csv if path.suffix.lower() == ".csv" else write_vtu
     with write_whole(path) as file:
-        writers[path.suffix.lower()](file, u)
+        write(file, u)
 
 
 def _write_csv(file: BinaryIO, u: Solution) -> None:
-    names = [*"xy"[: u.mesh.dimension], "u"]
-    file.write((",".join(names) + "\n").encode())
-    _write_rows(file, np.vstack([coordinates(u.nodes), u.values]).T)
+    file.write(_titles(u).encode())
+    _write_rows(file, _node_rows(u))
+
+
+def _write_history_csv(path: Path, result: TransientSolution) -> None:
+    """The times follow one another, since each may have nodes of its own."""
+    with write_whole(path) as file:
+        file.write(f"t,{_titles(result[0])}".encode())
+        for t, u in zip(result.times, result, strict=True):
+            _write_rows(file, np.insert(_node_rows(u), 0, t, axis=1))
+
+
+def _write_pvd(path: Path, result: TransientSolution) -> None:
+    """No file is replaced until all are written, and the list is replaced last."""
+    with write_whole(path) as listing, ExitStack() as drafts:
+        listing.write(b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n')
+        listing.write(b"<Collection>\n")
+        for index, (t, u) in enumerate(zip(result.times.tolist(), result, strict=True)):
+            name = f"{path.stem}_{index:04}.vtu"
+            draft = drafts.enter_context(draft_of(path.with_name(name)))
+            with draft.open("wb") as file:
+                write_vtu(file, u)
+            listing.write(f'<DataSet timestep="{t!r}" file="{escape(name)}"/>\n'.encode())
+        listing.write(b"</Collection>\n</VTKFile>\n")
+
+
+def _titles(u: Solution) -> str:
+    return "x,u\n" if u.mesh.dimension == 1 else "x,y,u\n"
+
+
+def _node_rows(u: Solution) -> Array:
+    return np.vstack([coordinates(u.nodes), u.values]).T
 
 
 def _write_rows(file: BinaryIO, rows: Array) -> None:

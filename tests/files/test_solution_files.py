@@ -1,7 +1,8 @@
-"""Interpolating a .vtu file as VTK does gives the solution back."""
+"""CSV, VTU and PVD files give the solution back, VTU when interpolated as VTK does."""
 
 import runpy
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import meshio
 import numpy as np
@@ -49,6 +50,43 @@ def test_with_vtk_itself(dimension, degree, tmp_path, root):
         points.append(point[:dimension])
         values.append(sum(w * data.GetValue(cell.GetPointId(i)) for i, w in enumerate(weights)))
     assert_allclose(values, u(*np.transpose(points)), 0, 1e-10)
+
+
+@pytest.fixture(scope="module")
+def history():
+    """u = exp(−t) sin x."""
+    problem = fb.Problem(boundary=fb.Dirichlet(0))
+    return fb.solve_transient(problem, (0, np.pi), np.sin, [0, 0.1, 1], tol=1e-6)
+
+
+def test_a_history_as_csv(history, tmp_path):
+    fb.write_solution(tmp_path / "u.csv", history)
+    table = np.genfromtxt(tmp_path / "u.csv", delimiter=",", names=True)
+    assert np.unique(table["t"]).tolist() == [0, 0.1, 1]
+    assert_allclose(table["u"], np.exp(-table["t"]) * np.sin(table["x"]), 0, 1e-6)
+    with pytest.raises(fb.ProblemError, match=r"\.csv or \.pvd"):
+        fb.write_solution(tmp_path / "u.vtu", history)
+
+
+def test_a_history_for_paraview(history, tmp_path):
+    fb.write_solution(tmp_path / "new" / "Q&é.PVD", history)
+    steps = ElementTree.parse(tmp_path / "new" / "Q&é.PVD").findall("Collection/DataSet")
+    assert [float(step.get("timestep")) for step in steps] == [0, 0.1, 1]
+    for step in steps:
+        grid = meshio.read(tmp_path / "new" / step.get("file"))
+        exact = np.exp(-float(step.get("timestep"))) * np.sin(grid.points[:, 0])
+        assert_allclose(grid.point_data["u"], exact, 0, 1e-6)
+
+
+def test_a_history_is_written_whole_or_not_at_all(history, tmp_path, monkeypatch):
+    def fill_the_disk(file, u):
+        if u is history[2]:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("fembvp.files.export.write_vtu", fill_the_disk)
+    with pytest.raises(fb.ProblemError, match="No space"):
+        fb.write_solution(tmp_path / "u.pvd", history)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_the_example_that_reads_a_file(root, tmp_path, monkeypatch):
