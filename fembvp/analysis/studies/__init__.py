@@ -1,0 +1,1 @@
+"""The sections of the analysis, a file for each."""

@@ -1,0 +1,193 @@
+"""The errors against h, and their rates."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fembvp.analysis.cases import Case, Cases
+from fembvp.analysis.errors import Errors, Method, refinements, sweep
+from fembvp.analysis.rates import SLOWEST, STEADY, Fit, fit_rate, step_rates
+from fembvp.analysis.settings import Settings
+from fembvp.analysis.wording import (
+    Omission,
+    Section,
+    confirms,
+    finite,
+    for_cases,
+    label,
+    label_log_axes,
+    make_table,
+    sentences,
+    span,
+    where_only_noise,
+)
+from fembvp.plots.plot import line_style
+from fembvp.report.blocks import Heading, Numbers, Paragraph, Picture
+
+NAMES = {"l2": "L2 error", "h1": "H1 error", "nodal": "summed nodal error"}
+
+
+class Run(NamedTuple):
+    """One case on ever finer meshes, and the fit of each error in NAMES."""
+
+    case: Case
+    errors: Errors
+    fits: dict[str, Fit]
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The runs of all cases in the order of k, with the block's degree and Gauss rule."""
+
+    main: Run
+    runs: list[Run]
+
+    def rates(self, name: str) -> list[float]:
+        """Return the rates of one error that could be fitted."""
+        return finite(run.fits[name].rate for run in self.runs)
+
+    def name_fitted(self, name: str) -> str:
+        """Return " for k = 2 and 4" if only these cases have a rate of this error, else nothing."""
+        fitted = [run.case for run in self.runs if run.fits[name].onset is not None]
+        return for_cases(*fitted) if len(fitted) < len(self.runs) else ""
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the L2 error is only rounding error, on every mesh."""
+        return all(run.errors.l2.is_noise.all() for run in self.runs)
+
+
+def measure_convergence(settings: Settings, cases: Cases) -> Convergence:
+    """Halve h again and again, for each case."""
+    method = Method(settings.degree, settings.order)
+    counts = refinements(settings, settings.degree, cases.by_k)
+    runs = []
+    for case in cases.by_k:
+        errors = sweep(settings, case, method, counts)
+        fits = {name: fit_rate(errors.h, getattr(errors, name)) for name in NAMES}
+        runs.append(Run(case, errors, fits))
+    return Convergence(next(run for run in runs if run.case is cases.main), runs)
+
+
+def judge_rate(rates: list[float], theory: int) -> str:
+    """Say how fitted rates compare with the rate of a smooth solution."""
+    if not finite(rates):
+        return "cannot be fitted, as no steady range lies above rounding error on these meshes"
+    measured = span(finite(rates), ".2f")
+    if confirms(rates, theory):
+        return f"is {measured}, as theory predicts ({theory})"
+    return f"is {measured}, where theory gives {theory} for a smooth solution"
+
+
+def describe_convergence(settings: Settings, found: Convergence) -> Section:
+    """Give the errors and their rates, beside the theory's."""
+    p, h = settings.degree, found.main.errors.h
+    if found.is_exact:
+        reason = f"elements of degree {p} give $u$ to rounding error on every mesh"
+        yield Omission("Convergence as the mesh is refined", reason)
+        return
+    yield Heading("Convergence as the mesh is refined")
+    yield Paragraph(
+        f"Elements of degree $p$ = {p} are halved from $h$ = {h[0]:g} to {h[-1]:.3g}, with the "
+        f"{settings.order}-point rule and the direct solver. For a smooth solution, theory says "
+        "that the L2 error falls as $h^{p+1}$ and the H1 error as $h^p$. We fit each rate by least "
+        "squares, but only over the finest meshes whose step-to-step rates agree to "
+        f"{100 * STEADY:g} % and whose errors lie well above rounding error."
+    )
+    yield Paragraph(
+        f"The L2 rate{found.name_fitted('l2')} {judge_rate(found.rates('l2'), p + 1)}. The H1 "
+        f"rate{found.name_fitted('h1')} {judge_rate(found.rates('h1'), p)}. See [@norms], [@l2], "
+        "[@h1] and [@rates]."
+    )
+    draw = partial(_draw, found, ["l2", "h1"])
+    yield Picture("norms", "The L2 and H1 errors against $h$.", draw, 205)
+    yield Paragraph(_describe_sum(settings, found))
+    draw = partial(_draw, found, ["nodal"])
+    yield Picture("nodal_error", "The summed nodal error against $h$.", draw, 185)
+
+    meshes = [("elements", found.main.errors.elements, "d"), ("h", h, ".4g")]
+    for name, title in NAMES.items():
+        columns = [(label(run.case), getattr(run.errors, name).value, ".3e") for run in found.runs]
+        yield Numbers(name, f"The {title}.", make_table(*meshes, *columns))
+    onsets = [run.fits["l2"].onset for run in found.runs]
+    table = make_table(
+        ("case", [label(run.case) for run in found.runs], ""),
+        ("L2 rate", [run.fits["l2"].rate for run in found.runs], ".3f"),
+        ("H1 rate", [run.fits["h1"].rate for run in found.runs], ".3f"),
+        ("rate of the sum", [run.fits["nodal"].rate for run in found.runs], ".2f"),
+        ("L2 rate holds from h", [math.nan if i is None else h[i] for i in onsets], ".4g"),
+    )
+    caption = "Fitted rates. A dash means no steady range above rounding error."
+    yield Numbers("rates", caption, table)
+
+
+def _describe_sum(settings: Settings, found: Convergence) -> str:
+    subject = "The summed nodal error ([@nodal_error] and [@nodal])"
+    rates, n = found.rates("nodal"), settings.order
+    places = {where_only_noise(run.errors, run.errors.nodal) for run in found.runs}
+    if len(places) == 1 and (place := places.pop()):
+        return f"{subject} is only rounding error, {place}."
+    fall = f"{subject} shows no steady rate."
+    if rates:
+        which = found.name_fitted("nodal")
+        fall = f"{subject} falls at a fitted rate of {span(rates, '.1f')}{which}."
+    elif all(_levels_off(run.errors) for run in found.runs):
+        fall = f"{subject} does not fall to zero: each node improves, but there are more of them."
+
+    cause = ""
+    if settings.degree == 1 and confirms(rates, 2 * n - 1):
+        cause = f"That is $2n - 1$ for the $n$ = {n} Gauss points in use."
+    elif rates and all(map(_inner_nodes_dominate, found.runs)):
+        cause = "Most of it comes from the nodes inside the elements, where $u_h$ is not exact."
+
+    rise = ""
+    if rising := [run.case for run in found.runs if _rises_again(run.errors)]:
+        rise = (
+            f"It turns back up on the finest meshes{for_cases(*rising)}, as rounding error in the "
+            "solve grows with the number of nodes."
+        )
+    return sentences([fall, cause, rise])
+
+
+def _inner_nodes_dominate(run: Run) -> bool:
+    nodal, ends = run.errors.nodal, run.errors.ends
+    steady = ~nodal.is_noise & (np.arange(len(nodal.value)) >= (run.fits["nodal"].onset or 0))
+    return bool((nodal.value > 2 * ends.value)[steady].all())
+
+
+def _levels_off(errors: Errors) -> bool:
+    rates = step_rates(errors.h, errors.nodal)[-2:]
+    return bool((abs(rates) < SLOWEST).all())
+
+
+def _rises_again(errors: Errors) -> bool:
+    nodal = errors.nodal
+    return bool(nodal.is_noise[-1] and nodal.value[-1] > 2 * np.nanmin(nodal.value))
+
+
+def _draw(found: Convergence, names: list[str], figure: Any) -> None:
+    grid = figure.subplots(1, len(names), squeeze=False)[0]
+    for axes, name in zip(grid, names, strict=True):
+        for index, run in enumerate(found.runs):
+            values = getattr(run.errors, name).value
+            axes.plot(run.errors.h, values, label=label(run.case), **line_style(index))
+        _draw_slope(axes, found, name)
+        label_log_axes(axes, "$h$", NAMES[name])
+    if len(found.runs) > 1:
+        grid[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def _draw_slope(axes: Any, found: Convergence, name: str) -> None:
+    """Draw a line of the fitted slope under the lowest curve that has one."""
+    fitted = [run for run in found.runs if run.fits[name].onset is not None]
+    if not fitted:
+        return
+    run = min(fitted, key=lambda run: np.nanmax(getattr(run.errors, name).value))
+    rate, onset = run.fits[name]
+    h, values = run.errors.h[onset:][:3], getattr(run.errors, name).value[onset:]
+    guide = values[1] / 2 ** max(rate, 1.5) * (h / h[1]) ** rate
+    axes.plot(h, guide, color="0.45", linewidth=2)
+    axes.text(h[1] * 1.05, guide[1] / 1.1, f"slope {round(rate, 1):g}", color="0.3", va="top")
