@@ -8,9 +8,10 @@ import numpy as np
 
 from fembvp.analysis.cases import Case
 from fembvp.analysis.errors import Error, Errors
-from fembvp.base.tables import Column, Table
+from fembvp.base.tables import Column, Table, cells_of
 from fembvp.report.blocks import Block
 
+NO_RATE = "no steady range above rounding error"
 AGREES = 0.05  # a fitted rate within this fraction of the theory's confirms it
 
 
@@ -92,6 +93,12 @@ def sentences(parts: Sequence[str]) -> str:
 def make_table(*columns: tuple[str, Any, str]) -> Table:
     """Make a table of (title, values, format) triples."""
     return Table([Column(*column) for column in columns])
+
+
+def explain_dashes(table: Table, meaning: str) -> str:
+    """Return a sentence for the caption if the table has a value that could not be measured."""
+    has_dash = any("" in row for row in cells_of(table, blank=""))
+    return f" A dash means {meaning}." if has_dash else ""
 
 
 def label_log_axes(axes: Any, x_label: str, y_label: str) -> None:

@@ -12,9 +12,11 @@ from fembvp.analysis.errors import Errors, Method, refinements, sweep
 from fembvp.analysis.rates import SLOWEST, STEADY, Fit, fit_rate, step_rates
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.wording import (
+    NO_RATE,
     Omission,
     Section,
     confirms,
+    explain_dashes,
     finite,
     for_cases,
     label,
@@ -24,7 +26,7 @@ from fembvp.analysis.wording import (
     span,
     where_only_noise,
 )
-from fembvp.plots.plot import line_style
+from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Numbers, Paragraph, Picture
 
 NAMES = {"l2": "L2 error", "h1": "H1 error", "nodal": "summed nodal error"}
@@ -120,7 +122,7 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
         ("rate of the sum", [run.fits["nodal"].rate for run in found.runs], ".2f"),
         ("L2 rate holds from h", [math.nan if i is None else h[i] for i in onsets], ".4g"),
     )
-    caption = "Fitted rates. A dash means no steady range above rounding error."
+    caption = "Fitted rates." + explain_dashes(table, NO_RATE)
     yield Numbers("rates", caption, table)
 
 
@@ -190,4 +192,4 @@ def _draw_slope(axes: Any, found: Convergence, name: str) -> None:
     h, values = run.errors.h[onset:][:3], getattr(run.errors, name).value[onset:]
     guide = values[1] / 2 ** max(rate, 1.5) * (h / h[1]) ** rate
     axes.plot(h, guide, color="0.45", linewidth=2)
-    axes.text(h[1] * 1.05, guide[1] / 1.1, f"slope {round(rate, 1):g}", color="0.3", va="top")
+    axes.text(h[-1] * 1.2, guide[-1], f"slope {round(rate, 1):g}", color="0.3", va="top")

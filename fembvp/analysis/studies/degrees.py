@@ -18,6 +18,7 @@ from fembvp.analysis.wording import (
     Omission,
     Section,
     confirms,
+    explain_dashes,
     finite,
     for_cases,
     join,
@@ -28,7 +29,7 @@ from fembvp.analysis.wording import (
     span,
     where_only_noise,
 )
-from fembvp.plots.plot import line_style
+from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Numbers, Paragraph, Picture
 
 COMMON_MESH = 20  # elements, at the least, of the mesh on which the degrees are compared
@@ -115,8 +116,9 @@ def describe_degrees(found: Degrees) -> Section:
     ]
     if finite(found.unknowns):
         columns.append((f"unknowns for {found.goal:.1e}", found.unknowns, ".0f"))
-    caption = "The cost of accuracy at each degree. A dash marks what these meshes do not show."
-    yield Numbers("degrees", caption, make_table(*columns))
+    table = make_table(*columns)
+    dashes = explain_dashes(table, "that these meshes do not show the value")
+    yield Numbers("degrees", f"The cost of accuracy at each degree.{dashes}", table)
 
 
 def _describe_rates(found: Degrees) -> list[str]:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg, spsolve
+from scipy.sparse.linalg import cg
 
 from fembvp.analysis.cases import Case
 from fembvp.analysis.course import sparse_option
-from fembvp.analysis.errors import Errors, Method, doublings, is_defined, measure
+from fembvp.analysis.errors import Errors, Method, doublings, is_defined, measure, solve_chain
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.wording import Omission, Section, for_cases, join, make_table, sentences
 from fembvp.base.arrays import Array
@@ -56,7 +56,7 @@ def measure_iteration(settings: Settings, case: Case) -> Iteration:
         if not is_defined(settings, case, method, count):
             continue
         matrix, load = _assemble(settings, case, count)
-        solution = spsolve(matrix, load)
+        solution = solve_chain(settings, case, method, count)[2]
         direct = measure(settings, case, method, count, solution)
         u, steps, residuals = _iterate(matrix, load)
         difference = abs(u - solution)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fembvp.analysis.building_blocks import DEGREES, SIZE, Parts, System
 from fembvp.analysis.course import Course
-from fembvp.analysis.wording import Omission, Section, counted, join, make_table
+from fembvp.analysis.wording import Omission, Section, counted, join, make_table, name_degrees
 from fembvp.base.arrays import Array
 from fembvp.base.tables import Table
 from fembvp.report.blocks import Heading, Numbers, Paragraph, Picture
@@ -35,7 +35,7 @@ def describe_parts(course: Course, parts: Parts) -> Section:
         "node and 0 at the others. Together they add up to 1, so their derivatives add up to 0."
     )
     for name, pair in zip(names, pairs, strict=True):
-        caption = f"Part 2: the shape functions of degree {join(pair)}."
+        caption = f"Part 2: the shape functions of {name_degrees(pair)}."
         yield Picture(name, caption, partial(_draw_shapes, course, pair), 125 * len(pair))
 
     tables = join(f"[@part3_degree{system.degree}]" for system in parts.elements)
@@ -57,7 +57,7 @@ def describe_parts(course: Course, parts: Parts) -> Section:
         yield Numbers(f"part4_{count}", caption, _system_table(system, parts))
     if missing := [p for p in DEGREES if p not in parts.degrees]:
         reason = "the two modules cannot solve with them, or lack the Gauss rule that they need"
-        yield Omission(f"Elements of degree {join(missing)}", reason)
+        yield Omission(f"Elements of {name_degrees(missing)}", reason)
 
 
 def _draw_shapes(course: Course, degrees: list[int], figure: Any) -> None:

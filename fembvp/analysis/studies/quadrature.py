@@ -5,13 +5,24 @@ from dataclasses import dataclass
 
 from fembvp.analysis.cases import Case, Cases
 from fembvp.analysis.course import has_rule, rule_error
-from fembvp.analysis.errors import Errors, Method, count_waves, doublings, measure, stack, sweep
+from fembvp.analysis.errors import (
+    PER_WAVELENGTH,
+    Errors,
+    Method,
+    count_waves,
+    doublings,
+    measure,
+    stack,
+    sweep,
+)
 from fembvp.analysis.rates import fit_rate
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.wording import (
+    NO_RATE,
     Omission,
     Section,
     confirms,
+    explain_dashes,
     finite,
     for_cases,
     join,
@@ -70,7 +81,7 @@ def measure_quadrature(settings: Settings, cases: Cases) -> Quadrature:
 def _close_meshes(settings: Settings, case: Case) -> list[int]:
     """Refine in steps of about √2: at a high rate, a few halvings reach round-off."""
     waves = count_waves(settings, [case])
-    counts = doublings(settings, settings.degree, max(160, 16 * waves))
+    counts = doublings(settings, settings.degree, max(160, PER_WAVELENGTH * waves))
     if not case.breaks.size:  # else the meshes between would differ in how they meet the breaks
         counts = sorted(counts + [7 * count // 5 for count in counts[:-1]])
     return counts
@@ -157,7 +168,7 @@ def _describe_rates(found: Quadrature) -> Section:
         )
     theory = (
         r"The same argument gives the rate. The error at one end is the rule's error in "
-        r"$\int f\,G\,dx$. If $f$ is smooth, a rule of $n$ points misses each element's share by "
+        r"$\int_a^b f\,G\,dx$. If $f$ is smooth, a rule of $n$ points misses each element's share by "
         "about $h^{2n+1}$. There are of the order of $1/h$ elements, so each end is off by about "
         "$h^{2n}$, and the sum over as many ends falls as $h^{2n-1}$."
     )
@@ -168,5 +179,5 @@ def _describe_rates(found: Quadrature) -> Section:
         ("2n - 1", [2 * n - 1 for n in found.rates], "d"),
         *((f"rate, {label(case)}", rates, ".2f") for case, rates in columns),
     )
-    caption = "The fitted rate of that sum. A dash means no steady range above rounding error."
+    caption = "The fitted rate of that sum." + explain_dashes(table, NO_RATE)
     yield Numbers("sum_rates", caption, table)

@@ -19,7 +19,7 @@ from fembvp.analysis.wording import (
     span,
 )
 from fembvp.base.arrays import Array
-from fembvp.plots.plot import line_style
+from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Paragraph, Picture
 
 
