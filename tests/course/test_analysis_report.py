@@ -1,23 +1,74 @@
-"""The report's text, read back from the PDF and checked against independently computed values."""
+"""The report's claims, for the handout's problem and for edited blocks, against closed forms."""
 
 import csv
+import importlib
+import math
 import re
+import shutil
+import subprocess
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pypdf import PdfReader
 
+from fembvp.analysis import report, settings
+from fembvp.analysis.course import Course
+from fembvp.analysis.errors import Error
+from fembvp.analysis.rates import fit_rate
+from fembvp.report import document
+from fembvp.report.blocks import Heading, Numbers
+from fembvp.report.markdown import markdown_source
 
-def text_of(path):
-    return " ".join(" ".join(page.extract_text() for page in PdfReader(path).pages).split())
+MODULES = ["FEM_1D_Functions", "Second_Order_BVP", "SolverMain"]
+END = "# ================================== end"
+TEMPLATE = "k**2 * np.cos(np.pi * k * x / L) + alpha * (1 - k**2) * np.sin(2 * np.pi * k * x / L)"
 
 
-def test_the_default_report(course):
-    (course.folder / "notes.txt").write_bytes(
-        "Costs $5, or 10% of a_b.\r\nDéjà $vu".encode("utf-16")
-    )
+@pytest.fixture
+def analysed(course, monkeypatch):
+    """Add lines to the parameter block, and analyse it on coarse meshes, without drawing."""
+    monkeypatch.setattr(settings, "FINEST", 160)
+    monkeypatch.setattr(settings, "FINEST_DENSE", 80)
+
+    def analyse(lines="", **options):
+        course.edit("SolverMain.py", END, f"{lines}\n{END}")
+        modules = map(importlib.import_module, MODULES)
+        blocks = report.analyse(Course(*modules, None), **options)
+        tables = [block for block in blocks if isinstance(block, Numbers)]
+        return SimpleNamespace(
+            text=markdown_source("", "", blocks, "figures").replace("$", ""),  # resolves each [@…]
+            headings=[block.text for block in blocks if isinstance(block, Heading)],
+            tables={n.name: {c.title: list(c.values) for c in n.table.columns} for n in tables},
+        )
+
+    return analyse
+
+
+def assert_says(found, *claims):
+    for claim in claims:
+        assert claim in found.text
+
+
+def assert_silent_on(found, *claims):
+    for claim in claims:
+        assert claim not in found.text
+
+
+def test_the_default_report(course, monkeypatch):
+    saved = []
+    monkeypatch.setattr(document, "save_picture", lambda picture, _: saved.append(picture))
+    write, calls = document.write_document, []
+    monkeypatch.setattr(document, "write_document", lambda *a: calls.append(a) or write(*a))
+    notes = "Costs $5, or 10% of a_b.\r\nDéjà $vu"
+    (course.folder / "notes.txt").write_bytes(notes.encode("utf-16"))
     run = course.run("AnalysisReport.py --notes notes.txt --author", "Zoë O'Neil")
     assert (run.status, run.err) == (0, "")
-    text = text_of("Analysis-Report.pdf")
+
+    pages = PdfReader("Analysis-Report.pdf").pages
+    text = " ".join(" ".join(page.extract_text() for page in pages).split())
     for part in [
         "k = 2 2.159280e-02 1.320036e-04 1.828228e-07",
         "k = 8 7.067841e-01 6.093893e-02 1.327196e-03",
@@ -27,42 +78,169 @@ def test_the_default_report(course):
         "2 0 −2 2 0.1875 0.208333",
         "with 21 nodes",
         "0.236987 for 0.236927",
-        "as theory predicts (2)",
-        "as theory predicts (1)",
-        "Costs $5, or 10% of a_b. Déjà $vu",
+        *["as theory predicts (2)", "as theory predicts (1)", "elements per wavelength"],
+        *["Why one mesh and not the next?", "by a factor of 4 per halving", "doubles, halve"],
         "Zoë O'Neil",
     ]:
         assert part in text
-    assert "[@" not in text
-    assert not any(page.images for page in PdfReader("Analysis-Report.pdf").pages)
+    ending = r"11 Conclusion .* 12 Discussion Costs \$5, or 10% of a_b. Déjà \$vu .*Appendix A"
+    assert re.search(ending, text)
+    assert not re.search(r"\[@|left out|a wavelength", text)
+    assert len(saved) == max(map(int, re.findall(r"Figure (\d+)", text)))
 
     results = course.folder / "results"
-    for word, suffixes in [("Figure", ["pdf", "png"]), ("Table", ["csv", "tex"])]:
-        count = max(map(int, re.findall(rf"{word} (\d+)", text)))
-        assert [len(list(results.glob(f"*.{suffix}"))) for suffix in suffixes] == [count] * 2
-    for row in csv.DictReader((results / "table_rates.csv").read_text().splitlines()):
-        assert float(row["L2 rate"]) == pytest.approx(2, abs=0.02)
-        assert float(row["rate of the sum"]) == pytest.approx(5, abs=0.1)  # h^6 at 1/h nodes
+    count = max(map(int, re.findall(r"Table (\d+)", text)))
+    assert [len(list(results.glob(f"*.{end}"))) for end in ("csv", "tex")] == [count] * 2
+    rows = csv.DictReader((results / "table_sum_rates.csv").read_text().splitlines())
+    assert [float(row["rate, k = 2"]) for row in rows] == pytest.approx([1, 3, 5, 7], abs=0.1)
+
+    # The same blocks as LaTeX, followed by the saved tables in the width of a plain article.
+    write(course.folder / "r.tex", *calls[0][1:])
+    source = (course.folder / "r.tex").read_text(encoding="utf-8")
+    assert r"\dfrac{1}{\pi^2}\,\cos(2\pi x) + \dfrac{15}{16\pi^2}\,\sin(4\pi x) + x + " in source
+    if shutil.which("pdflatex"):
+        tables = "".join(f"\\input{{results/{each.name}}}\n\n" for each in results.glob("*.tex"))
+        source = re.sub(r"\\includegraphics.*", "", source)
+        source = source.replace(r"\end{document}", f"\\hsize=360pt {tables}\\end{{document}}")
+        (course.folder / "r.tex").write_text(source, encoding="utf-8")
+        run = subprocess.run(["pdflatex", "-interaction=nonstopmode", "r"], capture_output=True)
+        assert run.returncode == 0 and b"Overfull" not in run.stdout
 
 
-def test_it_follows_the_parameter_block(course):
-    course.edit(
-        "SolverMain.py", "# ================================== end", "f = np.exp\ndegree = 2\n#"
-    )
-    run = course.run("AnalysisReport.py --output out/mine.pdf --title Mine")
-    text = text_of("out/mine.pdf")
-    assert (run.status, run.err) == (0, "")
-    assert text.startswith("Mine") and "exp" in text and "20 elements of degree 2" in text
-    assert "is not used, because its second derivative is not f" in text
-    assert "The L2 rate is 3.00, as theory predicts (3)" in text
+def test_an_f_that_reads_the_global_k(analysed):
+    found = analysed(f"f = lambda x: {TEMPLATE}\nk = [2, 8]")
+    assert_silent_on(found, "is not used")
+    expected = [2.159280e-02, 7.067841e-01]
+    assert found.tables["quadrature"]["1-point rule"] == pytest.approx(expected, rel=1e-6)
+    # The L2 error follows |f|, whose square is (k⁴ + α² (1 − k²)²) / 2: from 241 to 103321.
+    power = math.log(103321 / 241, 8 / 2) / 2
+    assert_says(found, "has the length L/k.", f"grows with k, on average as k^{{{power:.1f}}}")
+
+
+def test_an_f_that_ignores_k(analysed):
+    found = analysed("def f(x, k): return x\ndel alpha, L")
+    assert found.tables["rates"]["case"] == ["this f"]
+    assert_says(found, r"u(x) = \dfrac{1}{6}\,x^3 + \dfrac{5}{6}\,x", "f does not change with k")
+    assert_silent_on(found, "follow the wave", "wavelength", "k = 2", "alpha =", "L =")
+
+
+def test_an_f_of_two_statements_that_is_no_wave(analysed):
+    found = analysed("def f(x, k):\n    decay = np.exp(-k * x)\n    return k**2 * decay", k=[2, 4])
+    assert_says(found, "decay = np.exp(-k * x)", "not a regular wave", "derivative is not f")
+    assert_silent_on(found, "the function f", "follow the wave", "alpha", "L =", "k h")
+    assert found.tables["rates"]["L2 rate"] == pytest.approx([2, 2], abs=0.02)
+
+
+def test_without_the_sine_the_wave_is_twice_as_long(analysed):
+    found = analysed("alpha = 0\nk = [8, 4]")
+    assert_says(found, "has the length 2L/k", r"u(x) = - \dfrac{1}{\pi^2}\,\cos(8\pi x) + x + ")
+    assert_silent_on(found, "length L/k", "k h / L")
+
+
+def test_another_wave_has_its_own_length(analysed):
+    found = analysed("f = lambda x, k: np.sin(k * x)\nexactSolution = None", k=[20, 40])
+    assert_says(found, f"is {math.pi / 20:.3g} to {math.pi / 10:.3g}", "gives no exactSolution")
+    assert_silent_on(found, "L/k")
+
+
+def test_a_step_between_the_mesh_points(analysed, monkeypatch):
+    monkeypatch.setattr(settings, "FINEST", 640)
+    found = analysed("f = lambda x: np.where(x < 1 / 3, 1.0, -2.0)\nsize = 1 / 30")
+    assert found.tables["degrees"]["L2 rate"][0] == found.tables["rates"]["L2 rate"][0]
+    assert found.tables["breaks"]["without an end there"][:2] == pytest.approx([1, 1], abs=0.05)
+    assert found.tables["breaks"]["with an end there"] == [pytest.approx(2), *["exact"] * 3]
+    assert_says(found, "jumps at x = 0.333333", "multiple of 3", "has one.", "its own rule")
+    assert_silent_on(found, "as theory predicts (2)", "confirms this")
+
+
+def test_a_scalar_step_on_a_mesh_point(analysed):
+    found = analysed("f = lambda x: 1 if x < 0.5 else 0\ndel k")
+    assert_says(found, "jumps at x = 0.5", "from 10 elements on", "as theory predicts (2)")
+    assert_silent_on(found, "stays below")
+
+
+def test_a_singular_load(analysed):
+    found = analysed("f = lambda x: 0.75 / np.sqrt(x)\nexactSolution = lambda x: x**1.5")
+    assert_says(found, "not smooth at x = 0.", "exactSolution = lambda x: x ** 1.5")
+    assert_silent_on(found, "jumps", "is not used", "confirms this")
+
+
+def test_a_solution_that_the_elements_contain(analysed):
+    found = analysed("f = 2\ndegree = 2\nexactSolution = lambda x: x**2", errata=False)
+    assert_says(found, "u(x) = x^2", "give u to rounding error on every mesh")
+    assert "Convergence as the mesh is refined" not in found.headings
+    assert found.headings[-2:] == ["What is left out", "Conclusion"]
+
+
+def test_other_values_and_a_higher_degree(analysed):
+    found = analysed("domain = [1, 3]\nL = 2\nleftValue = 4\ndegree = 2\nk = [1, 2]")
+    # For k = 1, u = −(4 / π²) cos(π x / 2) + a line, and the cosine vanishes at both ends.
+    assert_says(found, r"- \dfrac{4}{\pi^2}\,\cos(0.5\pi x) - \dfrac{3}{2}\,x + \dfrac{11}{2}")
+    assert_says(found, "as theory predicts (3)", "nodes inside the elements")
+    assert_silent_on(found, "is not used", "That is 2n - 1")
+
+
+def test_a_constant_that_is_computed_from_k_once(analysed):
+    found = analysed("w = np.pi * k\nf = lambda x: k * np.sin(w * x)")
+    assert_says(found, "k = 2.0\nw = np.pi * k\n", "w, which is computed from k only once")
+    assert found.tables["rates"]["case"] == ["this f"]
+
+
+def test_a_load_with_the_wrong_sign(analysed):
+    found = analysed(f"f = lambda x, k: -({TEMPLATE})\nk = [2, 3]\ngaussOrder = 1")
+    assert_says(found, "sign of f is the likely cause", "alpha = 5.0", "which has n = 1")
+
+
+def test_a_students_modules_with_the_handouts_faulty_rule(student, analysed):
+    weights = "0.347855, 0.652145, 0.652145, 0.347855"
+    student.edit("FEM_1D_Functions.py", weights, "0.652145, 0.347855, 0.347855, 0.652145")
+    found = analysed(k=[2, 1])
+    assert found.tables["quadrature"]["1-point rule"][1] == pytest.approx(2.159280e-02, rel=1e-6)
+    assert found.tables["degrees"]["Gauss points"] == [3, 3, 3]
+    assert_says(found, "20 points: FEM\\_1D\\_Functions has no such", "4 points: FEM", "degree 4: ")
+    assert_says(found, "as theory predicts (2)", "are rounded, by up to 4e-07")
+
+
+@given(st.floats(0.5, 6), st.floats(0.1, 100))
+def test_a_rate_is_fitted_between_a_plateau_and_the_noise(rate, factor):
+    h = 0.5 ** np.arange(14)
+    noise = factor * h[10] ** rate / 2
+    values = np.clip(factor * h**rate, noise, factor * h[2] ** rate)
+    assert fit_rate(h, Error(values, noise)) == (pytest.approx(rate), 2)
+    assert math.isnan(fit_rate(h, Error(values, math.inf)).rate)
 
 
 @pytest.mark.parametrize(
-    "flags", ["--k nan", "--k 1e9", "--notes absent.txt", "--output r.docx", "--notes old.bin"]
+    ("lines", "flags", "message"),
+    [
+        ("", "--k nan", "--k = nan"),
+        ("", "--k 1e9", "waves"),
+        ("", "--notes absent.txt", "absent.txt"),
+        ("", "--notes old.bin", "not plain text"),
+        ("", "--output r.docx", "--output"),
+        ("", "--output mine.tex", "--force"),
+        ("f = 2", "--k 3", "no effect"),
+        ("del alpha", "", "alpha"),
+        ("del size", "", "size is missing"),
+        ("rightValue = [1, 2]", "", "rightValue"),
+        ("size = 1e-9", "", "size"),
+        ("size = sise", "", "sise"),
+        ("size = = 1", "", "SolverMain.py, line"),
+    ],
 )
-def test_a_failed_run_leaves_the_earlier_report(course, flags):
+def test_a_failed_run_is_one_line_and_changes_nothing(course, lines, flags, message):
+    course.edit("SolverMain.py", END, f"{lines}\n{END}")
     (course.folder / "old.bin").write_bytes(bytes(range(256)))
-    (earlier := course.folder / "Analysis-Report.pdf").write_text("earlier")
+    earlier = [course.folder / "Analysis-Report.pdf", course.folder / "mine.tex"]
+    for path in earlier:
+        path.write_text("earlier")
     run = course.run(f"AnalysisReport.py {flags}")
-    assert (run.status, len(run.err.splitlines())) == (2, 1)
-    assert earlier.read_text() == "earlier"
+    assert (run.status, len(run.err.splitlines())) == (2, 1) and message in run.err
+    assert [path.read_text() for path in earlier] == ["earlier"] * 2
+
+
+def test_force_replaces_source(course, monkeypatch):
+    monkeypatch.setattr(report, "analyse", lambda *_, errata: [Heading(f"Errata: {errata}")])
+    (path := course.folder / "mine.md").write_text("earlier")
+    assert course.run("AnalysisReport.py --output mine.md --force --no-errata").status == 0
+    assert "Errata: False" in path.read_text()

@@ -89,7 +89,7 @@ def test_a_report_on_anything(tmp_path):
         "Costs in $ and $_%",
         "Zoë",
         "f = -6 * x",
-        "value = x * y",
+        "u = x * y",
         "8.00 3.00",
         "right: 3",
     ]:
@@ -98,7 +98,7 @@ def test_a_report_on_anything(tmp_path):
 
 
 def test_long_notes_flow_over_pages(tmp_path):
-    words = [f"office{i}_$" for i in range(1200)]
+    words = [f"office{i}_$" for i in range(600)]
     notes = " ".join(words) + "\n\n" + "y" * 500 + "\ne\u0301 漢"
     with pytest.warns(UserWarning, match=r"U\+6F22"):
         fb.write_report(tmp_path / "r.pdf", LINE, notes=notes)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fembvp.analysis.rates import SLOWEST
+from fembvp.analysis.rates import SETTLED, SLOWEST
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.studies.comparison import Comparison
 from fembvp.analysis.studies.convergence import Convergence
@@ -104,8 +104,9 @@ def _on_k(settings: Settings, comparison: Comparison, found: Convergence) -> Ite
         f"On a mesh fine enough for all of them ($h$ = {h[row]:.3g}), the L2 error grows with $k$, "
         f"on average as $k^{{{power:.1f}}}$."
     )
-    at_equal_kh = values / k ** np.median(found.rates("l2"))
-    if at_equal_kh.max() < SAME_ERROR * at_equal_kh.min():
+    rate = np.median(found.rates("l2"))
+    at_equal_kh = values / k**rate
+    if abs(power / rate - 1) < SETTLED and at_equal_kh.max() < SAME_ERROR * at_equal_kh.min():
         yield "So it is mainly set by the product $k h$: to keep it when $k$ doubles, halve $h$."
 
 

@@ -141,7 +141,7 @@ def _describe_sum(settings: Settings, found: Convergence) -> str:
 
     cause = ""
     if settings.degree == 1 and confirms(rates, 2 * n - 1):
-        cause = f"That is $2n - 1$ for the $n$ = {n} Gauss points in use."
+        cause = f"That is $2n - 1$ for the rule in use, which has $n$ = {n}."
     elif rates and all(map(_inner_nodes_dominate, found.runs)):
         cause = "Most of it comes from the nodes inside the elements, where $u_h$ is not exact."
 

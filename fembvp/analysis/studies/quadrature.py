@@ -168,9 +168,9 @@ def _describe_rates(found: Quadrature) -> Section:
         )
     theory = (
         r"The same argument gives the rate. The error at one end is the rule's error in "
-        r"$\int_a^b f\,G\,dx$. If $f$ is smooth, a rule of $n$ points misses each element's share by "
-        "about $h^{2n+1}$. There are of the order of $1/h$ elements, so each end is off by about "
-        "$h^{2n}$, and the sum over as many ends falls as $h^{2n-1}$."
+        r"$\int_a^b f\,G\,dx$. If $f$ is smooth, a rule of $n$ points misses each element's share "
+        "by about $h^{2n+1}$. There are of the order of $1/h$ elements, so each end is off by "
+        "about $h^{2n}$, and the sum over as many ends falls as $h^{2n-1}$."
     )
     yield Paragraph(sentences([theory, *findings]))
     columns = zip(found.swept, zip(*found.rates.values(), strict=True), strict=True)

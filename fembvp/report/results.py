@@ -1,0 +1,84 @@
+"""The section of a report on each kind of result. ``index`` keeps the names of its parts apart."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.tables import Column, Table
+from fembvp.measures.integrals import flux, integrate, mean
+from fembvp.measures.study import ConvergenceTable, tabulate_study
+from fembvp.mesh.mesh import Mesh
+from fembvp.plots.plot import plot
+from fembvp.report.blocks import Block, Heading, Numbers, Paragraph, Picture, Verbatim
+from fembvp.solution.solution import AdaptiveSolution, Solution
+
+# Heights of pictures, in points.
+CURVE_HEIGHT, TALLEST = 180, 200
+AXES_WIDTH, LABELS_HEIGHT = 330, 45  # of a map: beside its legend, and below its axes
+LEGEND_LINE, LONGEST_LEGEND = 11, 17
+
+
+def describe_solution(u: Solution, index: int) -> Iterator[Block]:
+    """Give the mesh, the range and the integral of u, and its fluxes."""
+    yield Heading("Mesh and solution")
+    if hasattr(u, "time"):
+        yield Paragraph(f"This is the solution at $t$ = {u.time:.8g}.")
+    if hasattr(u, "eigenvalue"):
+        yield Paragraph(rf"This is the mode of the eigenvalue $\lambda$ = {u.eigenvalue:.10g}.")
+    yield Paragraph(
+        f"{_mesh_sentences(u, index)} At the nodes, $u$ ([@u{index}]) runs from "
+        f"{u.values.min():.6g} to {u.values.max():.6g}. Its integral is {integrate(u):.6g} and its "
+        f"mean {mean(u):.6g}."
+    )
+    lines = []
+    for name in u.mesh.named_facets:
+        with suppress(ProblemError):  # a line inside the mesh may have no flux
+            lines.append(f"{name}: {flux(u, name):.6g}")
+    yield Paragraph(r"The flux is the integral of $c\,\partial u/\partial n$ over a boundary:")
+    yield Verbatim("\n".join([*lines, f"the whole boundary: {flux(u):.6g}"]), is_code=True)
+    yield _picture(f"mesh{index}", "The mesh.", u.mesh, _height(u.mesh))
+    yield _picture(f"u{index}", "The solution.", u, _height(u.mesh))
+    if isinstance(u, AdaptiveSolution):
+        columns = [
+            Column("elements", [step.elements for step in u.history], "d"),
+            Column("unknowns", [step.unknowns for step in u.history], "d"),
+            Column("error estimate", [step.error_estimate for step in u.history], ".1e"),
+        ]
+        caption = f"The meshes tried. The estimated relative error is {u.error_estimate:.1e}."
+        yield Numbers(f"history{index}", caption, Table(columns))
+
+
+def describe_study(study: ConvergenceTable, index: int) -> Iterator[Block]:
+    """Give the errors and their rates."""
+    yield Heading("Convergence")
+    yield Paragraph(
+        f"[@table{index}] and [@plot{index}] give the errors of degree {study.solution.degree} on "
+        f"{len(study.h)} meshes. A rate is the power of $h$ with which an error falls."
+    )
+    yield Numbers(f"table{index}", "Errors, their ratios and rates.", tabulate_study(study))
+    yield _picture(f"plot{index}", "Errors against $h$.", study, TALLEST)
+
+
+def _mesh_sentences(u: Solution, index: int) -> str:
+    return (
+        f"The mesh ([@mesh{index}]) has {len(u.mesh.cells):,} cells, with a size of at most "
+        f"{u.mesh.size:.4g}. Elements of degree {u.degree} give {len(u.values):,} unknowns."
+    )
+
+
+def _picture(name: str, caption: str, thing: Any, height: float) -> Picture:
+    return Picture(name, caption, lambda figure: plot(thing, figure.subplots()), height)
+
+
+def _height(mesh: Mesh) -> float:
+    """Follow the shape of a 2D domain, but leave room for the legend of its names."""
+    if mesh.dimension == 1:
+        return CURVE_HEIGHT
+    across, up = np.ptp(mesh.points, axis=0)
+    for_shape = AXES_WIDTH * up / across + LABELS_HEIGHT
+    names = min(len(mesh.named_facets) + len(mesh.regions), LONGEST_LEGEND)
+    for_legend = LEGEND_LINE * (names + 2) + LABELS_HEIGHT
+    return min(max(for_shape, for_legend), TALLEST)
