@@ -13,7 +13,6 @@ from fembvp.analysis.settings import Settings
 from fembvp.base.arrays import Array
 from fembvp.base.polynomials import gauss_rule, lagrange_tables
 from fembvp.line.mesh import interval_mesh
-from fembvp.measures.norms import errors
 from fembvp.solution.solution import Solution
 from fembvp.solvers.steady import solve
 
@@ -99,15 +98,12 @@ def measure(
     if not with_norms:
         return Errors(*size, nodal, ends, missing, missing)
 
-    # One rule in each element is enough once the mesh is finer than the reference's nodes.
-    is_resolved = elements > len(case.reference.values) / 4 and not case.breaks.size
-    computed = _as_solution(twin, u)
-    norms = errors(computed, case.exact, case.reference.gradient, p + 6 if is_resolved else None)
+    l2_norm, h1_norm = _error_norms(case, _as_solution(twin, u))
     # The reference's gradient loses a factor of about its node count against its values.
     in_slope = 100 * scale * case.reference.error_estimate * len(case.reference.values)
     slope_floors = MARGIN * abs(np.diff(noise)) / np.diff(nodes) + in_slope / settings.length
-    l2 = Error(norms.l2, _norm(floors, settings.length))
-    h1 = Error(norms.h1_seminorm, _norm(slope_floors, settings.length))
+    l2 = Error(l2_norm, _norm(floors, settings.length))
+    h1 = Error(h1_norm, _norm(slope_floors, settings.length))
     return Errors(*size, nodal, ends, l2, h1)
 
 
@@ -160,6 +156,21 @@ def _as_solution(twin: Solution, u: Array) -> Solution:
     values = np.empty(len(u))
     values[cells] = local @ shapes
     return replace(twin, values=values)
+
+
+def _error_norms(case: Case, computed: Solution) -> tuple[float, float]:
+    """Integrate e² and e'² between the points of both meshes, where the error is smooth."""
+    reference = case.reference
+    ends = np.union1d(computed.mesh.points, reference.mesh.points)
+    is_resolved = len(computed.mesh.cells) > len(reference.values)  # then few points are enough
+    degree = computed.degree if is_resolved else max(computed.degree, reference.degree)
+    points, weights = gauss_rule(degree + 4)
+    half = np.diff(ends)[:, None] / 2
+    x = ends[:-1, None] + half * (1 + points)
+    error = computed(x) - values_of(case.exact, x, "exactSolution")
+    slope_error = computed.gradient(x) - reference.gradient(x)
+    l2, h1 = (math.sqrt((half * weights * each**2).sum()) for each in (error, slope_error))
+    return l2, h1
 
 
 def _norm(values: Array, length: float) -> float:

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from fembvp.analysis import report, settings
 from fembvp.analysis.course import Course
 from fembvp.analysis.errors import Error
 from fembvp.analysis.rates import fit_rate
-from fembvp.report import document
+from fembvp.report import boxes, document
 from fembvp.report.blocks import Heading, Numbers
 from fembvp.report.markdown import markdown_source
 
@@ -60,6 +61,7 @@ def assert_silent_on(found, *claims):
 def test_the_default_report(course, monkeypatch):
     saved = []
     monkeypatch.setattr(document, "save_picture", lambda picture, _: saved.append(picture))
+    monkeypatch.setattr(boxes, "ConstrainedLayoutEngine", Mock())  # slow, and moves no text
     write, calls = document.write_document, []
     monkeypatch.setattr(document, "write_document", lambda *a: calls.append(a) or write(*a))
     notes = "Costs $5, or 10% of a_b.\r\nDéjà $vu"
@@ -144,7 +146,7 @@ def test_another_wave_has_its_own_length(analysed):
 
 
 def test_a_step_between_the_mesh_points(analysed, monkeypatch):
-    monkeypatch.setattr(settings, "FINEST", 640)
+    monkeypatch.setattr(settings, "FINEST", 1280)
     found = analysed("f = lambda x: np.where(x < 1 / 3, 1.0, -2.0)\nsize = 1 / 30")
     assert found.tables["degrees"]["L2 rate"][0] == found.tables["rates"]["L2 rate"][0]
     assert found.tables["breaks"]["without an end there"][:2] == pytest.approx([1, 1], abs=0.05)
@@ -157,6 +159,12 @@ def test_a_scalar_step_on_a_mesh_point(analysed):
     found = analysed("f = lambda x: 1 if x < 0.5 else 0\ndel k")
     assert_says(found, "jumps at x = 0.5", "from 10 elements on", "as theory predicts (2)")
     assert_silent_on(found, "stays below")
+
+
+def test_a_step_that_no_mesh_meets(analysed):
+    found = analysed("f = lambda x: np.where(x > 1 / np.pi, 1, 0)")
+    assert_says(found, "jumps at x = 0.31831", "at no steady rate", "falls unevenly")
+    assert_silent_on(found, "as theory predicts (2)", "multiple of")
 
 
 def test_a_singular_load(analysed):

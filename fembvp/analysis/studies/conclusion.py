@@ -8,7 +8,7 @@ import numpy as np
 from fembvp.analysis.rates import SETTLED, SLOWEST
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.studies.comparison import Comparison
-from fembvp.analysis.studies.convergence import Convergence
+from fembvp.analysis.studies.convergence import Convergence, Run
 from fembvp.analysis.studies.smoothness import Smoothness, is_restored, name_breaks
 from fembvp.analysis.studies.waves import Waves
 from fembvp.analysis.wording import confirms, for_cases, sentences, span
@@ -48,11 +48,7 @@ def _on_h(settings: Settings, found: Convergence, smoothness: Smoothness | None)
             which = " for every $k$ tried"
         yield f"As $h$ shrinks, the L2 error{which} eventually falls {_as_power(l2)}."
     else:
-        values = found.main.errors.l2.value
-        yield (
-            f"As $h$ shrinks, the L2 error goes from {np.nanmax(values):.1e} at most to "
-            f"{values[-1]:.1e} on the finest mesh, at no steady rate."
-        )
+        yield _without_a_rate(found.main)
     if nodal:
         limit = ", until it meets rounding error" if found.main.errors.nodal.is_noise[-1] else ""
         yield f"The summed nodal error{found.name_fitted('nodal')} falls {_as_power(nodal)}{limit}."
@@ -62,6 +58,16 @@ def _on_h(settings: Settings, found: Convergence, smoothness: Smoothness | None)
         yield f"The L2 rate stays below {settings.degree + 1} because {name_breaks(smoothness)}."
         if is_restored(smoothness):
             yield "A mesh with an element end there removes that limit."
+
+
+def _without_a_rate(run: Run) -> str:
+    error = run.errors.l2
+    best = np.nanargmin(error.value)
+    limit = ", where it meets rounding error" if error.is_noise[best:].any() else ""
+    return (
+        f"As $h$ shrinks, the L2 error{for_cases(run.case)} changes at no steady rate. It is "
+        f"least, {error.value[best]:.1e}, at $h$ = {run.errors.h[best]:.3g}{limit}."
+    )
 
 
 def _as_power(rates: list[float]) -> str:

@@ -77,7 +77,7 @@ def measure_convergence(settings: Settings, cases: Cases) -> Convergence:
 def judge_rate(rates: list[float], theory: int) -> str:
     """Say how fitted rates compare with the rate of a smooth solution."""
     if not finite(rates):
-        return "cannot be fitted, as no steady range lies above rounding error on these meshes"
+        return "cannot be fitted, as no range of these meshes shows a steady one"
     measured = span(finite(rates), ".2f")
     if confirms(rates, theory):
         return f"is {measured}, as theory predicts ({theory})"

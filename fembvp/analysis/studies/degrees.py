@@ -73,10 +73,10 @@ def measure_degrees(settings: Settings, main: Run, degrees: list[int]) -> Degree
 
 def _unknowns_for(goal: float, run: Errors) -> float:
     """Interpolate between the meshes on either side of the goal; NaN if there are none."""
-    reached = np.flatnonzero(run.l2.value <= goal)
-    if not reached.size or reached[0] == 0 or run.l2.is_noise[reached[0]]:
+    too_large = np.flatnonzero((run.l2.value > goal) & ~run.l2.is_noise)
+    if not too_large.size or too_large[-1] + 1 == len(run.h) or run.l2.is_noise[too_large[-1] + 1]:
         return math.nan
-    pair = [reached[0], reached[0] - 1]
+    pair = [too_large[-1] + 1, too_large[-1]]
     logarithm = np.interp(np.log(goal), np.log(run.l2.value[pair]), np.log(run.unknowns[pair]))
     return float(np.exp(logarithm))
 

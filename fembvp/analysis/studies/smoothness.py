@@ -97,6 +97,11 @@ def describe_smoothness(found: Smoothness | None) -> Section:
         "The rates of the theory need an $f$ that is smooth within each element, up to its ends. "
         f"Here {name_breaks(found)}. {which}"
     )
+    if not found.fits.any() and not finite(found.degrees.rates[:1]):
+        yield Paragraph(
+            "Each mesh has such a point at another place within an element, so the error falls "
+            "unevenly from one mesh to the next."
+        )
     if not found.step:
         reason = f"no mesh of up to {MOST_TO_FIT} equal elements has one at each such point"
         yield Omission("Meshes with an element end where $f$ is not smooth", reason)
