@@ -29,11 +29,24 @@ def step_rates(h: Array, error: Error) -> Array:
 def fit_rate(h: Array, error: Error) -> Fit:
     """Fit a line to the finest meshes above the noise whose step rates agree. Two is the least.
 
+    An error that zigzags, as with a jump in f that is now left and now right of an element's
+    middle, is fitted on every second mesh.
+
     >>> h = 0.5 ** np.arange(6)
     >>> fit = fit_rate(h, Error(np.minimum(h**2, 0.1), floor=0))
     >>> print(round(fit.rate, 9), fit.onset)
     2.0 2
     """
+    fit = _fit_finest(h, error)
+    if fit.onset is not None:
+        return fit
+    first = (len(h) - 1) % 2  # so that the finest mesh is among them
+    floor = np.broadcast_to(error.floor, h.shape)
+    fit = _fit_finest(h[first::2], Error(error.value[first::2], floor[first::2]))
+    return fit if fit.onset is None else Fit(fit.rate, first + 2 * fit.onset)
+
+
+def _fit_finest(h: Array, error: Error) -> Fit:
     rates = step_rates(h, error)
     measured = np.flatnonzero(np.isfinite(rates))
     if not measured.size or rates[measured[-1]] < SLOWEST:

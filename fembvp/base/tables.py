@@ -141,13 +141,17 @@ def _latex_width(column: Sequence[str]) -> float:
     return max(map(width_of, column))
 
 
+def _latex_cell(cell: str) -> str:
+    is_negative = re.fullmatch(r"-[\d.]+", cell)  # outside mathematics, its sign is a hyphen
+    return f"${cell}$" if is_negative else latex_powers(escape_latex(cell))
+
+
 def _tabular(columns: list[tuple[str, ...]]) -> str:
     wrapped = f"p{{{WIDEST_COLUMN:g}em}}"
     layout = "".join("r" if _latex_width(each) <= WIDEST_COLUMN else wrapped for each in columns)
     lines = []
     for row in zip(*columns, strict=True):
-        cells = [latex_powers(escape_latex(cell)) for cell in row]
-        lines.append(" & ".join(cells) + r" \\")
+        lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
     titles, *body = lines
     head = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", titles, r"\hline"]
     return "\n".join([*head, *body, r"\hline", r"\end{tabular}"])

@@ -54,7 +54,7 @@ class Numbers(NamedTuple):
 
 Block = Heading | Paragraph | Verbatim | Formula | Picture | Numbers
 
-MAX_ROWS = 40  # of a table on one page
+MAX_ROWS = 36  # of a table on one page
 REFERENCE = re.compile(r"\[@(\w+)\]")
 
 

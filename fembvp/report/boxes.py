@@ -101,9 +101,9 @@ def formula_box(text: str) -> Box:
 
 def table_boxes(table: Table) -> Iterator[list[Box]]:
     """Yield the boxes of each page's share of a table. A wide one is set smaller."""
-    titles, *rows = [
-        [re.sub(r"^-(?=\d)", "−", cell) for cell in row] for row in cells_of(table, "–")
-    ]
+    titles, *body_cells = cells_of(table, blank="\N{EN DASH}")
+    titles = [printable(title, SMALL).replace("\n", " ") for title in titles]  # users' names
+    rows = [[re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", cell) for cell in row] for row in body_cells]
     widths = [
         max(measure(Run(cell), SMALL)[0] for cell in column) + COLUMN_GAP
         for column in zip(titles, *rows, strict=True)

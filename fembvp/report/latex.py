@@ -28,6 +28,7 @@ PREAMBLE = r"""% Run pdflatex twice, so that the references to figures and table
 \usepackage[margin=23mm]{geometry}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5\baselineskip}
+\renewcommand{\arraystretch}{1.15}
 \sloppy"""
 TEXT_WIDTH = 42.0  # in ems, with the margins above
 CODE_WIDTH = 90  # characters of a listing that fit on a line

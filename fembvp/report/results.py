@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fembvp.base.exceptions import ProblemError
+from fembvp.base.markup import visible_text
 from fembvp.base.tables import Column, Table
 from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.study import ConvergenceTable, tabulate_study
@@ -14,11 +15,14 @@ from fembvp.mesh.mesh import Mesh
 from fembvp.plots.plot import plot
 from fembvp.report.blocks import Block, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.solution.solution import AdaptiveSolution, Solution
+from fembvp.solution.transient import TransientSolution
 
 # Heights of pictures, in points.
 CURVE_HEIGHT, TALLEST = 180, 200
 AXES_WIDTH, LABELS_HEIGHT = 330, 45  # of a map: beside its legend, and below its axes
 LEGEND_LINE, LONGEST_LEGEND = 11, 17
+SERIES_HEIGHT = 250  # of several snapshots or modes
+MOST_TIMES, MOST_BOUNDARIES = 25, 4  # in the table of a history
 
 
 def describe_solution(u: Solution, index: int) -> Iterator[Block]:
@@ -33,10 +37,7 @@ def describe_solution(u: Solution, index: int) -> Iterator[Block]:
         f"{u.values.min():.6g} to {u.values.max():.6g}. Its integral is {integrate(u):.6g} and its "
         f"mean {mean(u):.6g}."
     )
-    lines = []
-    for name in u.mesh.named_facets:
-        with suppress(ProblemError):  # a line inside the mesh may have no flux
-            lines.append(f"{name}: {flux(u, name):.6g}")
+    lines = [f"{name}: {value:.6g}" for name, value in _named_fluxes(u).items()]
     yield Paragraph(r"The flux is the integral of $c\,\partial u/\partial n$ over a boundary:")
     yield Verbatim("\n".join([*lines, f"the whole boundary: {flux(u):.6g}"]), is_code=True)
     yield _picture(f"mesh{index}", "The mesh.", u.mesh, _height(u.mesh))
@@ -60,6 +61,49 @@ def describe_study(study: ConvergenceTable, index: int) -> Iterator[Block]:
     )
     yield Numbers(f"table{index}", "Errors, their ratios and rates.", tabulate_study(study))
     yield _picture(f"plot{index}", "Errors against $h$.", study, TALLEST)
+
+
+def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
+    """Give the snapshots as a picture, and their ranges, integrals and fluxes as a table."""
+    times, last = result.times, result[-1]
+    shares_mesh = all(u.mesh is last.mesh for u in result)
+    which = "" if shares_mesh else "The mesh changes in time, and we give the last one. "
+    accuracy = ""
+    if np.isfinite(result.error_estimate):
+        accuracy = f" The solver estimates its relative error at {result.error_estimate:.1e}."
+    yield Heading("Solution in time")
+    yield Paragraph(
+        f"The run starts from the given values at $t$ = {times[0]:.8g} and ends at $t$ = "
+        f"{times[-1]:.8g} ([@u{index}] and [@history{index}]).{accuracy} {which}"
+        f"{_mesh_sentences(last, index)}"
+    )
+    yield _picture(f"mesh{index}", "The mesh.", last.mesh, _height(last.mesh))
+    yield _picture(f"u{index}", "The solution at several times.", result, SERIES_HEIGHT)
+
+    chosen = np.linspace(0, len(result) - 1, min(len(result), MOST_TIMES)).round().astype(int)
+    snapshots = [result[k] for k in chosen]
+    columns = [
+        Column("t", times[chosen], ".8g"),
+        Column("least u", [u.values.min() for u in snapshots], ".6g"),
+        Column("greatest u", [u.values.max() for u in snapshots], ".6g"),
+        Column("mean u", [mean(u) for u in snapshots], ".6g"),
+        Column("whole flux", [flux(u) for u in snapshots], ".6g"),
+    ]
+    if len(names := _named_fluxes(last)) <= MOST_BOUNDARIES:
+        for name in names:
+            values = [flux(u, name) for u in snapshots]
+            columns.append(Column(f"flux, {visible_text(name)}", values, ".6g"))
+    some = "each time" if len(chosen) == len(result) else f"{len(chosen)} of {len(result):,} times"
+    caption = rf"The solution at {some}. A flux is the integral of $c\,\partial u/\partial n$."
+    yield Numbers(f"history{index}", caption, Table(columns))
+
+
+def _named_fluxes(u: Solution) -> dict[str, float]:
+    fluxes = {}
+    for name in u.mesh.named_facets:
+        with suppress(ProblemError):  # a line inside the mesh may have no flux
+            fluxes[name] = flux(u, name)
+    return fluxes
 
 
 def _mesh_sentences(u: Solution, index: int) -> str:

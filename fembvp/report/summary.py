@@ -7,11 +7,12 @@ from typing import Any
 from fembvp.base.exceptions import ProblemError
 from fembvp.measures.study import ConvergenceTable
 from fembvp.report.blocks import Block, Heading, Verbatim
-from fembvp.report.results import describe_solution, describe_study
+from fembvp.report.results import describe_history, describe_solution, describe_study
 from fembvp.report.statement import Kind, state_problem
 from fembvp.solution.solution import Solution
+from fembvp.solution.transient import TransientSolution
 
-Result = Solution | ConvergenceTable
+Result = Solution | ConvergenceTable | TransientSolution
 
 
 def write_report(
@@ -22,7 +23,7 @@ def write_report(
     notes: str = "",
     overwrite: bool = False,
 ) -> None:
-    """Write a report on solutions and convergence tables: problem, mesh, plots and numbers.
+    """Write a report on any results: for each, its problem, mesh, plots and numbers.
 
     The path ends in .pdf, or in .tex or .md for editable source with its figures in a folder
     beside it. An existing .tex or .md file is replaced only with ``overwrite=True``. ``notes`` is
@@ -42,7 +43,7 @@ def write_report(
         if not isinstance(result, Result):
             raise ProblemError(
                 f"Cannot report on {result!s:.60}: after the path, give solutions or convergence "
-                "tables."
+                "tables, or the result of solve_transient."
             )
     for name, text in {"title": title, "author": author, "notes": notes}.items():
         if not isinstance(text, str):
@@ -59,7 +60,8 @@ def describe_results(results: Sequence[Result]) -> Iterator[Block]:
     stated = None
     for index, result in enumerate(results):
         solved = result.solution if isinstance(result, ConvergenceTable) else result
-        dimension, kind = solved.mesh.dimension, _kind_of(solved)
+        mesh = solved[0].mesh if isinstance(solved, TransientSolution) else solved.mesh
+        dimension, kind = mesh.dimension, _kind_of(solved)
         is_new = stated != (id(solved.problem), dimension, kind)
         if is_new:
             yield from state_problem(solved.problem, dimension, kind)
@@ -68,12 +70,14 @@ def describe_results(results: Sequence[Result]) -> Iterator[Block]:
             if is_new:
                 yield from describe_solution(result.solution, index)
             yield from describe_study(result, index)
+        elif isinstance(result, TransientSolution):
+            yield from describe_history(result, index)
         else:
             yield from describe_solution(result, index)
 
 
 def _kind_of(result: Any) -> Kind:
     """Say which equation a result solves; a snapshot has a time, and a mode an eigenvalue."""
-    if hasattr(result, "time"):
+    if isinstance(result, TransientSolution) or hasattr(result, "time"):
         return "transient"
     return "eigenvalue" if hasattr(result, "eigenvalue") else "steady"

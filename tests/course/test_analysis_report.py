@@ -146,7 +146,7 @@ def test_another_wave_has_its_own_length(analysed):
 
 
 def test_a_step_between_the_mesh_points(analysed, monkeypatch):
-    monkeypatch.setattr(settings, "FINEST", 1280)
+    monkeypatch.setattr(settings, "FINEST", 640)
     found = analysed("f = lambda x: np.where(x < 1 / 3, 1.0, -2.0)\nsize = 1 / 30")
     assert found.tables["degrees"]["L2 rate"][0] == found.tables["rates"]["L2 rate"][0]
     assert found.tables["breaks"]["without an end there"][:2] == pytest.approx([1, 1], abs=0.05)

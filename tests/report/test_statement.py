@@ -25,3 +25,10 @@ def test_data_that_take_u_are_shown_as_typed():
     text = source_of(fb.solve(problem, LINE), fb.solve(problem, LINE, 2))
     assert text.count("f = np.exp(u)") == 1 and "nonlinear" in text
     assert text.count("Mesh and solution") == 2
+
+
+def test_a_history_has_the_time_derivative_and_a_row_for_each_time():
+    problem = fb.Problem(mass=2, boundary=fb.Dirichlet(lambda x, t: t + x**2))  # which solves it
+    text = source_of(fb.solve_transient(problem, LINE, lambda x: x**2, [0, 1, 3], degree=2))
+    assert r"m\,\dfrac{\partial u}{\partial t} - (c\,u')' = 0" in text and "m = 2" in text
+    assert "| 3 | 3 | 4 | 3.33333 | 2 |" in text  # t, least, greatest, mean, flux

@@ -96,8 +96,8 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
         f"Elements of degree $p$ = {p} are halved from $h$ = {h[0]:g} to {h[-1]:.3g}, with the "
         f"{settings.order}-point rule and the direct solver. For a smooth solution, theory says "
         "that the L2 error falls as $h^{p+1}$ and the H1 error as $h^p$. We fit each rate by least "
-        "squares, but only over the finest meshes whose step-to-step rates agree to "
-        f"{100 * STEADY:g} % and whose errors lie well above rounding error."
+        "squares, but only over the finest meshes whose rates, over one halving or else two, "
+        f"agree to {100 * STEADY:g} % and whose errors lie well above rounding error."
     )
     yield Paragraph(
         f"The L2 rate{found.name_fitted('l2')} {judge_rate(found.rates('l2'), p + 1)}. The H1 "
