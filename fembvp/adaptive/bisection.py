@@ -15,6 +15,7 @@ from fembvp.problem.equation import Problem
 MAX_ELEMENTS = 10_000
 WORST_SHARE = 0.01  # of the largest error; lesser ones may only echo an unresolved layer
 OFF_CENTRE = 0.46  # where a check cuts an element, so as to share no symmetry with it
+SHIFT = 0.03  # of an element: several times the gap from its end to the nearest Gauss point
 ROUNDING_ULPS = 8  # how far apart two computations of one point may come out
 
 # The shortest element that may be cut, in ulps. A check cuts it twice more, and Gauss points come
@@ -71,6 +72,17 @@ def bisect_towards(points: Array, targets: Array, breaks: Array, times: int) -> 
         is_target = np.isin(points, targets)
         points = split(points, can_split(points, breaks) & (is_target[:-1] | is_target[1:]))
     return points
+
+
+def shift(points: Array, kept: Array) -> Array:
+    """Move all points but those kept, each by a small part of its shorter element.
+
+    Data of u may have a kink anywhere. One between a mesh point and the nearest Gauss point is
+    invisible, on that mesh and on the next finer ones.
+    """
+    sizes = np.diff(points)
+    moves = SHIFT * np.minimum(sizes[:-1], sizes[1:])
+    return points + np.pad(moves, 1) * ~np.isin(points, kept)
 
 
 def check_points(points: Array, breaks: Array) -> Array:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.legendre import legval, legvander
+from numpy.polynomial.legendre import legvander
 
 from fembvp.base.arrays import Array, largest
 from fembvp.base.polynomials import lobatto_points
 from fembvp.solution.solution import Solution
+from fembvp.space.fields import evaluate_at
 
 SLOWEST = 0.97  # the error ratio of successive meshes at worst: that of u = x^0.05
 MARGIN = 1.25  # for the gaps between samples
@@ -29,15 +30,16 @@ def check(u: Solution, split: Callable[[Solution], Solution], goal: float) -> tu
     once the line between its ends, which other elements cause, is taken out.
     """
     finer = split(u)
-    reference, change = _difference(finer, u)
+    change = _difference(finer, u)
     first = largest(change)
-    line = (change[0] * (1 - reference) + change[-1] * (1 + reference)) / 2
-    own = abs(change - line).max(axis=0)
+    ends, x = u.mesh.points, finer.nodes
+    line = np.interp(x, ends, np.interp(ends, x, change))
+    own = np.maximum.reduceat(abs(change - line), x.searchsorted(ends[:-1]))
 
     is_smooth = tails(finer).max() <= tails(u).max() / SMOOTH_GAIN
     if is_smooth and MARGIN * first / (1 - SLOWEST) <= goal:
         return 2 * first, own
-    second = largest(_difference(split(finer), finer)[1])
+    second = largest(_difference(split(finer), finer))
     return series_estimate(first, second), own
 
 
@@ -55,18 +57,19 @@ def legendre_coefficients(u: Solution) -> Array:
     return coefficients
 
 
-def _difference(fine: Solution, coarse: Solution) -> tuple[Array, Array]:
-    """Return ξ and (fine − coarse) / max |fine| as [node of its two parts, coarse element]."""
-    ends, cuts = coarse.mesh.points, fine.mesh.points[1::2]
-    fractions = (cuts - ends[:-1]) / np.diff(ends)  # exact, however the cuts were rounded
-    along = 1 + lobatto_points(fine.degree)[:, None]
-    in_left_part = along * fractions - 1
-    in_right_part = 1 - along[::-1] * (1 - fractions)
-    reference = np.vstack([in_left_part, in_right_part])
+def _difference(fine: Solution, coarse: Solution) -> Array:
+    """Return (fine − coarse) / max |fine| at the nodes of the fine one.
 
-    fine_values = fine.values[fine.space.connectivity.reshape(len(cuts), -1).T]
-    coarse_values = legval(reference, legendre_coefficients(coarse), tensor=False)
-    return reference, (fine_values - coarse_values) / _size(fine)
+    In a thin layer the rounding of a node's x would show, so nodes are placed by their offsets.
+    """
+    ends, starts = coarse.mesh.points, fine.mesh.points
+    along = (1 + lobatto_points(fine.degree)[:-1]) / 2
+    offsets = np.append(np.outer(np.diff(starts), along), 0)
+    cells = ends[1:-1].searchsorted(fine.nodes, side="right")
+    from_left = starts.repeat(fine.degree)[: len(offsets)] - ends[cells] + offsets
+    reference = 2 * from_left / np.diff(ends)[cells] - 1
+    coarse_values = evaluate_at(coarse.space, coarse.values, cells, reference[None], False)[0]
+    return (fine.values - coarse_values) / _size(fine)
 
 
 @cache

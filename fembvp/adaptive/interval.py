@@ -20,6 +20,7 @@ from fembvp.adaptive.bisection import (
     bisect_worst,
     can_split,
     check_points,
+    shift,
     split,
 )
 from fembvp.adaptive.estimate import check, tails
@@ -48,6 +49,7 @@ CHECK_WORK = 6
 
 SINGULAR_MESHES = 3  # a coarse mesh may be singular by accident, but not so many in a row
 HALVINGS_AT_SINGULARITY = 8  # after each failed check: the error there falls slowly
+KINK_MARGIN = 2  # no mesh point follows a kink in data of u, so errors there fall erratically
 LEAST_OWN_SHARE = 0.01  # of the estimate, for an element to count as its cause
 MOST_TIGHTENING = 1e-3  # of the threshold for the tails, after one failed check
 
@@ -60,7 +62,7 @@ def adapt_interval(task: Task, mesh: Mesh, guess: Any) -> tuple[AdaptiveSolution
         guess = first_solution(task, points, found.breaks, DEGREE, guess)
         points = guess.mesh.points
     try:
-        is_capped = _refine_until_checked(task, found, log, points, guess)
+        is_capped = _refine_until_checked(task, found, log, mesh.points, points, guess)
     except SingularError as error:
         best = best_solution(task, log) if log.checked else None
         raise NoSolutionError(f"No tolerance can be met. {error}", best) from None
@@ -72,13 +74,18 @@ def adapt_interval(task: Task, mesh: Mesh, guess: Any) -> tuple[AdaptiveSolution
     return best, _cause(best.error_estimate, is_capped)
 
 
-def _refine_until_checked(task: Task, found: Survey, log: Log, points: Array, guess: Any) -> bool:
-    """Solve, estimate, mark, refine. Return whether the limit on size or work ended that."""
+def _refine_until_checked(
+    task: Task, found: Survey, log: Log, given: Array, points: Array, guess: Any
+) -> bool:
+    """Solve, estimate, mark, refine. Return whether the limit on size or work ended that.
+
+    ``given`` are the points that the user asked for, and ``points`` those to begin with.
+    """
     threshold, accidents = task.goal / 2, 0
     while True:
         try:
             (u, algebraic_error), is_capped = _resolve(task, found, log, points, guess, threshold)
-            estimate, own_errors = _check(task, found, u)
+            estimate, own_errors = _check(task, found, given, u)
         except SingularError:
             accidents += 1
             points = split(points, can_split(points, found.breaks))
@@ -119,12 +126,15 @@ def _resolve(
         points, guess = finer, solved.u
 
 
-def _check(task: Task, found: Survey, u: Solution) -> tuple[float, Array]:
+def _check(task: Task, found: Survey, given: Array, u: Solution) -> tuple[float, Array]:
     def split_all(coarse: Solution) -> Solution:
-        mesh = mesh_of(check_points(coarse.mesh.points, found.breaks))
-        return attempt(task, function_space(mesh, DEGREE), coarse).u
+        points = check_points(coarse.mesh.points, found.breaks)
+        if task.is_nonlinear:
+            points = shift(points, kept=np.append(given, found.breaks))
+        return attempt(task, function_space(mesh_of(points), DEGREE), coarse).u
 
-    return check(u, split_all, 0 if found.singular.size else task.goal)
+    estimate, own_errors = check(u, split_all, 0 if found.singular.size else task.goal)
+    return estimate * (KINK_MARGIN if task.is_nonlinear else 1), own_errors
 
 
 def _survey(task: Task, mesh: Mesh, guess: Any) -> Survey:
