@@ -62,9 +62,16 @@ class Sizes(NamedTuple):
 
 
 def jacobian(
-    form: WeakForm, values: Array, t: float | None = None, size: float | None = None
+    form: WeakForm,
+    values: Array,
+    t: float | None = None,
+    size: float | None = None,
+    lagged: bool = False,
 ) -> Jacobian:
-    """Assemble ∂R/∂u at these nodal values. ``size`` is that of u, if they do not show it."""
+    """Assemble ∂R/∂u at these nodal values. ``size`` is that of u, if they do not show it.
+
+    ``lagged`` leaves out the change in c, as Picard's iteration does.
+    """
     space, rule = form.space, form.rule
     sizes = typical_sizes(form, size or largest(values) or 1.0)
     total, bounds = new_matrix(space), Bounds()
@@ -83,7 +90,7 @@ def jacobian(
         if not is_zero(tuple(s.by_du)):
             blocks = bilinear_form(place.volume, rule, plain(rule), along(s.by_du, rule, place))
             add_unsymmetric(total, cells, blocks)
-        if terms.c.takes - {"t"}:
+        if terms.c.takes - {"t"} and not lagged:
             _add_change_of_diffusion(total, form, terms, c, state)
 
     gains = [_add_side(total, form, side, values, t, sizes) for side in form.side_terms]

@@ -5,7 +5,8 @@ A step u + λ δ is accepted if the next correction, computed with the same Jaco
 on how the equations are scaled, so neither units nor a graded mesh mislead it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from fembvp.solution.solution import NO_FLUXES, Solution
 from fembvp.solvers.poles import crosses_pole
 
 MAX_STEPS = 60  # down a steep exponential, each step gains only a factor of e
+PICARD_STEPS = 15
 LEAST_DAMPING = 1e-3  # if so short a step is needed, continuation is quicker
 NOISE = 1e-7  # a correction this small that will not shrink is round-off, or noise in the data
 VANISHED = 1e-14  # of its first size: u is converging to 0, which no relative test would show
@@ -71,13 +73,41 @@ class Step(NamedTuple):
 
 def newton(equations: Equations, start: Array, tolerance: float) -> Converged:
     """Iterate to an error of ``tolerance`` times the spread of u, or raise NewtonError."""
+    with _failing_plainly():
+        return _iterate(equations, start, tolerance)
+
+
+def picard(equations: Equations, values: Array) -> Array:
+    """Take some half steps with c held at its last value, to make a better start.
+
+    They converge slowly, but a sharp change of c with u, which misleads Newton's method, does not
+    affect them.
+    """
+    form, solver = equations.form, None
+    with _failing_plainly():
+        for _ in range(PICARD_STEPS):
+            current = checked_residual(form, values)
+            size = size_of(equations, values, current)
+            tangent = jacobian(form, values, size=size, lagged=True)
+            correct, solver = _corrector(equations, tangent, solver)
+            values = values + correct(values, current, TEST_ACCURACY) / 2
+    return values
+
+
+@contextmanager
+def _failing_plainly() -> Iterator[None]:
+    """Turn every kind of breakdown into a NewtonError. An overflow only shortens a step."""
     try:
-        with np.errstate(all="ignore"):  # an overflow only shortens the step
-            return _iterate(equations, start, tolerance)
+        with np.errstate(all="ignore"):
+            yield
     except UndefinedError as error:
-        raise NewtonError(str(error).partition(". It must")[0]) from None
+        raise NewtonError(_first_sentence(error)) from None
     except LinAlgError:
         raise NewtonError("the linearised problem is singular") from None
+
+
+def _first_sentence(error: Exception) -> str:
+    return str(error).partition(". ")[0]
 
 
 def _iterate(equations: Equations, values: Array, tolerance: float) -> Converged:
@@ -141,7 +171,7 @@ def _damped_step(
                 raise UndefinedError("the data have a pole")
             following = correct(trial, at_trial, TEST_ACCURACY)
         except (UndefinedError, LinAlgError) as error:
-            cause, shorter = str(error).partition(". It must")[0], damping / 2
+            cause, shorter = _first_sentence(error), damping / 2
         else:
             contraction = float(np.linalg.norm(following / unit) / length)
             if contraction <= 1 - damping / 4:

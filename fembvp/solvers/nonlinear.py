@@ -21,7 +21,7 @@ from fembvp.solution.solution import NO_FLUXES, Solution
 from fembvp.solvers.continuation import Stage, ample_diffusion, continuation
 from fembvp.solvers.fluxes import facet_fluxes
 from fembvp.solvers.frozen import frozen_system, with_reactions
-from fembvp.solvers.newton import Converged, Equations, NewtonError, newton, size_of
+from fembvp.solvers.newton import Converged, Equations, NewtonError, newton, picard, size_of
 from fembvp.solvers.pure_neumann import check_mean, solve_pure_neumann
 from fembvp.solvers.starts import default_starts, guessed_starts
 from fembvp.space.space import FunctionSpace
@@ -62,7 +62,13 @@ def frozen_solution(form: WeakForm, values: Array, mean: float | None) -> tuple[
 def solve_stage(equations: Equations, start: Array, added: float, tolerance: float) -> Converged:
     """Run Newton's method on the problem with this much more diffusion."""
     form = replace(_signed(equations.form, start), added_diffusion=added)
-    return newton(replace(equations, form=form), start, tolerance)
+    equations = replace(equations, form=form)
+    try:
+        return newton(equations, start, tolerance)
+    except NewtonError:
+        if added or not any("u" in terms.c.takes for terms in form.cell_terms):
+            raise
+    return newton(equations, picard(equations, start), tolerance)
 
 
 def search(stage: Stage, equations: Equations, guess: Any, remedy: str) -> Converged:
