@@ -3,11 +3,16 @@
 import gc
 import multiprocessing
 import re
+import resource
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
+
+MEMORY_CAP = 8 * 2**30  # bytes of address space; a contender that wants more gets a MemoryError
+REPEAT_FOR = 1.5  # seconds
+LONG_ENOUGH = 10.0  # seconds; runs this long vary little, so they need not be made three times
 
 # A contender builds its mesh, then returns two functions: one solves, the other judges the result.
 Contender = Callable[..., tuple[Callable[[], Any], Callable[[Any], float]]]
@@ -24,15 +29,23 @@ def measure(contender: Contender, *case: Any, settings: list[tuple[Any, ...]]) -
     """Run the contender with each of its settings, and keep the fastest."""
     results = []
     for choice in settings:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            results.append(Result(*pool.submit(_run, contender, *case, *choice).result(), choice))
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), cap_memory) as pool:
+            seconds, peak, figure = pool.submit(_run, contender, *case, *choice).result()
+        results.append(Result(seconds, peak, figure, choice))
     return min(results)
 
 
-def best_time(run: Callable[[], Any], budget: float) -> float:
-    """Return the shortest time of three runs or more, repeating for about ``budget`` seconds."""
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < budget:
+def cap_memory() -> None:
+    """Limit this process, so that a solver that runs away does not take the machine with it."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    if soft == resource.RLIM_INFINITY or soft > MEMORY_CAP:
+        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, hard))
+
+
+def best_time(run: Callable[[], Any], budget: float, earlier: Sequence[float] = ()) -> float:
+    """Return the shortest time, repeating for ``budget`` seconds, and three times unless slow."""
+    times = list(earlier)
+    while sum(times) < budget or (len(times) < 3 and sum(times) < LONG_ENOUGH):
         start = time.perf_counter()
         run()
         times.append(time.perf_counter() - start)
@@ -44,12 +57,15 @@ def _run(contender: Contender, *arguments: Any) -> tuple[float, int, float]:
     gc.collect()
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = _memory("VmRSS")
+    start = time.perf_counter()
     result = solve()
+    first_time = time.perf_counter() - start
     peak = _memory("VmHWM") - before
     figure = judge(result)
     del result
-    return best_time(solve, 1.5), peak, figure
+    return best_time(solve, REPEAT_FOR, [first_time]), peak, figure
 
 
 def _memory(field: str) -> int:
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    kilobytes = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    return 1024 * int(kilobytes)

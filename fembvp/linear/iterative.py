@@ -38,7 +38,8 @@ class MultigridSolver:
     fixed: Array
     unknowns: Unknowns
     reduced: Any  # the unknowns' matrix, divided by ``unit``
-    unit: float
+    unit: float  # the largest entry of ``diagonal``
+    diagonal: Array
     hierarchy: Hierarchy
     method: krylov.Method
     steps_a_digit: int
@@ -95,7 +96,7 @@ class MultigridSolver:
     def _rounding_load(self, values: Array) -> float:
         """Return a bound on Σ |error in A u| that comes from the rounded diagonal."""
         sizes = abs(values[self.unknowns.nodes])
-        return ROUNDING * self.unit * (self.reduced.diagonal() @ sizes)
+        return ROUNDING * (self.diagonal @ sizes)
 
 
 def multigrid_solver(
@@ -126,7 +127,7 @@ def multigrid_solver(
     is_ordinary = (definite or is_reused) and contrast <= HIGH_CONTRAST and defect < TRIAL_REDUCTION
     passes = 1 if is_ordinary else 2
     solver = MultigridSolver(
-        matrix, fixed, unknowns, reduced, unit, hierarchy, method, steps, defect, passes
+        matrix, fixed, unknowns, reduced, unit, diagonal, hierarchy, method, steps, defect, passes
     )
     if not is_ordinary:
         _run_trial(solver)

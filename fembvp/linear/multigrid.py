@@ -89,8 +89,8 @@ def build_hierarchy(matrix: Any, prolongations: Sequence[Any]) -> Hierarchy:
     entries_left = MAX_COMPLEXITY * matrix.nnz
     while not levels or matrix.shape[0] > COARSEST:
         entries_left -= matrix.nnz
-        if entries_left < 0 or not matrix.diagonal().min() > 0:
-            raise LinAlgError("the matrix does not suit multigrid")
+        if entries_left < 0 or not np.isfinite(matrix.data.sum()):
+            raise LinAlgError("the coarsening breaks down")
         is_given = len(levels) < len(prolongations)
         prolongation = prolongations[len(levels)] if is_given else ruge_stuben(matrix)
         restriction = prolongation.T.tocsr()

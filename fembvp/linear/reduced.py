@@ -11,7 +11,7 @@ from fembvp.linear.matrix import Matrix, off_diagonal
 from fembvp.linear.sparse import sum_elements
 from fembvp.space.space import FunctionSpace
 
-SAMPLING = 16  # one cell or node in this many is enough to judge a numbering by
+SAMPLING = 16  # one cell in this many is enough to judge a numbering by
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,15 @@ def _in_strips(space: FunctionSpace, nodes: Array) -> Array:
 
     Neighbours are then near each other in the processor's cache, which halves multigrid's time.
     """
-    x, y = space.nodes[:, 0][nodes], space.nodes[:, 1][nodes]
+    column = _rounded(space.nodes[:, 0][nodes])
+    row = _rounded(space.nodes[:, 1][nodes])
     nodes_in_strip = 2 * space.degree * np.sqrt(len(nodes))
-    strip_bounds = np.sort(y[::SAMPLING])[:: int(nodes_in_strip / SAMPLING) + 1]
-    strip = strip_bounds.searchsorted(y)
-    along = (x - x.min()) / (2 * np.ptp(x) or 1)  # from 0 to ½
-    return nodes[np.argsort(strip + along)]
+    strip_of_row = np.bincount(row).cumsum() / nodes_in_strip
+    strip = strip_of_row.astype(np.uint16)[row]
+    return nodes[np.lexsort((column, strip))]
+
+
+def _rounded(coordinates: Array) -> Array:
+    """Spread the coordinates over the 16-bit integers, which NumPy sorts in linear time."""
+    fractions = (coordinates - coordinates.min()) / (np.ptp(coordinates) or 1)
+    return (fractions * np.iinfo(np.uint16).max).astype(np.uint16)

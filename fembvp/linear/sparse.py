@@ -91,31 +91,29 @@ def sum_elements(
     space: FunctionSpace, above: Array, below: Array, row_sums: Array, nodes: Array
 ) -> Any:
     """Assemble the CSR matrix of the rows and columns ``nodes``, in that order."""
+    # A = U + Lᵀ + diagonal. Both U and L have a pair's entry at (first node, second node).
+    upper, upper_rows, upper_columns = _sum_pairs(space, above, nodes)
+    if below is above:
+        upper += _diagonal_matrix((row_sums[nodes] - upper_rows - upper_columns) / 2)
+        return upper + upper.T
+    lower, _, lower_columns = _sum_pairs(space, below, nodes)
+    upper += _diagonal_matrix(row_sums[nodes] - upper_rows - lower_columns)
+    return upper + lower.T
+
+
+def _sum_pairs(space: FunctionSpace, entries: Array, nodes: Array) -> tuple[Any, Array, Array]:
+    """Return the entries among these nodes, and their whole rows' and columns' sums."""
     count = len(nodes)
-    numbers = np.full(len(row_sums), count, dtype=np.int32)  # all other nodes share a spare number
+    numbers = np.full(len(space.nodes), count, dtype=np.int32)  # the others share a spare number
     numbers[nodes] = np.arange(count, dtype=np.int32)
     cell_numbers = numbers[space.connectivity]
     first, second = local_pairs(space.connectivity.shape[1])
     places = cell_numbers.take(first, axis=1).ravel(), cell_numbers.take(second, axis=1).ravel()
-
-    # A = U + Lᵀ + diagonal. Both U and L have a pair's entry at (first node, second node).
-    upper, upper_rows, upper_columns = _sum_pairs(above, places, count)
-    if below is above:
-        diagonal = row_sums[nodes] - upper_rows - upper_columns
-        half = upper + _diagonal_matrix(diagonal / 2)
-        return half + half.T
-    lower, _, lower_columns = _sum_pairs(below, places, count)
-    diagonal = row_sums[nodes] - upper_rows - lower_columns
-    return upper + _diagonal_matrix(diagonal) + lower.T
-
-
-def _sum_pairs(entries: Array, places: tuple[Array, Array], count: int) -> tuple[Any, Array, Array]:
-    """Return the sum without the spare row and column, and its row and column sums with them."""
     whole = sparse.csr_array((entries.ravel("F"), places), (count + 1, count + 1))
     ones = np.ones(count + 1)
     row_sums, column_sums = whole @ ones, ones @ whole
 
-    # Slicing would copy the matrix.
+    # Drop the spare row and column in place: slicing would copy the matrix.
     whole.data[whole.indices == count] = 0
     whole.eliminate_zeros()
     trimmed = sparse.csr_array((whole.data, whole.indices, whole.indptr[:-1]), (count, count))
