@@ -135,6 +135,15 @@ def doublings(settings: Settings, degree: int, at_least: float, first: int = COA
     return counts
 
 
+def with_meshes_between(counts: Sequence[int]) -> list[int]:
+    """Refine in steps of about √2: at a high rate, a few halvings already reach round-off.
+
+    >>> with_meshes_between([5, 10, 20])
+    [5, 7, 10, 14, 20]
+    """
+    return sorted([*counts, *(7 * count // 5 for count in counts[:-1])])
+
+
 def refinements(settings: Settings, degree: int, cases: Sequence[Case]) -> list[int]:
     """Return the numbers of elements on which the rates of these cases are fitted."""
     for_waves = PER_WAVELENGTH * count_waves(settings, cases)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from fembvp.analysis.building_blocks import measure_parts
 from fembvp.analysis.cases import Cases, make_cases
 from fembvp.analysis.course import Course
+from fembvp.analysis.runs import measure_convergence
 from fembvp.analysis.settings import read_settings
 from fembvp.analysis.studies.comparison import describe_comparison, measure_comparison
 from fembvp.analysis.studies.conclusion import describe_conclusion
-from fembvp.analysis.studies.convergence import describe_convergence, measure_convergence
+from fembvp.analysis.studies.convergence import describe_convergence
 from fembvp.analysis.studies.degrees import describe_degrees, measure_degrees
 from fembvp.analysis.studies.errata import describe_errata
 from fembvp.analysis.studies.iteration import describe_iteration, measure_iteration

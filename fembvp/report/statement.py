@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from fembvp.problem.data import is_zero
-from fembvp.problem.dependence import is_nonlinear
+from fembvp.problem.dependence import UNKNOWN, check_dependence
 from fembvp.problem.display import statements_of
 from fembvp.problem.equation import Problem
 from fembvp.report.blocks import Block, Formula, Heading, Paragraph, Verbatim
@@ -29,7 +29,7 @@ def state_problem(problem: Problem, dimension: int, kind: Kind) -> Iterator[Bloc
     width = min(max(len(label) for label, _ in statements), WIDEST_LABEL)
 
     remarks = ["The normal $n$ points outward."]
-    if is_nonlinear(problem, dimension):
+    if check_dependence(problem, dimension, transient=kind == "transient") & UNKNOWN:
         remarks.append("The data depend on $u$ or on its gradient du, so the problem is nonlinear.")
     if problem.symmetry:
         remarks.append(f"Integrals and fluxes are those of the {problem.symmetry} body.")

@@ -206,7 +206,7 @@ def test_a_students_modules_with_the_handouts_faulty_rule(student, analysed):
     assert found.tables["quadrature"]["1-point rule"][1] == pytest.approx(2.159280e-02, rel=1e-6)
     assert found.tables["degrees"]["Gauss points"] == [3, 3, 3]
     assert_says(found, "20 points: FEM\\_1D\\_Functions has no such", "4 points: FEM", "degree 4: ")
-    assert_says(found, "as theory predicts (2)", "are rounded, by up to 4e-07")
+    assert_says(found, "as theory predicts (2)", "are rounded, by up to 4e-07", "That is 2n - 1")
 
 
 @given(st.floats(0.5, 6), st.floats(0.1, 100))

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fembvp.analysis.rates import SETTLED, SLOWEST
+from fembvp.analysis.runs import Convergence, Run
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.studies.comparison import Comparison
-from fembvp.analysis.studies.convergence import Convergence, Run
 from fembvp.analysis.studies.smoothness import Smoothness, is_restored, name_breaks
 from fembvp.analysis.studies.waves import Waves
 from fembvp.analysis.wording import confirms, for_cases, sentences, span

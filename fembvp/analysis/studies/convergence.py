@@ -1,16 +1,15 @@
 """The errors against h, and their rates."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.analysis.cases import Case, Cases
-from fembvp.analysis.errors import Errors, Method, refinements, sweep
-from fembvp.analysis.rates import SLOWEST, STEADY, Fit, fit_rate, step_rates
+from fembvp.analysis.errors import Errors
+from fembvp.analysis.rates import SLOWEST, STEADY, step_rates
+from fembvp.analysis.runs import NAMES, Convergence, Run
 from fembvp.analysis.settings import Settings
+from fembvp.analysis.studies.convergence_plots import draw_errors
 from fembvp.analysis.wording import (
     NO_RATE,
     Omission,
@@ -20,58 +19,12 @@ from fembvp.analysis.wording import (
     finite,
     for_cases,
     label,
-    label_log_axes,
     make_table,
     sentences,
     span,
     where_only_noise,
 )
-from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Numbers, Paragraph, Picture
-
-NAMES = {"l2": "L2 error", "h1": "H1 error", "nodal": "summed nodal error"}
-
-
-class Run(NamedTuple):
-    """One case on ever finer meshes, and the fit of each error in NAMES."""
-
-    case: Case
-    errors: Errors
-    fits: dict[str, Fit]
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """The runs of all cases in the order of k, with the block's degree and Gauss rule."""
-
-    main: Run
-    runs: list[Run]
-
-    def rates(self, name: str) -> list[float]:
-        """Return the rates of one error that could be fitted."""
-        return finite(run.fits[name].rate for run in self.runs)
-
-    def name_fitted(self, name: str) -> str:
-        """Return " for k = 2 and 4" if only these cases have a rate of this error, else nothing."""
-        fitted = [run.case for run in self.runs if run.fits[name].onset is not None]
-        return for_cases(*fitted) if len(fitted) < len(self.runs) else ""
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether the L2 error is only rounding error, on every mesh."""
-        return all(run.errors.l2.is_noise.all() for run in self.runs)
-
-
-def measure_convergence(settings: Settings, cases: Cases) -> Convergence:
-    """Halve h again and again, for each case."""
-    method = Method(settings.degree, settings.order)
-    counts = refinements(settings, settings.degree, cases.by_k)
-    runs = []
-    for case in cases.by_k:
-        errors = sweep(settings, case, method, counts)
-        fits = {name: fit_rate(errors.h, getattr(errors, name)) for name in NAMES}
-        runs.append(Run(case, errors, fits))
-    return Convergence(next(run for run in runs if run.case is cases.main), runs)
 
 
 def judge_rate(rates: list[float], theory: int) -> str:
@@ -104,10 +57,10 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
         f"rate{found.name_fitted('h1')} {judge_rate(found.rates('h1'), p)}. See [@norms], [@l2], "
         "[@h1] and [@rates]."
     )
-    draw = partial(_draw, found, ["l2", "h1"])
+    draw = partial(draw_errors, found, ["l2", "h1"])
     yield Picture("norms", "The L2 and H1 errors against $h$.", draw, 205)
     yield Paragraph(_describe_sum(settings, found))
-    draw = partial(_draw, found, ["nodal"])
+    draw = partial(draw_errors, found, ["nodal"])
     yield Picture("nodal_error", "The summed nodal error against $h$.", draw, 185)
 
     meshes = [("elements", found.main.errors.elements, "d"), ("h", h, ".4g")]
@@ -168,28 +121,3 @@ def _levels_off(errors: Errors) -> bool:
 def _rises_again(errors: Errors) -> bool:
     nodal = errors.nodal
     return bool(nodal.is_noise[-1] and nodal.value[-1] > 2 * np.nanmin(nodal.value))
-
-
-def _draw(found: Convergence, names: list[str], figure: Any) -> None:
-    grid = figure.subplots(1, len(names), squeeze=False)[0]
-    for axes, name in zip(grid, names, strict=True):
-        for index, run in enumerate(found.runs):
-            values = getattr(run.errors, name).value
-            axes.plot(run.errors.h, values, label=label(run.case), **line_style(index))
-        _draw_slope(axes, found, name)
-        label_log_axes(axes, "$h$", NAMES[name])
-    if len(found.runs) > 1:
-        grid[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-
-
-def _draw_slope(axes: Any, found: Convergence, name: str) -> None:
-    """Draw a line of the fitted slope under the lowest curve that has one."""
-    fitted = [run for run in found.runs if run.fits[name].onset is not None]
-    if not fitted:
-        return
-    run = min(fitted, key=lambda run: np.nanmax(getattr(run.errors, name).value))
-    rate, onset = run.fits[name]
-    h, values = run.errors.h[onset:][:3], getattr(run.errors, name).value[onset:]
-    guide = values[1] / 2 ** max(rate, 1.5) * (h / h[1]) ** rate
-    axes.plot(h, guide, color="0.45", linewidth=2)
-    axes.text(h[-1] * 1.2, guide[-1], f"slope {round(rate, 1):g}", color="0.3", va="top")

@@ -12,8 +12,8 @@ from fembvp.analysis.cases import Case
 from fembvp.analysis.course import choose_order
 from fembvp.analysis.errors import Errors, Method, count_waves, refinements, sweep
 from fembvp.analysis.rates import fit_rate
+from fembvp.analysis.runs import Run
 from fembvp.analysis.settings import Settings
-from fembvp.analysis.studies.convergence import Run
 from fembvp.analysis.wording import (
     Omission,
     Section,

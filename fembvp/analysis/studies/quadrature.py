@@ -14,6 +14,7 @@ from fembvp.analysis.errors import (
     measure,
     stack,
     sweep,
+    with_meshes_between,
 )
 from fembvp.analysis.rates import fit_rate
 from fembvp.analysis.settings import Settings
@@ -34,6 +35,7 @@ from fembvp.analysis.wording import (
 from fembvp.report.blocks import Heading, Numbers, Paragraph
 
 FULL_PRECISION = 1e-13  # of a Gauss rule that is computed, and not typed in
+FINEST = 160  # elements, unless the waves ask for more
 MANY_MORE = 19  # points than the degree: enough to integrate the handout's loads to round-off
 
 
@@ -79,12 +81,10 @@ def measure_quadrature(settings: Settings, cases: Cases) -> Quadrature:
 
 
 def _close_meshes(settings: Settings, case: Case) -> list[int]:
-    """Refine in steps of about √2: at a high rate, a few halvings reach round-off."""
     waves = count_waves(settings, [case])
-    counts = doublings(settings, settings.degree, max(160, PER_WAVELENGTH * waves))
-    if not case.breaks.size:  # else the meshes between would differ in how they meet the breaks
-        counts = sorted(counts + [7 * count // 5 for count in counts[:-1]])
-    return counts
+    counts = doublings(settings, settings.degree, max(FINEST, PER_WAVELENGTH * waves))
+    # Meshes between would differ in how they meet the breaks of f.
+    return counts if case.breaks.size else with_meshes_between(counts)
 
 
 def confirmed_orders(found: Quadrature) -> list[int]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fembvp.analysis.rates import SETTLED, step_rates
-from fembvp.analysis.studies.convergence import Convergence, Run
+from fembvp.analysis.runs import Convergence, Run
 from fembvp.analysis.wording import (
     Omission,
     Section,
