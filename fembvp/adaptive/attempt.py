@@ -15,7 +15,7 @@ from fembvp.solvers.steady import solve_system
 from fembvp.space.space import FunctionSpace
 
 EXTRA_POINTS = 2  # of the quadrature rule, beyond the degree
-NEWTON_SHARE = 1e-3  # of the goal: a check must not mistake Newton's error for the mesh's
+NEWTON_SHARE = 1e-2  # of the goal: a check must not mistake Newton's error for the mesh's
 RESONANCE_ROUND_OFF = 4e-16  # in the coefficients; the response to it grows as 1 / gap
 PATIENCE = 3  # checks in a row that gain too little, after which refinement has stalled
 LEAST_GAIN = 0.7  # the ratio of estimates that still counts as progress

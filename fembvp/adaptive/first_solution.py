@@ -6,6 +6,7 @@ So here each stage of continuation adapts the mesh too, to a loose tolerance.
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,12 @@ from fembvp.adaptive.estimate import tails
 from fembvp.adaptive.survey import Survey, survey
 from fembvp.assembly.boundary import find_parts, fix_nodes
 from fembvp.base.arrays import Array, largest
+from fembvp.base.checks import check_number
 from fembvp.base.exceptions import UndefinedError
+from fembvp.base.signatures import further_parameters
 from fembvp.line.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
-from fembvp.problem.dependence import frozen, map_functions, parameters_of
+from fembvp.problem.dependence import map_functions, parameters_of
 from fembvp.problem.equation import Problem
 from fembvp.solution.solution import NO_FLUXES, Solution, interpolate
 from fembvp.solvers.newton import Converged, Equations, NewtonError, spread
@@ -39,6 +42,7 @@ class Roughness(NamedTuple):
 
 
 SMOOTH = Roughness(1e-5, 1e-3)  # a rougher element is halved before the next stage sharpens u
+ROUGH = 1e-4  # and one this rough is quartered, as a stage sharpens u several times over
 RESOLVED = Roughness(3e-3, 0.1)  # if any is rougher, the stage is solved again on a finer mesh
 SPURIOUS = 0.2  # so rough a u is not even a good start for that
 
@@ -49,8 +53,10 @@ GOLDEN_SECTION = 0.382  # a fraction at which no data are likely to be special
 MAX_ELEMENTS = 500  # that a rough solution may add to the mesh
 
 
-def first_solution(task: Task, points: Array, breaks: Array, degree: int, guess: Any) -> Solution:
-    """Find the solution by Newton's method or by continuation, or raise ConvergenceError."""
+def first_solution(
+    task: Task, points: Array, breaks: Array, degree: int, guess: Any
+) -> tuple[Solution, Array]:
+    """Return a rough solution and the points of a better mesh, or raise ConvergenceError."""
     most_points = len(points) + MAX_ELEMENTS
     for _ in range(FIRST_HALVINGS):
         points = split(points, np.diff(points) > 1.01 * np.ptp(points) / 2**FIRST_HALVINGS)
@@ -67,7 +73,11 @@ def first_solution(task: Task, points: Array, breaks: Array, degree: int, guess:
     def refined(points: Array, roughness: Roughness) -> Array:
         marked = (roughness.values > SMOOTH.values) | (roughness.slopes > SMOOTH.slopes)
         marked &= can_split(points, breaks)
-        return split(points, marked) if len(points) < most_points else points
+        if len(points) >= most_points:
+            return points
+        halved = split(points, marked)
+        twice = np.repeat(marked & (roughness.values > ROUGH), 1 + marked)
+        return split(halved, twice & can_split(halved, breaks))
 
     def stage(start: Solution, added: float) -> Converged:
         points, corrections = refined(start.mesh.points, _roughness(start)), []
@@ -89,7 +99,8 @@ def first_solution(task: Task, points: Array, breaks: Array, degree: int, guess:
             raise NewtonError("u is too steep for the mesh")
         return found._replace(corrections=corrections)
 
-    return search(stage, latest, guess, "give more points as the domain").u
+    u = search(stage, latest, guess, "give more points as the domain").u
+    return u, refined(u.mesh.points, _roughness(u))
 
 
 def survey_nonlinear(problem: Problem, mesh: Mesh, accuracy: float, guess: Any) -> Survey:
@@ -107,15 +118,23 @@ def survey_nonlinear(problem: Problem, mesh: Mesh, accuracy: float, guess: Any) 
     between = low + GOLDEN_SECTION * (high - low)
     for level in (between, GOLDEN_SECTION, -GOLDEN_SECTION):
         slope = GOLDEN_SECTION * (high - low or level) / np.ptp(mesh.points)
-        held = frozen(problem, 1, {"u": _constant(level), "du": _constant(slope)})
+        held = map_functions(problem, partial(_hold, state={"u": level, "du": slope}))
         with suppress(UndefinedError):
             return survey(held, mesh, accuracy)
     linear_part = map_functions(problem, lambda each: 1.0 if parameters_of(each, 1) else each)
     return survey(linear_part, mesh, accuracy)
 
 
-def _constant(value: float) -> Callable[[Any], Any]:
-    return lambda x: np.full(np.shape(x), value)[()]
+def _hold(function: Callable[..., Any], state: dict[str, float]) -> Any:
+    """Give a function these numbers for u and du. If it ignores x too, it is just a number."""
+    names = further_parameters(function, 1)
+
+    def held(x: Any) -> Any:
+        return function(x, **{name: np.full(np.shape(x), state[name])[()] for name in names})
+
+    with suppress(Exception), np.errstate(all="ignore"):
+        return check_number(held(object()), "a constant")
+    return held if names else function
 
 
 def _equations(task: Task, points: Array, degree: int) -> Equations:

@@ -59,8 +59,7 @@ def adapt_interval(task: Task, mesh: Mesh, guess: Any) -> tuple[AdaptiveSolution
     found, log = _survey(task, mesh, guess), Log()
     points = found.points
     if task.is_nonlinear:
-        guess = first_solution(task, points, found.breaks, DEGREE, guess)
-        points = guess.mesh.points
+        guess, points = first_solution(task, points, found.breaks, DEGREE, guess)
     try:
         is_capped = _refine_until_checked(task, found, log, mesh.points, points, guess)
     except SingularError as error:

@@ -1,6 +1,7 @@
 """The band matrix of a 1D problem, in the difference form of matrix.py."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from fembvp.base.arrays import Array, batches
 from fembvp.linear.matrix import off_diagonal
 from fembvp.mesh.mesh import Cells
 from fembvp.space.space import FunctionSpace
+
+FEW_CELLS = 100  # on so few, a loop over many local nodes costs more than the additions
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +33,24 @@ class BandMatrix:
     def add_off_diagonal(band: Array, cells: Cells, blocks: Array) -> None:
         """Add the entries above the diagonal of the element matrices blocks[i, j, cell]."""
         degree = len(band)
+        if isinstance(cells, slice) and _is_small(blocks):
+            rows, columns = _pairs(degree)
+            by_cell = band[:, :-1].reshape(degree, -1, degree).swapaxes(1, 2)  # a view
+            by_cell[columns - rows - 1, rows, cells] += blocks[rows, columns]
+            return
         for i in range(degree):
             band[: degree - i, i::degree][:, cells] += blocks[i, i + 1 :]
 
     @staticmethod
     def add_vector(vector: Array, space: FunctionSpace, cells: Cells, blocks: Array) -> None:
         """Add the element vectors blocks[i, cell]."""
+        degree = space.degree
+        if _is_small(blocks):
+            vector[:-1].reshape(-1, degree)[cells] += blocks[:-1].T
+            vector[degree::degree][cells] += blocks[-1]
+            return
         for i, entries in enumerate(blocks):
-            vector[i :: space.degree][cells] += entries
+            vector[i::degree][cells] += entries
 
     def times(self, values: Array) -> Array:
         """Return A u."""
@@ -95,6 +108,15 @@ def strided(array: Array, shape: tuple[int, int], start: int, steps: tuple[int, 
     """
     size = array.itemsize
     return np.ndarray(shape, array.dtype, array, start * size, (steps[0] * size, steps[1] * size))
+
+
+def _is_small(blocks: Array) -> bool:
+    return len(blocks) > 4 and blocks.shape[-1] <= FEW_CELLS
+
+
+@cache
+def _pairs(degree: int) -> tuple[Array, ...]:
+    return np.triu_indices(degree + 1, 1)
 
 
 def _add_differences(product: Array, values: Array, above: Array, below: Array) -> None:

@@ -11,7 +11,8 @@ from fembvp.assembly.coefficients import Bounds
 from fembvp.solution.solution import Solution
 from fembvp.solvers.newton import Converged, NewtonError
 
-FIRST_FACTOR = 4.0  # by which a stage lowers the diffusion
+THICK_LAYER = 0.05  # of the domain: Newton's method seldom fails on such a layer
+FIRST_FACTOR = 6.0  # by which a stage lowers the diffusion
 LEAST_FACTOR = 1.01  # a path that needs shorter stages is at a fold
 LAST_FACTOR = 1e4  # if such stages are easy, the addition no longer matters
 EASY_STEPS = 2  # of Newton's method; after so few, the next stage is longer
@@ -47,7 +48,8 @@ def continuation(stage: Stage, start: Solution, added: float) -> Converged:
 
 
 def ample_diffusion(bounds: Bounds, extent: float) -> float:
-    """Return a diffusion at which no layer is thinner than the domain: c ≥ |b| L and |r| L²."""
+    """Return a diffusion at which every layer is thick. Their widths are c / |b| and √(c / |r|)."""
+    extent *= THICK_LAYER
     reaction = max(bounds.most_reaction, -bounds.least_reaction)
     return max(bounds.most_diffusion, bounds.most_convection * extent, reaction * extent**2)
 

@@ -129,7 +129,7 @@ def _iterate(equations: Equations, values: Array, tolerance: float) -> Converged
         correct, solver = _corrector(equations, tangent, solver)
         correction = correct(values, current, STEP_ACCURACY)
         corrections.append(size := largest(correction))
-        if size <= tolerance * spread(values) / 10:
+        if size <= tolerance * spread(values):
             return converged(values + correction, size)
 
         is_noise = size <= NOISE * largest(values)

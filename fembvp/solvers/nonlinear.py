@@ -66,7 +66,7 @@ def solve_stage(equations: Equations, start: Array, added: float, tolerance: flo
     try:
         return newton(equations, start, tolerance)
     except NewtonError:
-        if added or not any("u" in terms.c.takes for terms in form.cell_terms):
+        if not any("u" in terms.c.takes for terms in form.cell_terms):
             raise
     return newton(equations, picard(equations, start), tolerance)
 

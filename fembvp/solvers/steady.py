@@ -14,7 +14,6 @@ from fembvp.diagnostics.resonance import Mode, check_resonance, nearest_mode
 from fembvp.linear.matrix import LinearSolution
 from fembvp.linear.solvers import check_size, prepare
 from fembvp.mesh.mesh import Mesh
-from fembvp.problem.data import is_zero
 from fembvp.problem.dependence import is_nonlinear
 from fembvp.problem.equation import Problem
 from fembvp.solution.solution import Solution
@@ -55,7 +54,7 @@ def solve(
     mean = None if mean is None else check_number(mean, "mean")
     guess = check_guess(guess, mesh)
     nonlinear = is_nonlinear(problem, mesh.dimension)
-    check_size(space, definite=not nonlinear and may_be_definite(problem))
+    check_size(space, definite=False)
     if nonlinear:
         return _solve_by_newton(equations_of(problem, space, quadrature, mean), guess)
 
@@ -87,13 +86,6 @@ def _solve_by_newton(equations: Equations, guess: Any) -> Solution:
             "noisy, or the problem near a fold, or a front may be held in place only weakly."
         )
     return u
-
-
-def may_be_definite(problem: Problem) -> bool:
-    """Say, before assembly, whether the system could be symmetric and positive definite."""
-    c, r = problem.diffusion, problem.reaction
-    gains = isinstance(c, float) and isinstance(r, float) and c * r < 0
-    return is_zero(problem.convection) and not gains
 
 
 def solve_system(system: System, mean: float | None) -> tuple[LinearSolution, Mode | None]:
