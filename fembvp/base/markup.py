@@ -18,16 +18,18 @@ LATEX_ESCAPES = {
 UNBROKEN = 24  # characters of a word, after which LaTeX may end the line
 
 
-def visible_text(text: str) -> str:
-    """Compose accents, expand tabs, end lines in \\n, and drop control characters."""
+def plain_text(text: str) -> str:
+    """Compose accents, expand tabs, end lines in \\n, and drop a terminal's control codes."""
     text = text.encode(errors="replace").decode()  # a lone surrogate cannot be written
     text = unicodedata.normalize("NFC", "\n".join(text.splitlines())).expandtabs(4)
-    invisible = [
-        character
-        for character in set(text) - {"\n"}
-        if unicodedata.category(character) in ("Cc", "Cf") or character in "\ufe0e\ufe0f"
-    ]
-    return text.translate(dict.fromkeys(map(ord, invisible)))
+    return re.sub(r"\x1b\[[\d;]*m|[\x00-\x09\x0b-\x1f\x7f-\x9f]", "", text)
+
+
+def visible_text(text: str) -> str:
+    """Also drop joiners and other marks that only steer how a browser shapes the letters."""
+    text = plain_text(text)
+    marks = [each for each in set(text) if unicodedata.category(each) == "Cf"]
+    return text.translate(dict.fromkeys(map(ord, [*marks, "\ufe0e", "\ufe0f"])))
 
 
 def escape_latex(text: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from fembvp.base.markup import escape_markdown, visible_text
+from fembvp.base.markup import escape_markdown, plain_text
 from fembvp.base.tables import as_markdown
 from fembvp.report.blocks import (
     Block,
@@ -26,7 +26,7 @@ def markdown_source(title: str, author: str, blocks: Sequence[Block], figures: s
     def prose(text: str) -> str:
         return resolve_references(escape_prose(text, escape_markdown), by_name)
 
-    pieces = [f"# {escape_markdown(visible_text(title))}", _typed(author)]
+    pieces = [f"# {escape_markdown(plain_text(title))}", _typed(author)]
     for label, block in zip(labels, blocks, strict=True):
         match block:
             case Heading(text, _):
@@ -46,7 +46,7 @@ def markdown_source(title: str, author: str, blocks: Sequence[Block], figures: s
 
 def _typed(text: str) -> str:
     """Keep a user's paragraphs and line breaks: two spaces end a line within a paragraph."""
-    lines = [_typed_line(line.rstrip()) for line in visible_text(text).splitlines()]
+    lines = [_typed_line(line.rstrip()) for line in plain_text(text).splitlines()]
     return re.sub(r"(?<=.)\n(?=.)", "  \n", "\n".join(lines))
 
 
@@ -63,4 +63,4 @@ def _listing(code: str) -> str:
     """Fence the code with more backticks than any run of them inside it."""
     longest = max(map(len, re.findall(r"`+", code)), default=0)
     fence = "`" * max(3, longest + 1)
-    return f"{fence}text\n{visible_text(code)}\n{fence}"
+    return f"{fence}text\n{plain_text(code)}\n{fence}"

@@ -21,7 +21,7 @@ from fembvp.solution.transient import TransientSolution
 CURVE_HEIGHT, TALLEST = 180, 200
 AXES_WIDTH, LABELS_HEIGHT = 330, 45  # of a map: beside its legend, and below its axes
 LEGEND_LINE, LONGEST_LEGEND = 11, 17
-SERIES_HEIGHT = 250  # of several snapshots or modes
+SERIES_HEIGHT = {1: 220, 2: 320}  # of several snapshots or modes, by dimension
 MOST_TIMES, MOST_BOUNDARIES = 25, 4  # in the table of a history
 
 
@@ -70,7 +70,10 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
     which = "" if shares_mesh else "The mesh changes in time, and we give the last one. "
     accuracy = ""
     if np.isfinite(result.error_estimate):
-        accuracy = f" The solver estimates its relative error at {result.error_estimate:.1e}."
+        accuracy = (
+            f" The estimated relative error is {result.error_estimate:.1e}; if the mesh was given, "
+            "that covers the time steps alone."
+        )
     yield Heading("Solution in time")
     yield Paragraph(
         f"The run starts from the given values at $t$ = {times[0]:.8g} and ends at $t$ = "
@@ -78,7 +81,8 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
         f"{_mesh_sentences(last, index)}"
     )
     yield _picture(f"mesh{index}", "The mesh.", last.mesh, _height(last.mesh))
-    yield _picture(f"u{index}", "The solution at several times.", result, SERIES_HEIGHT)
+    height = SERIES_HEIGHT[last.mesh.dimension]
+    yield _picture(f"u{index}", "The solution at several times.", result, height)
 
     chosen = np.linspace(0, len(result) - 1, min(len(result), MOST_TIMES)).round().astype(int)
     snapshots = [result[k] for k in chosen]

@@ -82,6 +82,11 @@ def test_markdown_has_formulas_and_its_figures_beside_it(tmp_path):
     assert [(tmp_path / link).read_bytes()[1:4] for link in links] == [b"PNG"] * 2
 
 
+def test_markdown_keeps_joiners_and_drops_colour_codes():
+    text = markdown_source("T", "", [Verbatim("\x1b[32mPASS\x1b[0m a\u200db")], "figures")
+    assert text == "# T\n\nPASS a\u200db\n"
+
+
 def test_an_appendix_is_lettered():
     blocks = [Heading("Body"), Heading("Errata", is_appendix=True), Paragraph("$a_1$ b_1", "1.")]
     expected = "# T\n\n## 1. Body\n\n## Appendix A. Errata\n\n1. $a_1$ b\\_1\n"

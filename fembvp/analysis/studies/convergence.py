@@ -44,6 +44,9 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
         reason = f"elements of degree {p} give $u$ to rounding error on every mesh"
         yield Omission("Convergence as the mesh is refined", reason)
         return
+    rough = " This $f$ is not smooth: a later section shows what that does."
+    if not found.main.case.breaks.size:
+        rough = ""
     yield Heading("Convergence as the mesh is refined")
     yield Paragraph(
         f"Elements of degree $p$ = {p} are halved from $h$ = {h[0]:g} to {h[-1]:.3g}, with the "
@@ -55,7 +58,7 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
     yield Paragraph(
         f"The L2 rate{found.name_fitted('l2')} {judge_rate(found.rates('l2'), p + 1)}. The H1 "
         f"rate{found.name_fitted('h1')} {judge_rate(found.rates('h1'), p)}. See [@norms], [@l2], "
-        "[@h1] and [@rates]."
+        f"[@h1] and [@rates].{rough}"
     )
     draw = partial(draw_errors, found, ["l2", "h1"])
     yield Picture("norms", "The L2 and H1 errors against $h$.", draw, 205)

@@ -79,7 +79,7 @@ def describe_exact_solution(settings: Settings, cases: Cases) -> Section:
         if case.misfit == "none is given":
             reason = "SolverMain.py gives no exactSolution."
         yield Paragraph(
-            f"{reason} Errors are therefore measured against a reference solution, computed "
+            f"{reason} Below, the exact solution therefore means a reference solution, computed "
             f"adaptively with degree {reference.degree} to an estimated relative error of "
             f"{reference.error_estimate:.0e}."
         )
