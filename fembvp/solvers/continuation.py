@@ -6,17 +6,21 @@ sharpens layers and shocks gradually; and for a source, it is the same as turnin
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 from fembvp.assembly.coefficients import Bounds
-from fembvp.solution.solution import Solution
+from fembvp.solution.solution import Solution, interpolate
 from fembvp.solvers.newton import Converged, NewtonError
 
 THICK_LAYER = 0.05  # of the domain: Newton's method seldom fails on such a layer
 FIRST_FACTOR = 6.0  # by which a stage lowers the diffusion
-LEAST_FACTOR = 1.01  # a path that needs shorter stages is at a fold
+LEAST_FACTOR = 1.02  # a path that needs shorter stages is at a fold
 LAST_FACTOR = 1e4  # if such stages are easy, the addition no longer matters
 EASY_STEPS = 2  # of Newton's method; after so few, the next stage is longer
 GROWTH = 1.25  # of the logarithm of the factor, after such a stage
+PAST_FOLD = 1.2  # a factor that is safely beyond a fold
+JUMPS = (3, 10, 30)  # times the change in u up to the fold
 MAX_STAGES = 150
 RAISES = 3  # times that the first diffusion is raised a hundredfold, if it is not enough
 
@@ -24,27 +28,48 @@ RAISES = 3  # times that the first diffusion is raised a hundredfold, if it is n
 Stage = Callable[[Solution, float], Converged]
 
 
+class StalledError(NewtonError):
+    """Continuation began, but could not go on. Another start would lead to the same place."""
+
+
 def continuation(stage: Stage, start: Solution, added: float) -> Converged:
     """Follow the solution from this much added diffusion down to none, or raise NewtonError."""
     reached, added = _first_stage(stage, start, added)
-    factor = FIRST_FACTOR
+    first, factor = reached.u, FIRST_FACTOR
     for _ in range(MAX_STAGES):
         own = max(reached.bounds.least_diffusion - added, 0.0)  # the problem's own c, at its least
-        target = 0.0 if factor > LAST_FACTOR else max((own + added) / factor - own, 0.0)
+        target = _lowered(own, added, factor)
         try:
             reached = stage(reached.u, target)
         except NewtonError as error:
             tried = (own + added) / (own + target) if own + target else factor
             factor = min(tried, factor) ** 0.5
-            if factor < LEAST_FACTOR:
-                raise NewtonError(f"{error}. {_progress(reached, own, added)}") from None
-            continue
+            if factor >= LEAST_FACTOR:
+                continue
+            target = _lowered(own, added, PAST_FOLD)
+            if not (beyond := _jump(stage, first, reached.u, target)):
+                raise StalledError(f"{error}. {_progress(reached, own, added)}") from None
+            reached, factor = beyond, FIRST_FACTOR
         if target == 0:
             return reached
         added = target
         if len(reached.corrections) <= EASY_STEPS:
             factor **= GROWTH
-    raise NewtonError(f"{MAX_STAGES} stages were not enough. {_progress(reached, own, added)}")
+    raise StalledError(f"{MAX_STAGES} stages were not enough. {_progress(reached, own, added)}")
+
+
+def _lowered(own: float, added: float, factor: float) -> float:
+    """Return the addition at which the whole diffusion is lower by this factor."""
+    return 0.0 if factor > LAST_FACTOR else max((own + added) / factor - own, 0.0)
+
+
+def _jump(stage: Stage, first: Solution, last: Solution, added: float) -> Converged | None:
+    """Past a fold, as at ignition, a solution may lie much farther along the way that u went."""
+    way = last.values - interpolate(first, last.space)
+    for length in JUMPS:
+        with suppress(NewtonError):
+            return stage(replace(last, values=last.values + length * way), added)
+    return None
 
 
 def ample_diffusion(bounds: Bounds, extent: float) -> float:

@@ -34,6 +34,7 @@ SHORT_STEP = 1e-5  # of max |u|; so short a step is not searched for a pole
 DATA_ROUND_OFF = 1e-15  # relative, in the values of the user's functions
 STEP_ACCURACY = 1e-5  # of the linear solves that give a Newton step
 TEST_ACCURACY = 1e-2  # of those that only test one
+EXACT_ENOUGH = 3 * STEP_ACCURACY  # after a step that contracts so, a new Jacobian gains nothing
 
 # Nodal values, their residual, and a relative accuracy -> the correction.
 Corrector = Callable[[Array, Residual, float], Array]
@@ -114,6 +115,7 @@ def _iterate(equations: Equations, values: Array, tolerance: float) -> Converged
     form, first_size = equations.form, largest(values)
     current, solver, damping = checked_residual(form, values), None, 1.0
     corrections: list[float] = []
+    contraction = 1.0
 
     def converged(values: Array, error: float) -> Converged:
         values[equations.fixed.nodes] = equations.fixed.values
@@ -123,10 +125,11 @@ def _iterate(equations: Equations, values: Array, tolerance: float) -> Converged
         return Converged(u, error / (largest(values) or 1.0), corrections, tangent.bounds)
 
     for _ in range(MAX_STEPS):
-        tangent = jacobian(form, values, size=size_of(equations, values, current))
-        if _is_exact(equations, values, current):
-            return converged(values.copy(), 0.0)
-        correct, solver = _corrector(equations, tangent, solver)
+        if contraction > EXACT_ENOUGH:
+            tangent = jacobian(form, values, size=size_of(equations, values, current))
+            if _is_exact(equations, values, current):
+                return converged(values.copy(), 0.0)
+            correct, solver = _corrector(equations, tangent, solver)
         correction = correct(values, current, STEP_ACCURACY)
         corrections.append(size := largest(correction))
         if size <= tolerance * spread(values):
@@ -139,14 +142,15 @@ def _iterate(equations: Equations, values: Array, tolerance: float) -> Converged
             if is_noise:
                 return converged(values.copy(), size)
             raise
-        values, current, damping = step.values, step.residual, min(4 * step.damping, 1.0)
+        values, current, contraction = step.values, step.residual, step.contraction
+        damping = min(4 * step.damping, 1.0)
 
         # After one more correction, the error is about twice the contraction times its size.
-        error = largest(step.next_correction) * min(10 * step.contraction + TEST_ACCURACY, 2)
+        error = largest(step.next_correction) * min(10 * contraction + TEST_ACCURACY, 2)
         if step.damping == 1 and error <= tolerance * spread(values):
             return converged(values + step.next_correction, error)
         if largest(values) <= VANISHED * first_size:
-            values, first_size = np.zeros_like(values), 0.0
+            values, first_size, contraction = np.zeros_like(values), 0.0, 1.0
             current = checked_residual(form, values)
     raise NewtonError(f"{MAX_STEPS} steps were not enough")
 

@@ -18,7 +18,7 @@ from fembvp.base.exceptions import ConvergenceError, UndefinedError
 from fembvp.problem.data import is_zero
 from fembvp.problem.equation import Problem
 from fembvp.solution.solution import NO_FLUXES, Solution
-from fembvp.solvers.continuation import Stage, ample_diffusion, continuation
+from fembvp.solvers.continuation import Stage, StalledError, ample_diffusion, continuation
 from fembvp.solvers.fluxes import facet_fluxes
 from fembvp.solvers.frozen import frozen_system, with_reactions
 from fembvp.solvers.newton import Converged, Equations, NewtonError, newton, picard, size_of
@@ -72,10 +72,11 @@ def solve_stage(equations: Equations, start: Array, added: float, tolerance: flo
 
 
 def search(stage: Stage, equations: Equations, guess: Any, remedy: str) -> Converged:
-    """Try the guess by Newton's method alone, which keeps to its branch. Then try the default
-    starts, and at last the guess again, each with continuation.
+    """Try one start after another, or raise ConvergenceError.
+
+    A guess is first tried by Newton's method alone, which keeps to its branch.
     """
-    form, causes = equations.form, []
+    form = equations.form
 
     def solutions(starts: Iterable[Array]) -> Iterable[Solution]:
         return (Solution(form.problem, form.space, values, NO_FLUXES) for values in starts)
@@ -85,17 +86,21 @@ def search(stage: Stage, equations: Equations, guess: Any, remedy: str) -> Conve
         with suppress(NewtonError):
             return stage(start, 0.0)
         guessed.append(start)
+
+    cause = NewtonError()
     for start in chain(solutions(default_starts(equations)), guessed[:1]):
         try:
-            try:
-                return stage(start, 0.0)
-            except NewtonError:
-                if not (added := _first_addition(equations, start.values)):
-                    raise
-            return continuation(stage, start, added)
+            return stage(start, 0.0)
         except NewtonError as error:
-            causes.append(str(error))
-    cause = next((each for each in causes if "Continuation" in each), causes[-1])
+            if isinstance(cause, StalledError):
+                continue
+            cause = error
+        try:
+            if added := _first_addition(equations, start.values):
+                return continuation(stage, start, added)
+        except NewtonError as error:
+            cause = error
+
     if equations.mean is not None:  # loads that do not balance are the plainer cause
         with suppress(UndefinedError, LinAlgError):
             frozen_solution(form, start.values, equations.mean)

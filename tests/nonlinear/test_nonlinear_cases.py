@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from nonlinear_problems import PARAMETERS, nonlinear_problem
 from numpy import cos, exp, log, pi, sqrt, tanh
+from scipy.integrate import quad
 
 import fembvp as fb
 from fembvp import Dirichlet, Neumann, Problem
@@ -194,3 +195,11 @@ def test_bratu_on_a_square():
     problem = Problem(source=lambda x, y, u: exp(u), boundary=Dirichlet(0))
     u = fb.solve(problem, fb.rectangle_mesh((0, 1), (0, 1), 12), 6)
     assert u(0.5, 0.5) == pytest.approx(0.0781010226976, abs=1e-12)
+
+
+def test_the_only_solution_lies_beyond_a_fold():
+    """An ignited slab of catalyst. No reactant is left at its middle, so u'²/2 = ∫ rate du."""
+    rate = lambda u: 4 * u * exp(12 * (1 - u) / (1.6 - 0.6 * u))
+    problem = Problem(source=lambda x, u: -rate(u), boundary={"right": Dirichlet(1)})
+    u = fb.solve_adaptive(problem, (0, 1))
+    assert fb.flux(u) == pytest.approx(sqrt(2 * quad(rate, 0, 1)[0]), rel=1e-8)
