@@ -7,18 +7,20 @@ of the coordinates alone are sampled, only once.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fembvp.assembly.boundary import Exchange, Part, find_parts
 from fembvp.assembly.builder import add_vector
-from fembvp.assembly.coefficients import span
+from fembvp.assembly.coefficients import diffusion_sign, span
 from fembvp.assembly.integrals import along, dot, linear_form, plain
 from fembvp.assembly.loads import point_load_vector
 from fembvp.assembly.system import quadrature_order
 from fembvp.base.arrays import Array
+from fembvp.base.exceptions import UndefinedError
 from fembvp.base.functions import State
 from fembvp.mesh.kind import Placement
 from fembvp.mesh.mesh import Cells, Mesh
@@ -105,6 +107,20 @@ def weak_form(problem: Problem, space: FunctionSpace, quadrature: int | None = N
     ]
     loads = point_load_vector(problem, space)
     return WeakForm(problem, space, order, rule, parts, inside, on_sides, loads)
+
+
+def signed(form: WeakForm, values: Array) -> WeakForm:
+    """Take the sign of c at these nodal values. A c of the coordinates alone must keep one sign."""
+    sign = 0.0
+    for terms in form.cell_terms:
+        if not terms.c.takes:
+            sign = diffusion_sign(terms.c.at({}), terms.place.x, sign)
+    if not sign:
+        terms = form.cell_terms[0]
+        with suppress(UndefinedError):
+            c = terms.c.at(state_on(form.space, values, terms.cells, form.rule, terms.place))
+            sign = -1.0 if c.sum() < 0 else 1.0
+    return replace(form, sign=sign or 1.0)
 
 
 def residual(form: WeakForm, values: Array, t: float | None = None) -> Residual:

@@ -7,11 +7,11 @@ sharpens layers and shocks gradually; and for a source, it is the same as turnin
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 from fembvp.assembly.coefficients import Bounds
-from fembvp.solution.solution import Solution, interpolate
+from fembvp.solution.solution import Solution
 from fembvp.solvers.newton import Converged, NewtonError
+from fembvp.solvers.starts import start_past_fold
 
 THICK_LAYER = 0.05  # of the domain: Newton's method seldom fails on such a layer
 FIRST_FACTOR = 6.0  # by which a stage lowers the diffusion
@@ -20,7 +20,6 @@ LAST_FACTOR = 1e4  # if such stages are easy, the addition no longer matters
 EASY_STEPS = 2  # of Newton's method; after so few, the next stage is longer
 GROWTH = 1.25  # of the logarithm of the factor, after such a stage
 PAST_FOLD = 1.2  # a factor that is safely beyond a fold
-JUMPS = (3, 10, 30)  # times the change in u up to the fold
 MAX_STAGES = 150
 RAISES = 3  # times that the first diffusion is raised a hundredfold, if it is not enough
 
@@ -65,10 +64,9 @@ def _lowered(own: float, added: float, factor: float) -> float:
 
 def _jump(stage: Stage, first: Solution, last: Solution, added: float) -> Converged | None:
     """Past a fold, as at ignition, a solution may lie much farther along the way that u went."""
-    way = last.values - interpolate(first, last.space)
-    for length in JUMPS:
-        with suppress(NewtonError):
-            return stage(replace(last, values=last.values + length * way), added)
+    start = start_past_fold(first, last, added)
+    with suppress(NewtonError):
+        return stage(start, added) if start else None
     return None
 
 

@@ -9,10 +9,9 @@ from typing import Any
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.boundary import fix_nodes, warn_of_clashes
-from fembvp.assembly.coefficients import diffusion_sign
 from fembvp.assembly.jacobian import extent_of, jacobian
 from fembvp.assembly.system import System
-from fembvp.assembly.weak_form import WeakForm, residual, state_on, weak_form
+from fembvp.assembly.weak_form import WeakForm, residual, signed, weak_form
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ConvergenceError, UndefinedError
 from fembvp.problem.data import is_zero
@@ -61,7 +60,7 @@ def frozen_solution(form: WeakForm, values: Array, mean: float | None) -> tuple[
 
 def solve_stage(equations: Equations, start: Array, added: float, tolerance: float) -> Converged:
     """Run Newton's method on the problem with this much more diffusion."""
-    form = replace(_signed(equations.form, start), added_diffusion=added)
+    form = replace(signed(equations.form, start), added_diffusion=added)
     equations = replace(equations, form=form)
     try:
         return newton(equations, start, tolerance)
@@ -112,26 +111,12 @@ def search(stage: Stage, equations: Equations, guess: Any, remedy: str) -> Conve
 
 def _first_addition(equations: Equations, start: Array) -> float:
     """Return the diffusion to add for an easy problem, or 0 if this start gives no measure."""
-    form = _signed(equations.form, start)
+    form = signed(equations.form, start)
     try:
         size = size_of(equations, start, residual(form, start))
         return ample_diffusion(jacobian(form, start, size=size).bounds, extent_of(form))
     except UndefinedError:
         return 0.0
-
-
-def _signed(form: WeakForm, values: Array) -> WeakForm:
-    """Take the sign of c from the start. A c of the coordinates alone must keep one sign."""
-    sign = 0.0
-    for terms in form.cell_terms:
-        if not terms.c.takes:
-            sign = diffusion_sign(terms.c.at({}), terms.place.x, sign)
-    if not sign:
-        terms = form.cell_terms[0]
-        with suppress(UndefinedError):
-            c = terms.c.at(state_on(form.space, values, terms.cells, form.rule, terms.place))
-            sign = -1.0 if c.sum() < 0 else 1.0
-    return replace(form, sign=sign or 1.0)
 
 
 def _holds_u(form: WeakForm) -> bool:

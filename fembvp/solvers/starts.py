@@ -1,6 +1,7 @@
 """Where Newton's method starts: at the user's guess, or else at a fit to the boundary values."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fembvp.assembly.system import assemble
-from fembvp.assembly.weak_form import residual
+from fembvp.assembly.weak_form import WeakForm, residual, signed, weak_form
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number, is_number
 from fembvp.base.exceptions import ProblemError, UndefinedError
@@ -25,6 +26,7 @@ ROUGH = 1e-6  # the relative accuracy of anything computed for a start
 # undefined at the base and so give no scale, anything that a choice of units could ask for.
 SCALED_AMPLITUDES = 10.0 ** np.arange(-6, 19)
 ANY_AMPLITUDES = 10.0 ** np.arange(-30, 31)
+FARTHER_AMPLITUDES = 1.5 ** np.arange(14)  # of the change in u up to a fold
 NEARBY_AMPLITUDES = 1.25 ** np.arange(8)  # of a guess, and their reciprocals
 
 
@@ -57,7 +59,7 @@ def guessed_starts(equations: Equations, guess: Any) -> Iterator[Array]:
     base = _harmonic(equations)
     shape = values - base
     shape[equations.fixed.nodes] = 0
-    imbalance = partial(_imbalance, equations, base, shape)
+    imbalance = partial(_imbalance, equations.form, base, shape)
     scales = [_first_root(imbalance, NEARBY_AMPLITUDES**power) for power in (1, -1)]
     for scale in sorted(filter(None, scales), key=lambda scale: abs(np.log(scale))):
         yield base + scale * shape
@@ -88,6 +90,15 @@ def default_starts(equations: Equations) -> Iterator[Array]:
             yield base + amplitude * hump
         if not is_held:
             yield base
+
+
+def start_past_fold(first: Solution, last: Solution, added: float) -> Solution | None:
+    """Go on along the way from ``first`` to ``last``, until the loads balance again, if they do."""
+    form = signed(weak_form(last.problem, last.space), last.values)
+    way = last.values - interpolate(first, last.space)
+    imbalance = partial(_imbalance, replace(form, added_diffusion=added), last.values, way)
+    length = _first_root(imbalance, FARTHER_AMPLITUDES)
+    return None if length is None else replace(last, values=last.values + length * way)
 
 
 def _harmonic(equations: Equations) -> Array:
@@ -121,15 +132,15 @@ def _balancing_amplitude(equations: Equations, base: Array, hump: Array) -> floa
         amplitudes = np.append(0, size_of(equations, base, at_base) * SCALED_AMPLITUDES)
     except UndefinedError:
         amplitudes = ANY_AMPLITUDES
-    imbalance = partial(_imbalance, equations, base, hump)
+    imbalance = partial(_imbalance, equations.form, base, hump)
     root = _first_root(imbalance, amplitudes)
     return _first_root(imbalance, -amplitudes) if root is None else root
 
 
-def _imbalance(equations: Equations, base: Array, shape: Array, amplitude: float) -> float:
+def _imbalance(form: WeakForm, base: Array, shape: Array, amplitude: float) -> float:
     try:
         with np.errstate(all="ignore"):
-            return float(shape @ residual(equations.form, base + amplitude * shape).vector)
+            return float(shape @ residual(form, base + amplitude * shape).vector)
     except UndefinedError:
         return np.nan
 
