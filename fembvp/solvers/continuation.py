@@ -11,7 +11,7 @@ from contextlib import suppress
 from fembvp.assembly.coefficients import Bounds
 from fembvp.solution.solution import Solution
 from fembvp.solvers.newton import Converged, NewtonError
-from fembvp.solvers.starts import start_past_fold
+from fembvp.solvers.starts import starts_past_fold
 
 THICK_LAYER = 0.05  # of the domain: Newton's method seldom fails on such a layer
 FIRST_FACTOR = 6.0  # by which a stage lowers the diffusion
@@ -64,9 +64,9 @@ def _lowered(own: float, added: float, factor: float) -> float:
 
 def _jump(stage: Stage, first: Solution, last: Solution, added: float) -> Converged | None:
     """Past a fold, as at ignition, a solution may lie much farther along the way that u went."""
-    start = start_past_fold(first, last, added)
-    with suppress(NewtonError):
-        return stage(start, added) if start else None
+    for start in starts_past_fold(first, last, added):
+        with suppress(NewtonError):
+            return stage(start, added)
     return None
 
 

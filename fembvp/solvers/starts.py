@@ -27,6 +27,7 @@ ROUGH = 1e-6  # the relative accuracy of anything computed for a start
 SCALED_AMPLITUDES = 10.0 ** np.arange(-6, 19)
 ANY_AMPLITUDES = 10.0 ** np.arange(-30, 31)
 FARTHER_AMPLITUDES = 1.5 ** np.arange(14)  # of the change in u up to a fold
+JUMPS = (3, 10, 30)  # likewise; one shape fits another branch badly, so these are tried too
 NEARBY_AMPLITUDES = 1.25 ** np.arange(8)  # of a guess, and their reciprocals
 
 
@@ -92,13 +93,14 @@ def default_starts(equations: Equations) -> Iterator[Array]:
             yield base
 
 
-def start_past_fold(first: Solution, last: Solution, added: float) -> Solution | None:
-    """Go on along the way from ``first`` to ``last``, until the loads balance again, if they do."""
+def starts_past_fold(first: Solution, last: Solution, added: float) -> Iterator[Solution]:
+    """Go on along the way from ``first`` to ``last``, if the loads ever balance again there."""
     form = signed(weak_form(last.problem, last.space), last.values)
     way = last.values - interpolate(first, last.space)
     imbalance = partial(_imbalance, replace(form, added_diffusion=added), last.values, way)
-    length = _first_root(imbalance, FARTHER_AMPLITUDES)
-    return None if length is None else replace(last, values=last.values + length * way)
+    if balanced := _first_root(imbalance, FARTHER_AMPLITUDES):
+        for length in (*JUMPS, balanced):
+            yield replace(last, values=last.values + length * way)
 
 
 def _harmonic(equations: Equations) -> Array:
