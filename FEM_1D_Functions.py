@@ -164,11 +164,12 @@ def lineElementIsoparametricMap(
     """
     nodes = _elementNodes(a_ElementNodeCoordinates, a_Degree)
 
+    # The N_i add up to 1, so x_i may be measured from x_0. The terms then round far less.
     x = 0.0
     for i in range(len(nodes)):
         N = lineElementShapeFunction(a_Eta, a_Degree, i)
-        x = x + np.multiply.outer(nodes[i], N)
-    return x
+        x = x + np.multiply.outer(nodes[i] - nodes[0], N)
+    return x + np.multiply.outer(nodes[0], np.ones_like(N))
 
 
 def lineElementMappingGradient(

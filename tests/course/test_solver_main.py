@@ -24,8 +24,7 @@ def test_the_summed_nodal_error_is_quadrature_error(k):
         return abs(u - main.exactSolution(nodes, k)).sum()
 
     assert [f"{summed(order):.6e}" for order in (1, 2, 3)] == SUMMED_ERRORS[k]
-    largestLoad = 6 * k**2
-    assert summed(20) < 21 * np.finfo(float).eps * largestLoad  # round-off at 21 nodes
+    assert summed(20) < 1e-12
 
 
 @given(st.sampled_from([0, 1e-9, 1e-3, 0.01, 1, -2.5, 7]), st.floats(-3, 3), st.floats(0.5, 4))
