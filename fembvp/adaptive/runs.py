@@ -4,7 +4,7 @@ The error control of a run sees only what each step adds. How those errors add u
 the difference between two runs. That is about the error of the looser, and the tighter is returned.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,14 +24,6 @@ ROUND_OFF = 1e-14  # no estimate claims less than this
 # Errors are measured against the snapshots, unless u between them is larger by more than this.
 HIDDEN_PEAK = 1e3
 MAX_VALUES = 100_000_000  # in the snapshots of one run; two runs are held, in 1.6 GB
-
-
-class StoppedError(ConvergenceError):
-    """The steps failed at ``time``; ``solution`` has the snapshots before. Not a public name."""
-
-    def __init__(self, message: str, time: float = np.nan, solution: Any = None) -> None:
-        super().__init__(message)
-        self.time, self.solution = time, solution
 
 
 class Outcome(NamedTuple):
@@ -102,8 +94,8 @@ def _run(plan: Plan, meshes: Meshes | None, first: Solution, times: Array, numbe
             if stored > MAX_VALUES:
                 raise ToleranceError(f"The snapshots outgrow {MAX_VALUES:,} values: ask for fewer.")
     except ConvergenceError as error:
-        so_far = _result(plan, times, snapshots, np.inf)
-        raise StoppedError(str(error), run.time, so_far) from None
+        vars(error).update(time=run.time, solution=_result(plan, times, snapshots, np.inf))
+        raise
     except ToleranceError as error:
         message = f"The run stopped at t = {run.time:.6g}. {error}"
         raise ToleranceError(message, _result(plan, times, snapshots, np.inf)) from None

@@ -26,6 +26,8 @@ from fembvp.problem.equation import Problem
 from fembvp.space.fields import values_on
 from fembvp.space.space import FunctionSpace
 
+TINY = 1e-150  # stands for a c or m of 0
+
 # The changes in u since the start of a step, and u', both as [node, instant] -> F there.
 StepResidual = Callable[[Array, Array], Array]
 
@@ -46,6 +48,7 @@ class Equations:
 
     form: WeakForm
     masses: list[Datum]  # m in each batch of cells
+    as_given: list[tuple[Datum, Datum]]  # c and m in each batch, even where they are negative
     fixed: Fixed  # at the time when the equations were made
     fixed_values_vary: bool
     loads_vary: bool  # the source or a prescribed flux takes t
@@ -68,7 +71,10 @@ def discretise(
     ]
     first = form.cell_terms[0]
     mass = masses[0].at(state_on(space, values, first.cells, form.rule, first.place, t))
-    form = replace(form, sign=-1.0 if np.max(mass) <= 0 and np.min(mass) < 0 else 1.0)
+    sign = -1.0 if np.max(mass) <= 0 and np.min(mass) < 0 else 1.0
+    as_given = [(terms.c, m) for terms, m in zip(form.cell_terms, masses, strict=True)]
+    cell_terms = [terms._replace(c=_kept_positive(terms.c, sign)) for terms in form.cell_terms]
+    form = replace(form, cell_terms=cell_terms, sign=sign)
 
     coefficients = [masses[0], first.c, *first.b, first.r]
     coefficients += [side.coefficient for side in form.side_terms]
@@ -79,12 +85,21 @@ def discretise(
     prescribed = [part.condition for part in form.parts if isinstance(part.condition, Dirichlet)]
     return Equations(
         form,
-        masses,
+        [_kept_positive(m, sign) for m in masses],
+        as_given,
         fixed=fix_nodes(space, form.parts, {"t": t}),
         fixed_values_vary=any(parameters_of(each.value, mesh.dimension) for each in prescribed),
         loads_vary=any(each.takes for each in loads),
         system=system,
     )
+
+
+def _kept_positive(given: Datum, sign: float) -> Datum:
+    """Beside a steep front the discrete u overshoots, and may take c(u) or m(u) below 0."""
+    if not given.takes:
+        return given
+    bound = np.maximum if sign > 0 else np.minimum
+    return Datum(given.takes, lambda state: bound(given.at(state), sign * TINY))
 
 
 def fixed_values(equations: Equations, t: float) -> Array:

@@ -78,7 +78,8 @@ def animate(result: TransientSolution) -> "FuncAnimation":
         raise ProblemError(f"Cannot animate {result!r:.60}: give the result of solve_transient.")
     from matplotlib import pyplot
 
-    ax = pyplot.figure(layout="compressed").subplots()
+    figure = pyplot.figure(layout="compressed")
+    ax = figure.subplots()
     chosen, labels = _select(result, MAX_FRAMES)
     prepare = _moving_curve if result[0].mesh.dimension == 1 else _moving_contours
     show = prepare(result, ax, *_range_of(result, chosen))
@@ -89,10 +90,10 @@ def animate(result: TransientSolution) -> "FuncAnimation":
         return ()
 
     draw_frame(0)
-    ax.figure.draw_without_rendering()
-    ax.figure.set_layout_engine("none")  # so the axes stand still, and frames are drawn faster
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # so the axes stand still, and frames are drawn faster
     interval = int(np.clip(1000 * SECONDS / len(chosen), SHORTEST_FRAME, LONGEST_FRAME))
-    return _animation_type()(ax.figure, draw_frame, len(chosen), interval=interval)
+    return _animation_type()(figure, draw_frame, len(chosen), interval=interval)
 
 
 def _moving_curve(

@@ -5,7 +5,7 @@ F(t, u, u') = 0 at the s Radau points, the last of which is the end of the step.
 order 2s − 1 and is L-stable: what is too fast for the step is damped, and does not ring.
 
 Let Z[node, stage] be the changes in u at those points. Then u' = Z D / h, where D differentiates
-the polynomial, and Newton's method solves M ΔZ D / h + J ΔZ = −F. With D = V Λ V⁻¹ this falls apart:
+the polynomial, and Newton's method solves M ΔZ D / h + J ΔZ = −F. With D = V Λ V⁻¹ it decouples:
 
     (λ_k M / h + J) W_k = −(F V)_k,      ΔZ = W V⁻¹.
 

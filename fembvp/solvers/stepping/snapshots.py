@@ -17,7 +17,6 @@ from fembvp.solvers.stepping.shifted import prepare_shifts
 from fembvp.solvers.stepping.stepper import Stepper, current_matrices
 
 INSTANT = 1e-7  # of the first interval: near √ε, as for any forward difference
-LEAST_DIFFUSION = 1e-200
 
 
 def snapshot(equations: Equations, values: Array, rate: Array, t: float) -> Solution:
@@ -46,16 +45,6 @@ def first_snapshot(stepper: Stepper, interval: Interval) -> Solution:
 
 def _system_at(equations: Equations, values: Array, t: float) -> System:
     """Return the linear steady problem with the data of this instant."""
-    form = equations.form
     if equations.system is not None and not equations.loads_vary:
         return equations.system
-    cell_terms = [_with_some_diffusion(terms, form.sign) for terms in form.cell_terms]
-    return frozen_system(replace(form, cell_terms=cell_terms), values, t)
-
-
-def _with_some_diffusion(terms: CellTerms, sign: float) -> CellTerms:
-    """A steady problem is refused where c vanishes, but c(u) or c(t) may do so at an instant."""
-    c = terms.c
-    return terms._replace(
-        c=Datum(c.takes, lambda state: sign * np.maximum(sign * c.at(state), LEAST_DIFFUSION))
-    )
+    return frozen_system(equations.form, values, t)

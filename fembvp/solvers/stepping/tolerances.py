@@ -46,7 +46,7 @@ def surviving_share(equations: Equations, lifetime: Array | float, horizon: floa
     A jump starts a layer that is at first too thin for any mesh and too fast for any step. What
     they miss of it is on its own small scale, and diffusion soon wipes that out. Under pure
     diffusion it does so faster than any power (Thomée, *Galerkin Finite Element Methods for
-    Parabolic Problems*, chapter 3). Otherwise a little stays: about the layer's width squared.
+    Parabolic Problems*, chapter 3). With other terms a little stays: about the layer's width squared.
     """
-    power = 3 if only_diffuses(equations) else 1
+    power = 3 if only_diffuses(equations) and not equations.loads_vary else 1
     return np.maximum(np.minimum(lifetime / horizon, 1) ** power, 1e-100)
