@@ -18,8 +18,10 @@ from fembvp.solvers.stepping.march import Plan, begin, march
 
 LOOSEST = 1e-4  # tolerance of a step: a rougher run says little of its own error
 TIGHTEST = 3e-14  # and below this, the estimates are round-off
-TIGHTER = 30  # from one run to the next
-MAX_RUNS = 5
+# From one run to the next. Errors in time fall faster than the tolerance; those in space may lag.
+TIGHTER_ON_MESH, TIGHTER_ON_INTERVAL = 10, 30
+FIRST_ON_MESH = 3  # times tol: the steps' estimates have a lower order than the method
+MAX_RUNS = 6
 ROUND_OFF = 1e-14  # no estimate claims less than this
 # Errors are measured against the snapshots, unless u between them is larger by more than this.
 HIDDEN_PEAK = 1e3
@@ -33,9 +35,10 @@ class Outcome(NamedTuple):
     size: float  # against which its errors count
 
 
-def first_tolerance(tol: float) -> float:
+def first_tolerance(tol: float, has_mesh: bool) -> float:
     """Return the tolerance for the steps of the first run, which leaves room for a tighter one."""
-    return min(max(tol, TIGHTER * TIGHTEST), LOOSEST)
+    tolerance = FIRST_ON_MESH * tol if has_mesh else tol
+    return min(max(tolerance, TIGHTER_ON_INTERVAL * TIGHTEST), LOOSEST)
 
 
 def check_storage(count: int, unknowns: int) -> None:
@@ -55,8 +58,9 @@ def run_until_agreed(
     looser = _run(plan, meshes, first, times, 0)
     best = _result(plan, times, looser.snapshots, np.inf)
     cause = "Tighter steps no longer help: u may be unstable or singular, or the data noisy."
+    tighter_by = TIGHTER_ON_MESH if meshes is None else TIGHTER_ON_INTERVAL
     for number in range(1, MAX_RUNS):
-        tolerance = max(plan.tolerance / TIGHTER, TIGHTEST)
+        tolerance = max(plan.tolerance / tighter_by, TIGHTEST)
         plan = plan._replace(tolerance=tolerance, least_size=min(plan.least_size, looser.size))
         try:
             tighter = _run(plan, meshes, first, times, number)

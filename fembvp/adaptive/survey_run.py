@@ -9,7 +9,6 @@ import numpy as np
 from scipy.linalg import LinAlgError, qr
 
 from fembvp.adaptive.survey import Survey, survey
-from fembvp.assembly.semidiscrete import fixed_values
 from fembvp.assembly.weak_form import residual
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import UndefinedError
@@ -65,9 +64,7 @@ def expected_size(stepper: Stepper, times: list[float], duration: float) -> floa
         solve = prepare_shifts(equations, matrices, [shift], None).solvers[0]
         for t in times:
             change = solve(residual(equations.form, values, t).vector)  # of a backward Euler step
-            size = max(size, largest(np.append(change, fixed_values(equations, t))))
-    if equations.system is None:
-        stepper.matrices = None
+            size = max(size, largest(np.append(change, equations.fixed_values(t))))
     return size
 
 

@@ -11,7 +11,7 @@ from fembvp.adaptive.run_meshes import DEGREE, QUADRATURE, meshes_for, resolved_
 from fembvp.adaptive.runs import check_storage, first_tolerance, run_until_agreed
 from fembvp.adaptive.survey_run import expected_size, telling_times
 from fembvp.assembly.boundary import warn_of_clashes
-from fembvp.assembly.rates import local_rates
+from fembvp.assembly.rates import check_forward
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_positive, check_reals
 from fembvp.base.exceptions import ProblemError
@@ -62,7 +62,7 @@ def solve_transient(
     initial = check_initial(initial, mesh, float(times[0]))
 
     # The survey in time: where must the steps stop?
-    tolerance = first_tolerance(tol)
+    tolerance = first_tolerance(tol, has_mesh)
     values = initial_values(problem, initial, space)
     watches = watch_data(problem, space, values)
     signals = [as_signal(watch, float(times[-1])) for watch in watches]
@@ -79,7 +79,7 @@ def solve_transient(
 
     stepper = begin(plan._replace(initial=shown), space).stepper
     equations = stepper.equations
-    local_rates(equations, stepper.values, intervals[0].earliest, 0.0, is_initial=True)
+    check_forward(equations, stepper.values, intervals[0].earliest, in_cell=np.mean)
     warn_of_clashes(equations.space, equations.fixed, equations.form.parts, stepper.values)
     first = first_snapshot(stepper, intervals[0])
     if watches or not values.any():

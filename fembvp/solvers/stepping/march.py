@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.assembly.rates import Rates, local_rates
+from fembvp.assembly.rates import Rates, check_forward, local_rates
 from fembvp.assembly.semidiscrete import discretise
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import ConvergenceError, ToleranceError
@@ -28,9 +28,8 @@ from fembvp.solvers.stepping.stepper import (
 )
 from fembvp.solvers.stepping.tolerances import (
     at_nodes,
-    cell_sizes_of_u,
-    only_diffuses,
-    surviving_share,
+    sizes_in_cells,
+    weight_of_step,
 )
 from fembvp.space.space import FunctionSpace
 
@@ -41,6 +40,7 @@ WORTH_FACTORING = 1.3  # a step is not lengthened by less
 SHORTEST_STEP = 1e-14  # of the time since the last jump: a few ulps
 SHORTEST_FIRST_STEP = 1e-40  # of the time to the next stop
 MAX_TRIALS = 20_000  # between two stops
+SETTLED = 1e-3  # of the time from a jump to the next stop; before that, u may overshoot widely
 OVERFLOW = 1e140  # of |u|, whose square must be finite
 
 # (stepper, u after the step, the error allowed in each cell, rates, the time since the last jump,
@@ -146,17 +146,18 @@ def _try(run: Run, interval: Interval, elapsed: float, length: float) -> Step | 
     times = np.clip(interval.start + offsets, interval.earliest, interval.latest)
     tolerance = at_nodes(stepper.equations.space, _allowed_errors(run, stepper.values))
     step = try_step(stepper, times, length, tolerance)
-    if step is None or not only_diffuses(stepper.equations):
-        return step
-    share = surviving_share(stepper.equations, *_age_and_horizon(interval, elapsed + length))
-    return step._replace(error=step.error * float(share))
+    if step is None:
+        return None
+    age, horizon = _age_and_horizon(interval, elapsed + length)
+    weight = weight_of_step(stepper.equations, age, horizon, run.plan.tolerance)
+    return step._replace(error=weight * step.error)
 
 
 def _allowed_errors(run: Run, values: Array) -> Array:
     plan, space = run.plan, run.stepper.equations.space
     size = max(run.size, largest(values), plan.least_size)
     remaining = plan.intervals[-1].end - run.time
-    return plan.tolerance * cell_sizes_of_u(space, values, run.rates, size, remaining)
+    return plan.tolerance * sizes_in_cells(space, values, run.rates, size, remaining)
 
 
 def _age_and_horizon(interval: Interval, elapsed: float) -> tuple[float, float]:
@@ -178,6 +179,9 @@ def _advance(run: Run, interval: Interval, step: Step, elapsed: float) -> None:
     if run.stepper.equations.system is None:
         t = min(max(run.time, interval.earliest), interval.latest)
         run.rates = local_rates(run.stepper.equations, step.values, t, run.size)
+        age, horizon = _age_and_horizon(interval, elapsed)
+        if age > SETTLED * horizon:
+            check_forward(run.stepper.equations, step.values, t)
 
 
 def _remeshed(run: Run, interval: Interval, values: Array, elapsed: float) -> bool:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_jacobi
 
-from fembvp.assembly.semidiscrete import StepResidual
+from fembvp.assembly.step_terms import StepResidual
 from fembvp.base.arrays import Array, largest
 from fembvp.base.polynomials import lagrange_tables
 

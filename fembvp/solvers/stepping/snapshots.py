@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fembvp.assembly.semidiscrete import Equations, fixed_values, storage
+from fembvp.assembly.semidiscrete import Equations
+from fembvp.assembly.step_terms import storage
 from fembvp.assembly.system import System
-from fembvp.assembly.weak_form import CellTerms, Datum
 from fembvp.base.arrays import Array
 from fembvp.problem.dependence import at_time
 from fembvp.solution.solution import Solution
@@ -34,10 +34,10 @@ def first_snapshot(stepper: Stepper, interval: Interval) -> Solution:
     equations, values = stepper.equations, stepper.values
     rate = np.zeros(len(values))
     if equations.fixed.nodes.size or equations.form.side_terms:
-        change = fixed_values(equations, t + instant) - fixed_values(equations, t)
+        change = equations.fixed_values(t + instant) - equations.fixed_values(t)
         rate[equations.fixed.nodes] = change / instant
         matrices, system = current_matrices(stepper, values, t), _system_at(equations, values, t)
-        imbalance = matrices.mass_csr @ rate + system.matrix.times(values) - system.load
+        imbalance = matrices.mass_array @ rate + system.matrix.times(values) - system.load
         solve = prepare_shifts(equations, matrices, [1 / instant], None).solvers[0]
         rate -= solve(imbalance) / instant
     return snapshot(equations, values, rate, t)

@@ -6,13 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from fembvp.assembly.semidiscrete import (
-    Equations,
-    Matrices,
-    fixed_values,
-    linearise,
-    step_residual,
-)
+from fembvp.assembly.semidiscrete import Equations
+from fembvp.assembly.step_terms import Matrices, linearise, step_residual
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import UndefinedError
 from fembvp.solvers.stepping.radau import Method, estimate_error, extrapolate, solve_stages
@@ -43,6 +38,7 @@ class Stepper:
     last: Step | None = None  # the step that led here, unless the data have jumped since
     matrices: Matrices | None = None
     are_current: bool = False  # the matrices are as good as new ones would be
+    are_stale: bool = False  # they are to be assembled again
     shifted: Shifted | None = None
     factored_length: float = 0.0  # the step length for which they are factored, if any
     contraction: float = UNKNOWN_CONTRACTION
@@ -64,7 +60,7 @@ def try_step(stepper: Stepper, times: Array, length: float, tolerance: Array) ->
     except UndefinedError as error:
         step, stepper.undefined = None, error
     if step is None and not stepper.are_current:
-        stepper.matrices = None
+        stepper.are_stale = True
     return step
 
 
@@ -74,28 +70,28 @@ def accept(stepper: Stepper, step: Step) -> None:
     if stepper.equations.system is None:
         stepper.are_current = False
         if stepper.iterations > SLOW_NEWTON:
-            stepper.matrices = None
+            stepper.are_stale = True
 
 
 def forget_the_past(stepper: Stepper) -> None:
     """Start afresh, after a jump in the data."""
     stepper.last, stepper.contraction = None, UNKNOWN_CONTRACTION
     if stepper.equations.system is None:
-        stepper.matrices = None
+        stepper.are_stale = True
 
 
 def with_fixed_values(stepper: Stepper, t: float) -> Array:
     """Return u with the Dirichlet values of the time t, from which it may differ after a jump."""
     values = stepper.values.copy()
-    values[stepper.equations.fixed.nodes] = fixed_values(stepper.equations, t)
+    values[stepper.equations.fixed.nodes] = stepper.equations.fixed_values(t)
     return values
 
 
 def current_matrices(stepper: Stepper, values: Array, t: float) -> Matrices:
-    """Return M and J. If they have been dropped, assemble them at this state."""
-    if stepper.matrices is None:
-        stepper.matrices = linearise(stepper.equations, values, t)
-        stepper.are_current, stepper.factored_length = True, 0.0
+    """Return M and J. If they are missing or stale, assemble them at this state."""
+    if stepper.matrices is None or stepper.are_stale:
+        stepper.matrices = linearise(stepper.equations, values, t, stepper.matrices)
+        stepper.are_current, stepper.are_stale, stepper.factored_length = True, False, 0.0
     return stepper.matrices
 
 
@@ -125,7 +121,7 @@ def _step(stepper: Stepper, times: Array, h: float, tolerance: Array) -> Step | 
     if stepper.last is None and largest(error / tolerance) > 1:
         # After a jump, the estimate holds what is too fast for this step, and which the step has
         # rightly damped. One step of Euler's backward method damps it in the estimate too.
-        error = solve(method.eigenvalues[0].real / h * (matrices.mass_csr @ error))
+        error = solve(method.eigenvalues[0].real / h * (matrices.mass_array @ error))
     rate = changes @ method.slopes[:, -1] / h
     step = Step(h, changes, start + changes[:, -1], rate, largest(error / tolerance))
     return step if np.isfinite(step.error) else None
@@ -138,10 +134,9 @@ def _guess(stepper: Stepper, start: Array, times: Array, h: float) -> Array:
         guess = np.zeros((len(start), len(times)))
     else:
         guess = extrapolate(stepper.method, last.changes, h / last.length)
-    if equations.fixed_values_vary:
-        fixed = equations.fixed.nodes
-        for k, t in enumerate(times.tolist()):
-            guess[fixed, k] = fixed_values(equations, t) - start[fixed]
+    fixed = equations.fixed.nodes
+    known = np.column_stack([equations.fixed_values(t) for t in times.tolist()])
+    guess[fixed] = known - start[fixed, None]
     return guess
 
 

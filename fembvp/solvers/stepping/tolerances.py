@@ -1,4 +1,7 @@
-"""The error that a step may make in each cell: less where errors grow, more where they fade."""
+"""The error that a step may make in each cell: less where errors grow, more where they fade.
+
+These are guesses, which save work. If one is wrong, two runs disagree and a tighter one follows.
+"""
 
 import numpy as np
 
@@ -9,9 +12,10 @@ from fembvp.space.space import FunctionSpace
 
 SMALLEST = 1e-280  # keeps a tolerance above 0 where u is 0
 MOST_GROWTH = 230  # e^230 is 1e100
+EARLY = 0.01  # of the time from a jump to the next stop
 
 
-def cell_sizes_of_u(
+def sizes_in_cells(
     space: FunctionSpace, values: Array, rates: Rates, size: float, remaining: float
 ) -> Array:
     """Return the size against which an error in each cell counts.
@@ -35,18 +39,27 @@ def at_nodes(space: FunctionSpace, in_cells: Array) -> Array:
     return values
 
 
-def only_diffuses(equations: Equations) -> bool:
-    """Say whether M and J are constant and symmetric, so that each mode decays on its own."""
-    return equations.system is not None and not equations.system.bounds.most_convection
-
-
 def surviving_share(equations: Equations, lifetime: Array | float, horizon: float) -> Array:
     """Return how much is left, after the time ``horizon``, of an error with this ``lifetime``.
 
     A jump starts a layer that is at first too thin for any mesh and too fast for any step. What
-    they miss of it is on its own small scale, and diffusion soon wipes that out. Under pure
-    diffusion it does so faster than any power (Thomée, *Galerkin Finite Element Methods for
-    Parabolic Problems*, chapter 3). With other terms a little stays: about the layer's width squared.
+    they miss of it is on its own small scale, and diffusion soon wipes that out: faster than any
+    power, if each mode decays on its own. Otherwise a little stays, the layer's width squared.
     """
-    power = 3 if only_diffuses(equations) and not equations.loads_vary else 1
+    power = 3 if _has_modes(equations) and not equations.loads_vary else 1
     return np.maximum(np.minimum(lifetime / horizon, 1) ** power, 1e-100)
+
+
+def weight_of_step(equations: Equations, age: float, horizon: float, tolerance: float) -> float:
+    """Return how much the error of a step counts, at this ``age`` since the last jump.
+
+    In a nonlinear problem a quick reaction may decide the whole run, so every step counts a little.
+    """
+    if _has_modes(equations):
+        return float(surviving_share(equations, age, horizon))
+    return min(max(age / (EARLY * horizon), tolerance**0.5), 1.0)
+
+
+def _has_modes(equations: Equations) -> bool:
+    """Say whether M and J are constant and symmetric."""
+    return equations.system is not None and not equations.system.bounds.most_convection
