@@ -19,9 +19,9 @@ from fembvp.solvers.stepping.schedule import Interval
 from fembvp.solvers.stepping.snapshots import snapshot
 from fembvp.solvers.stepping.start import initial_values
 from fembvp.solvers.stepping.stepper import (
+    SLOW_NEWTON,
     Step,
     Stepper,
-    accept,
     forget_the_past,
     try_step,
     with_fixed_values,
@@ -33,7 +33,8 @@ from fembvp.solvers.stepping.tolerances import (
 )
 from fembvp.space.space import FunctionSpace
 
-STAGES = {1: 5, 2: 3}  # by dimension: each pair of stages costs a factorisation, dear in 2D
+STAGES = {1: 7, 2: 5}  # by dimension: each pair of stages costs a solve, which is dear in 2D
+MANY_STOPS = 40  # these keep the steps short anyway, so two stages fewer do
 FIRST_STEP = 0.01  # of the time from a jump to the next stop
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.9, 0.1, 4.0  # for the change in the length of a step
 WORTH_FACTORING = 1.3  # a step is not lengthened by less
@@ -169,11 +170,14 @@ def _factor(run: Run, step: Step | None) -> float:
     if step is None:
         return 0.5 if run.stepper.last else LEAST_FACTOR
     power = len(run.stepper.method.points) + 1
-    return min(max(SAFETY * (step.error + 1e-30) ** (-1 / power), LEAST_FACTOR), MOST_FACTOR)
+    factor = SAFETY * (step.error + 1e-30) ** (-1 / power)
+    # A step that Newton's method found hard is not lengthened much.
+    most = max(MOST_FACTOR / 1.5 ** max(step.iterations - SLOW_NEWTON, 0), 1.0)
+    return min(max(factor, LEAST_FACTOR), most)
 
 
 def _advance(run: Run, interval: Interval, step: Step, elapsed: float) -> None:
-    accept(run.stepper, step)
+    run.stepper.values, run.stepper.last = step.values, step
     run.origin, run.time = None, interval.start + elapsed
     run.size = max(run.size, largest(step.values))
     if run.stepper.equations.system is None:
@@ -203,7 +207,8 @@ def _remeshed(run: Run, interval: Interval, values: Array, elapsed: float) -> bo
 def _stepper_on(plan: Plan, space: FunctionSpace, origin: Any, t: float) -> tuple[Stepper, Rates]:
     values = initial_values(plan.problem, origin, space)
     equations = discretise(plan.problem, space, plan.quadrature, values, t)
-    stepper = Stepper(equations, radau_method(STAGES[space.mesh.dimension]), values)
+    stages = STAGES[space.mesh.dimension] - 2 * (len(plan.intervals) >= MANY_STOPS)
+    stepper = Stepper(equations, radau_method(stages), values)
     return stepper, local_rates(equations, values, t, largest(values))
 
 

@@ -25,7 +25,7 @@ from fembvp.base.polynomials import lagrange_tables
 
 MAX_ITERATIONS = 10
 # The error estimate has order s only, so the true error is far below it. Newton's must be too.
-NEWTON_SHARE = 0.01
+NEWTON_SHARE = 0.02
 
 Solve = Callable[[Array], Array]
 

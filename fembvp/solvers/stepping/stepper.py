@@ -26,6 +26,7 @@ class Step(NamedTuple):
     values: Array  # u at its end
     rate: Array  # u' at its end
     error: float  # the estimate, as a multiple of the tolerance
+    iterations: int  # of Newton's method
 
 
 @dataclass(eq=False)
@@ -37,12 +38,10 @@ class Stepper:
     values: Array
     last: Step | None = None  # the step that led here, unless the data have jumped since
     matrices: Matrices | None = None
-    are_current: bool = False  # the matrices are as good as new ones would be
     are_stale: bool = False  # they are to be assembled again
     shifted: Shifted | None = None
     factored_length: float = 0.0  # the step length for which they are factored, if any
     contraction: float = UNKNOWN_CONTRACTION
-    iterations: int = 0
     undefined: UndefinedError | None = None  # why the last trial failed, if it was for the data
 
 
@@ -59,25 +58,15 @@ def try_step(stepper: Stepper, times: Array, length: float, tolerance: Array) ->
         step = None
     except UndefinedError as error:
         step, stepper.undefined = None, error
-    if step is None and not stepper.are_current:
-        stepper.are_stale = True
+    is_slow = step is None or step.iterations > SLOW_NEWTON
+    stepper.are_stale = is_slow and stepper.equations.system is None
     return step
-
-
-def accept(stepper: Stepper, step: Step) -> None:
-    """Move on to the end of the step."""
-    stepper.values, stepper.last = step.values, step
-    if stepper.equations.system is None:
-        stepper.are_current = False
-        if stepper.iterations > SLOW_NEWTON:
-            stepper.are_stale = True
 
 
 def forget_the_past(stepper: Stepper) -> None:
     """Start afresh, after a jump in the data."""
     stepper.last, stepper.contraction = None, UNKNOWN_CONTRACTION
-    if stepper.equations.system is None:
-        stepper.are_stale = True
+    stepper.are_stale = stepper.equations.system is None
 
 
 def with_fixed_values(stepper: Stepper, t: float) -> Array:
@@ -91,7 +80,7 @@ def current_matrices(stepper: Stepper, values: Array, t: float) -> Matrices:
     """Return M and J. If they are missing or stale, assemble them at this state."""
     if stepper.matrices is None or stepper.are_stale:
         stepper.matrices = linearise(stepper.equations, values, t, stepper.matrices)
-        stepper.are_current, stepper.are_stale, stepper.factored_length = True, False, 0.0
+        stepper.are_stale, stepper.factored_length = False, 0.0
     return stepper.matrices
 
 
@@ -99,7 +88,8 @@ def _step(stepper: Stepper, times: Array, h: float, tolerance: Array) -> Step | 
     equations, method = stepper.equations, stepper.method
     start = stepper.values if stepper.last else with_fixed_values(stepper, times[0])
     guess = _guess(stepper, start, times[1:], h)
-    matrices = current_matrices(stepper, start, times[0])
+    middle = len(method.points) // 2  # the matrices of this stage are nearest to all the others
+    matrices = current_matrices(stepper, start + guess[:, middle], times[1 + middle])
     shifted = _factors(stepper, matrices, h)
 
     residual = step_residual(equations, matrices, start, times[1:])
@@ -109,7 +99,7 @@ def _step(stepper: Stepper, times: Array, h: float, tolerance: Array) -> Step | 
     if stages is None:
         stepper.contraction = UNKNOWN_CONTRACTION
         return None
-    changes, stepper.iterations, contraction = stages
+    changes, iterations, contraction = stages
     # As in Hairer and Wanner's code, a contraction that is not measured again is trusted ever less.
     stepper.contraction = max(contraction, 1e-16) ** 0.8
     if equations.system is None:
@@ -123,7 +113,7 @@ def _step(stepper: Stepper, times: Array, h: float, tolerance: Array) -> Step | 
         # rightly damped. One step of Euler's backward method damps it in the estimate too.
         error = solve(method.eigenvalues[0].real / h * (matrices.mass_array @ error))
     rate = changes @ method.slopes[:, -1] / h
-    step = Step(h, changes, start + changes[:, -1], rate, largest(error / tolerance))
+    step = Step(h, changes, start + changes[:, -1], rate, largest(error / tolerance), iterations)
     return step if np.isfinite(step.error) else None
 
 
