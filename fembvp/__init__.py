@@ -1,4 +1,4 @@
-"""Finite elements for −∇·(c ∇u) + b·∇u + r u = f, on intervals and on triangles.
+"""Finite elements for m ∂u/∂t − ∇·(c ∇u) + b·∇u + r u = f, on intervals and on triangles.
 
 >>> import fembvp as fb
 >>> problem = fb.Problem(source=2, boundary=fb.Dirichlet(0))
@@ -10,6 +10,7 @@ The names below are the public ones. The folders follow the flow of a computatio
 space, assembly, linear, solvers, adaptive, measures, plots, files, report.
 """
 
+from fembvp.adaptive.eigen import solve_eigen
 from fembvp.adaptive.solver import solve_adaptive
 from fembvp.adaptive.transient import solve_transient
 from fembvp.assembly.forms import assemble_matrix, assemble_vector
@@ -29,8 +30,8 @@ from fembvp.measures.norms import errors
 from fembvp.measures.study import convergence
 from fembvp.mesh.mesh import refine
 from fembvp.mesh.selection import on_line
+from fembvp.plots.animation import animate
 from fembvp.plots.plot import plot
-from fembvp.plots.transient import animate
 from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
 from fembvp.problem.equation import Problem
 from fembvp.report.summary import write_report
@@ -71,6 +72,7 @@ __all__ = [
     "refine",
     "solve",
     "solve_adaptive",
+    "solve_eigen",
     "solve_transient",
     "triangle_mesh",
     "write_report",

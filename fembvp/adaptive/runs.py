@@ -13,7 +13,7 @@ from fembvp.adaptive.run_meshes import Meshes, first_space, hidden_error, remesh
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import ConvergenceError, ProblemError, ToleranceError
 from fembvp.solution.solution import Solution, interpolate
-from fembvp.solution.transient import TransientSolution
+from fembvp.solution.transient import Snapshot, TransientSolution
 from fembvp.solvers.stepping.march import Plan, begin, march
 
 LOOSEST = 1e-4  # tolerance of a step: a rougher run says little of its own error
@@ -126,4 +126,9 @@ def _distance(first: Solution, second: Solution) -> float:
 
 
 def _result(plan: Plan, times: Array, snapshots: list[Solution], error: float) -> TransientSolution:
-    return TransientSolution(plan.problem, times[: len(snapshots)], tuple(snapshots), float(error))
+    reached = times[: len(snapshots)]
+    with_times = tuple(
+        Snapshot(u.problem, u.space, u.values, u.fluxes, t)
+        for u, t in zip(snapshots, reached.tolist(), strict=True)
+    )
+    return TransientSolution(plan.problem, reached, with_times, float(error))

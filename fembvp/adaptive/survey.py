@@ -29,11 +29,6 @@ class Survey(NamedTuple):
     singular: Array  # the points beside which the data stay rough however close one looks
     unresolved: float  # the relative error that no comparison of meshes can show
 
-    @property
-    def doubt(self) -> float:
-        """The former name of ``unresolved``."""
-        return self.unresolved
-
 
 def survey(problem: Problem, mesh: Mesh, accuracy: float) -> Survey:
     """Add points to the mesh until polynomials match the data to this relative accuracy."""

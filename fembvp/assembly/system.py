@@ -40,7 +40,6 @@ from fembvp.assembly.coefficients import (
     widen,
 )
 from fembvp.assembly.integrals import along, bilinear_form, linear_form, plain, stiffness
-from fembvp.assembly.loads import locate_loads as locate_loads
 from fembvp.assembly.loads import point_load_vector
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import IllPosedError, ProblemError

@@ -103,10 +103,10 @@ def combine(a: float, first: Matrix, b: float, second: Matrix) -> Matrix:
     return storage_for(first.space.mesh)(first.space, symmetric, unsymmetric, row_sums)
 
 
-def check_size(space: FunctionSpace, definite: bool) -> None:
+def check_size(space: FunctionSpace) -> None:
     """Refuse, before assembly, a system too large for every solver that could take it.
 
-    Band solvers and multigrid take any space that can be made, whether ``definite`` or not.
+    Band solvers and multigrid take any space that can be made.
     """
     is_large = space.mesh.dimension > 1 and len(space.nodes) > superlu.MAX_UNKNOWNS
     if is_large and not multigrid.is_available():

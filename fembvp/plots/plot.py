@@ -8,9 +8,9 @@ from fembvp.measures.study import ConvergenceTable
 from fembvp.mesh.mesh import Mesh
 from fembvp.plots.convergence import draw_errors
 from fembvp.plots.meshes import draw_element_sizes, draw_triangles
+from fembvp.plots.series import draw_history, draw_modes
 from fembvp.plots.solutions import draw_contours, draw_curve
-from fembvp.plots.style import line_style  # noqa: F401
-from fembvp.plots.transient import draw_history
+from fembvp.solution.modes import Modes
 from fembvp.solution.solution import Solution
 from fembvp.solution.transient import TransientSolution
 
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
 
 def plot(
-    thing: Mesh | Solution | TransientSolution | ConvergenceTable, ax: "Axes | None" = None
+    thing: Mesh | Solution | TransientSolution | Modes | ConvergenceTable, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw a mesh, a solution or a convergence table on ``ax``, or in a new figure.
+    """Draw a mesh, a convergence table or any solver's result on ``ax``, or in a new figure.
 
     Return the axes. Nothing is shown or saved: call ``pyplot.show()`` or ``ax.figure.savefig``.
 
@@ -57,6 +57,11 @@ def _choose_drawing(thing: Any) -> Callable[[Any, "Axes"], None]:
         return draw_curve if thing.mesh.dimension == 1 else draw_contours
     if isinstance(thing, TransientSolution):
         return draw_history
+    if isinstance(thing, Modes):
+        return draw_modes
     if isinstance(thing, ConvergenceTable):
         return draw_errors
-    raise ProblemError(f"Cannot plot {thing!r:.60}: give a mesh, solution or convergence table.")
+    raise ProblemError(
+        f"Cannot plot {thing!r:.60}: give a mesh, solution or convergence table, or the result of "
+        "solve_transient or solve_eigen."
+    )

@@ -14,8 +14,9 @@ from fembvp.measures.study import ConvergenceTable, tabulate_study
 from fembvp.mesh.mesh import Mesh
 from fembvp.plots.plot import plot
 from fembvp.report.blocks import Block, Heading, Numbers, Paragraph, Picture, Verbatim
+from fembvp.solution.modes import Eigenmode, Modes, tabulate_modes
 from fembvp.solution.solution import AdaptiveSolution, Solution
-from fembvp.solution.transient import TransientSolution
+from fembvp.solution.transient import Snapshot, TransientSolution
 
 # Heights of pictures, in points.
 CURVE_HEIGHT, TALLEST = 180, 200
@@ -28,9 +29,9 @@ MOST_TIMES, MOST_BOUNDARIES = 25, 4  # in the table of a history
 def describe_solution(u: Solution, index: int) -> Iterator[Block]:
     """Give the mesh, the range and the integral of u, and its fluxes."""
     yield Heading("Mesh and solution")
-    if hasattr(u, "time"):
+    if isinstance(u, Snapshot):
         yield Paragraph(f"This is the solution at $t$ = {u.time:.8g}.")
-    if hasattr(u, "eigenvalue"):
+    if isinstance(u, Eigenmode):
         yield Paragraph(rf"This is the mode of the eigenvalue $\lambda$ = {u.eigenvalue:.10g}.")
     yield Paragraph(
         f"{_mesh_sentences(u, index)} At the nodes, $u$ ([@u{index}]) runs from "
@@ -100,6 +101,19 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
     some = "each time" if len(chosen) == len(result) else f"{len(chosen)} of {len(result):,} times"
     caption = rf"The solution at {some}. A flux is the integral of $c\,\partial u/\partial n$."
     yield Numbers(f"history{index}", caption, Table(columns))
+
+
+def describe_modes(modes: Modes, index: int) -> Iterator[Block]:
+    """Give the eigenvalues as a table, and the lowest modes as a picture."""
+    yield Heading("Eigenvalues and modes")
+    yield Paragraph(
+        f"[@eigenvalues{index}] lists the lowest eigenvalues, each as often as its multiplicity. "
+        rf"The modes ([@u{index}]) are scaled so that the integral of $m\,u^2$ is 1. "
+        f"{_mesh_sentences(modes[0], index)}"
+    )
+    yield Numbers(f"eigenvalues{index}", "The eigenvalues.", tabulate_modes(modes))
+    yield _picture(f"mesh{index}", "The mesh.", modes.mesh, _height(modes.mesh))
+    yield _picture(f"u{index}", "The lowest modes.", modes, SERIES_HEIGHT[modes.mesh.dimension])
 
 
 def _named_fluxes(u: Solution) -> dict[str, float]:

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from os import PathLike
-from typing import Any
 
 from fembvp.base.exceptions import ProblemError
 from fembvp.measures.study import ConvergenceTable
 from fembvp.report.blocks import Block, Heading, Verbatim
-from fembvp.report.results import describe_history, describe_solution, describe_study
+from fembvp.report.results import (
+    describe_history,
+    describe_modes,
+    describe_solution,
+    describe_study,
+)
 from fembvp.report.statement import Kind, state_problem
+from fembvp.solution.modes import Eigenmode, Modes
 from fembvp.solution.solution import Solution
-from fembvp.solution.transient import TransientSolution
+from fembvp.solution.transient import Snapshot, TransientSolution
 
-Result = Solution | ConvergenceTable | TransientSolution
+Result = Solution | ConvergenceTable | TransientSolution | Modes
 
 
 def write_report(
@@ -43,7 +48,7 @@ def write_report(
         if not isinstance(result, Result):
             raise ProblemError(
                 f"Cannot report on {result!s:.60}: after the path, give solutions or convergence "
-                "tables, or the result of solve_transient."
+                "tables, or the result of solve_transient or solve_eigen."
             )
     for name, text in {"title": title, "author": author, "notes": notes}.items():
         if not isinstance(text, str):
@@ -72,12 +77,14 @@ def describe_results(results: Sequence[Result]) -> Iterator[Block]:
             yield from describe_study(result, index)
         elif isinstance(result, TransientSolution):
             yield from describe_history(result, index)
+        elif isinstance(result, Modes):
+            yield from describe_modes(result, index)
         else:
             yield from describe_solution(result, index)
 
 
-def _kind_of(result: Any) -> Kind:
-    """Say which equation a result solves; a snapshot has a time, and a mode an eigenvalue."""
-    if isinstance(result, TransientSolution) or hasattr(result, "time"):
+def _kind_of(result: Result) -> Kind:
+    """Say which equation a result solves."""
+    if isinstance(result, TransientSolution | Snapshot):
         return "transient"
-    return "eigenvalue" if hasattr(result, "eigenvalue") else "steady"
+    return "eigenvalue" if isinstance(result, Modes | Eigenmode) else "steady"

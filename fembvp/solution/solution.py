@@ -11,7 +11,6 @@ from fembvp.base.checks import check_type
 from fembvp.mesh.mesh import Mesh, coordinates
 from fembvp.problem.equation import Problem
 from fembvp.space.fields import evaluate_at, values_on
-from fembvp.space.fields import gradients_on as gradients_on
 from fembvp.space.rules import tabulate
 from fembvp.space.space import FunctionSpace, locate, stack_points
 

@@ -17,6 +17,13 @@ SAME_TIME = 1e-9  # of the least gap between two times: it lets 0.3 stand for 0.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Snapshot(Solution):
+    """u at one ``time``. Its ``problem`` has the data of that instant."""
+
+    time: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class TransientSolution:
     """A sequence of snapshots: ``result[k]`` is u at ``times[k]``, as an ordinary solution.
 
@@ -26,7 +33,7 @@ class TransientSolution:
 
     problem: Problem
     times: Array
-    snapshots: tuple[Solution, ...]
+    snapshots: tuple[Snapshot, ...]
     error_estimate: float
 
     def __post_init__(self) -> None:
@@ -43,7 +50,7 @@ class TransientSolution:
     def __len__(self) -> int:
         return len(self.snapshots)
 
-    def __iter__(self) -> Iterator[Solution]:
+    def __iter__(self) -> Iterator[Snapshot]:
         return iter(self.snapshots)
 
     def __getitem__(self, index: Any) -> Any:
@@ -59,7 +66,7 @@ class TransientSolution:
             raise IndexError(f"[{index}]: snapshots are numbered 0 to {len(self) - 1}.")
         return self.snapshots[index]
 
-    def at(self, t: float) -> Solution:
+    def at(self, t: float) -> Snapshot:
         """Return the snapshot at one of the requested times."""
         t = check_number(t, "t")
         distances = abs(self.times - t)

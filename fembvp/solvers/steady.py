@@ -54,7 +54,7 @@ def solve(
     mean = None if mean is None else check_number(mean, "mean")
     guess = check_guess(guess, mesh)
     nonlinear = is_nonlinear(problem, mesh.dimension)
-    check_size(space, definite=False)
+    check_size(space)
     if nonlinear:
         return _solve_by_newton(equations_of(problem, space, quadrature, mean), guess)
 

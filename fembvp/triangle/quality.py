@@ -63,7 +63,8 @@ def mesh_segments(
         if len(mesh.cells) > TRIANGLE.max_cells:
             raise ProblemError(
                 f"The mesh would be too large: over {TRIANGLE.max_cells:,} cells. It is still "
-                f"being refined at {name_point(mesh.points[-1])}: widen the gap there, or raise size."
+                f"being refined at {name_point(mesh.points[-1])}: widen the gap there, or raise "
+                "size."
             )
 
 

@@ -122,11 +122,11 @@ def test_a_mesh_fitted_to_a_layer_is_not_singular(diffusion, degree):
 
 def test_a_system_too_large_for_every_solver_is_refused_before_assembly(monkeypatch):
     monkeypatch.setattr(superlu, "MAX_UNKNOWNS", 100)
-    check_size(make_space(2, 1, 10), False)  # multigrid may take it
+    check_size(make_space(2, 1, 10))  # multigrid may take it
     monkeypatch.setitem(sys.modules, "pyamg", None)
-    check_size(make_space(1, 1, 200), False)
+    check_size(make_space(1, 1, 200))
     with pytest.raises(fb.ProblemError, match=r"121 unknowns.*pip install pyamg"):
-        check_size(make_space(2, 1, 10), True)
+        check_size(make_space(2, 1, 10))
 
 
 @pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])

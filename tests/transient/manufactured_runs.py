@@ -16,7 +16,7 @@ class Case(NamedTuple):
 
 
 def manufactured(seed, sharpest=0.05):
-    """u is a wave plus a moving front, in s = x / length and τ = t / duration; f follows from it."""
+    """u is a wave plus a moving front, in s = x / length and τ = t / duration; f follows."""
     random = np.random.default_rng(seed)
     length, duration, amplitude, capacity = 10.0 ** random.uniform([-4, -5, -6, -3], [3, 6, 6, 7])
     conductivity = capacity * length**2 / duration * 10 ** random.uniform(-2, 1)
@@ -24,7 +24,9 @@ def manufactured(seed, sharpest=0.05):
     start = duration * random.choice([0, 0, -3, 1000])
     power = random.choice([0, 0, 1, 2])
     left = length * (random.uniform(0.1, 2) if power else random.uniform(-2, 2))
-    wavenumber, frequency, speed, drift, decay = random.uniform([1, 1, -0.4, -3, -1], [9, 9, 0.4, 3, 3])
+    wavenumber, frequency, speed, drift, decay = random.uniform(
+        [1, 1, -0.4, -3, -1], [9, 9, 0.4, 3, 3]
+    )
     width = sharpest ** random.uniform(0.3, 1)
     c_of_u, m_of_u, b_of_u, f_of_u, c_of_t = 0.3 * (random.random(5) < 0.3)
 

@@ -1,0 +1,127 @@
+"""The operator (K − σ M)⁻¹, with the shift σ below every eigenvalue of K v = λ M v.
+
+The lowest λ then give the largest eigenvalues μ = 1 / (λ − σ) of (K − σ M)⁻¹ M, which are the ones
+that LAPACK finds most accurately and ARPACK soonest. Vectors here hold the free nodes only.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError
+from scipy.sparse.linalg import splu
+
+from fembvp.assembly.system import System
+from fembvp.base.arrays import Array, largest
+from fembvp.linear.matrix import Matrix
+from fembvp.linear.solvers import combine, prepare
+
+# The relative error of plain factors, on a problem with a known answer. Eigenvalues get its square.
+ACCURATE_DEFECT = 1e-7
+DEFINITE_DEFECT = 0.1  # up to here, positive pivots do show that the matrix is definite
+SHIFT_STEP = 30  # between trial shifts: a few serve, and the one taken is not much too low
+MAX_TRIALS = 40
+
+
+class Pencil(NamedTuple):
+    """The matrices K and M, and what is known of the spectrum beforehand."""
+
+    system: System
+    mass: Matrix
+    free: Array
+    all_stiffness_csr: Any
+    stiffness_csr: Any  # K and M of the free nodes
+    mass_csr: Any
+    lower_bound: float  # of the eigenvalues: min r / m, or −∞ under a negative Robin coefficient
+    spacing: float  # the order of magnitude of the gaps between the lowest ones
+
+
+class ShiftInvert(NamedTuple):
+    """(K − σ M)⁻¹, for one vector or for columns."""
+
+    shift: float
+    solve: Callable[[Array], Array]
+    is_plain: bool  # whether plain factors are accurate, so that their pivots can be counted
+
+
+def first_shift(pencil: Pencil, guess: float | None = None) -> ShiftInvert:
+    """Find a shift below the spectrum, and not needlessly far below."""
+    safe = pencil.lower_bound - pencil.spacing
+    for shift in _trial_shifts(pencil, guess):
+        if shift <= safe:
+            return shift_invert(pencil, safe)
+        factors = _factor(pencil, shift)
+        if factors and _negative_pivots(factors) == 0:
+            defect = _defect(pencil, shift, factors)
+            if defect < DEFINITE_DEFECT:
+                return _operator(pencil, shift, factors, defect)
+    if np.isfinite(safe):
+        return shift_invert(pencil, safe)
+    raise LinAlgError("no shift makes the matrix definite")
+
+
+def shift_invert(pencil: Pencil, shift: float) -> ShiftInvert:
+    """Return the operator for a shift that is known to be below the spectrum."""
+    factors = _factor(pencil, shift)
+    return _operator(pencil, shift, factors, _defect(pencil, shift, factors) if factors else np.inf)
+
+
+def count_below(pencil: Pencil, level: float) -> int | None:
+    """Count the eigenvalues below a level, or return None if the factorisation breaks down.
+
+    By Sylvester's law of inertia, they are as many as the negative pivots of K − level · M.
+    """
+    factors = _factor(pencil, level)
+    return _negative_pivots(factors) if factors else None
+
+
+def _trial_shifts(pencil: Pencil, guess: float | None) -> Iterator[float]:
+    """Step down from 0, since a deep and narrow well puts the lower bound far too low."""
+    if guess is not None:
+        yield guess
+    for power in range(MAX_TRIALS):
+        yield -pencil.spacing * float(SHIFT_STEP) ** power
+
+
+def _factor(pencil: Pencil, shift: float) -> Any:
+    """Return SuperLU's L D Lᵀ factors of K − σ M, or None if it met a zero pivot."""
+    matrix = (pencil.stiffness_csr - shift * pencil.mass_csr).T  # symmetric, and so now CSC
+    ordering = "NATURAL" if pencil.system.space.mesh.dimension == 1 else "MMD_AT_PLUS_A"
+    try:
+        factors = splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    return factors if np.array_equal(factors.perm_r, factors.perm_c) else None
+
+
+def _negative_pivots(factors: Any) -> int:
+    return int((factors.U.diagonal() < 0).sum())
+
+
+def _defect(pencil: Pencil, shift: float, factors: Any) -> float:
+    """Try the factors on the problem whose answer is 1, which shows what rounding has lost."""
+    ones = on_all_nodes(pencil, np.ones(len(pencil.free)))
+    load = pencil.system.matrix.times(ones) - shift * pencil.mass.times(ones)
+    return largest(factors.solve(load[pencil.free]) - 1)
+
+
+def _operator(pencil: Pencil, shift: float, factors: Any, defect: float) -> ShiftInvert:
+    """Use the plain factors if they are accurate. Tiny elements or a high contrast spoil them."""
+    if defect < ACCURATE_DEFECT:
+        return ShiftInvert(shift, factors.solve, True)
+    system = pencil.system
+    matrix = combine(1.0, system.matrix, -shift, pencil.mass)
+    solver = prepare(matrix, system.fixed.nodes, True, repeated=system.space.mesh.dimension > 1)
+    zeros = np.zeros(len(system.fixed.nodes))
+
+    def solve_one(load: Array) -> Array:
+        return solver.solve(on_all_nodes(pencil, load), zeros).values[pencil.free]
+
+    return ShiftInvert(shift, lambda loads: np.apply_along_axis(solve_one, 0, loads), False)
+
+
+def on_all_nodes(pencil: Pencil, vectors: Array) -> Array:
+    """Put zeros in for the fixed nodes."""
+    full = np.zeros((len(pencil.system.load), *vectors.shape[1:]))
+    full[pencil.free] = vectors
+    return full
