@@ -45,9 +45,11 @@ class Log:
     checked: list[tuple[float, Solution]] = field(default_factory=list)
 
 
-def attempt(task: Task, space: FunctionSpace, guess: Any = None) -> Attempt:
+def attempt(
+    task: Task, space: FunctionSpace, guess: Any = None, extra_points: int = EXTRA_POINTS
+) -> Attempt:
     """Solve on this space. A nonlinear problem starts from the guess, and gets no fluxes yet."""
-    order = space.degree + EXTRA_POINTS
+    order = space.degree + extra_points
     try:
         return _attempt(task, space, order, guess)
     except UndefinedError:  # a Gauss point may have hit the very point where the data blow up

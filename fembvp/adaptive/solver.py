@@ -5,6 +5,7 @@ from typing import Any
 from fembvp.adaptive.attempt import Task
 from fembvp.adaptive.bisection import first_mesh
 from fembvp.adaptive.interval import ROUND_OFF, adapt_interval
+from fembvp.adaptive.triangles import adapt_triangles
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import ProblemError, ToleranceError
 from fembvp.mesh.mesh import Mesh
@@ -27,8 +28,8 @@ def solve_adaptive(
 ) -> AdaptiveSolution:
     """Solve so that max |error| ≤ tol · max |u|, or raise ToleranceError.
 
-    ``domain`` is (a, b), or a mesh whose points are kept. The solution also has
-    ``error_estimate`` and ``history``. ``mean`` and ``guess`` are as in ``solve``.
+    ``domain`` is (a, b), or a mesh of intervals or triangles, which is refined. The solution
+    also has ``error_estimate`` and ``history``. ``mean`` and ``guess`` are as in ``solve``.
 
     >>> from fembvp import Dirichlet, Problem
     >>> layers = Problem(diffusion=1e-8, reaction=1, source=1, boundary=Dirichlet(0))
@@ -42,10 +43,11 @@ def solve_adaptive(
     mean = None if mean is None else check_number(mean, "mean")
     task = Task(problem, nonlinear, mean, goal=min(max(tol, FINEST_GOAL), ROUGHEST_GOAL))
 
-    if dimension != 1:
-        raise ProblemError(f"domain = {domain}: solve_adaptive is for 1D. Use solve and refine.")
-    mesh = first_mesh(problem, domain)
-    best, remedy = adapt_interval(task, mesh, check_guess(guess, mesh))
+    if dimension == 1:
+        mesh = first_mesh(problem, domain)
+        best, remedy = adapt_interval(task, mesh, check_guess(guess, mesh))
+    else:
+        best, remedy = adapt_triangles(task, domain, check_guess(guess, domain))
 
     if best.error_estimate > min(tol, task.goal):
         raise ToleranceError(

@@ -125,5 +125,10 @@ def cell_corners(mesh: Mesh, cells: Cells = slice(None)) -> Array:
 
 def cell_sizes(mesh: Mesh) -> Array:
     """Return each cell's longest edge."""
+    return side_lengths(mesh).max(axis=0)
+
+
+def side_lengths(mesh: Mesh) -> Array:
+    """Return the distance from each corner to the next, as [side, cell]."""
     corners = cell_corners(mesh)
-    return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=0).max(axis=0)
+    return np.linalg.norm(corners - np.roll(corners, -1, axis=1), axis=0)

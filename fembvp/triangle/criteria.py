@@ -103,7 +103,8 @@ def _required_angles(
     on_segment[mesh.cells.ravel()[is_wall]] = True
     starts, ends = facet_ends(mesh, facets)
     spans_gap = on_segment[starts] & on_segment[ends] & ~is_wall[facets]
-    required: Array = np.where(spans_gap, LEAST_ANGLE, GOOD_ANGLE)
+    required = np.full(len(facets), GOOD_ANGLE)
+    required[spans_gap] = LEAST_ANGLE
     if criteria.reaches.size:
         distances, nearest = criteria.sharp_corners.query(to_pairs(mesh.points[starts]))
         required[spans_gap & (distances < criteria.reaches[nearest])] = 0

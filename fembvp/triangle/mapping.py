@@ -10,7 +10,7 @@ from scipy.special import factorial
 
 from fembvp.base.arrays import Array
 from fembvp.mesh.kind import Placement
-from fembvp.mesh.mesh import Cells, Mesh, cell_corners
+from fembvp.mesh.mesh import Cells, Mesh, cell_corners, coordinates, facet_points, split_facets
 
 ARC_TERMS = 12  # of an arc's Taylor series: exact to round-off for arcs of up to 45°
 BARYCENTRIC_SLOPES = np.array([[-1, -1], [1, 0], [0, 1]])  # ∂λ/∂ξ and ∂λ/∂η
@@ -60,6 +60,28 @@ def map_points(mesh: Mesh, cells: Cells, reference: Array) -> tuple[Array, Array
             slope_a, slope_b = BARYCENTRIC_SLOPES[[a, b], axis]
             derivative[..., curved] += slope_a * by_a + slope_b * by_b
     return x, by_xi, by_eta
+
+
+def along_facets(mesh: Mesh, facets: Array, fractions: Array) -> Array:
+    """Return x[axis, point, facet] at fractions[point] or fractions[point, facet] of the facets.
+
+    The ends are exact, and so is the other coordinate of a side that runs along an axis.
+    """
+    fractions = np.broadcast_to(
+        fractions.reshape(len(fractions), -1), (len(fractions), len(facets))
+    )
+    starts, ends = coordinates(mesh.points)[:, None, facet_points(mesh, facets)].transpose(
+        3, 0, 1, 2
+    )
+    x = starts + fractions * (ends - starts)
+    if mesh.midside_offsets is not None:
+        cells, sides = split_facets(mesh, facets)
+        curved = np.flatnonzero(mesh.midside_offsets[:, sides, cells].any(axis=0))
+        start = mesh.kind.corners[:, None, sides[curved]]
+        end = mesh.kind.corners[:, None, (sides[curved] + 1) % 3]
+        reference = start + fractions[:, curved] * (end - start)
+        x[..., curved] = map_points(mesh, cells[curved], reference)[0]
+    return np.where(fractions == 1, ends, x)
 
 
 def _arc_coefficients(chords: Array, angles: Array) -> Array:

@@ -82,4 +82,5 @@ def _child_arcs(mesh: Mesh, parents: Array, weights: Array) -> Array:
     starts = to_complex(map_points(mesh, parents, weights[1:])[0].T)
     middles = to_complex(_side_middles(mesh, parents, weights))
     bends = np.angle((np.roll(starts, -1, axis=1) - middles) / (middles - starts))
-    return np.where(is_cusp[:, None] & ~lies_on.any(axis=0).T, bends, inherited.T)
+    is_bent = is_cusp & (lies_on.sum(axis=0) == 0)
+    return np.where(is_bent, bends.T, inherited).T

@@ -11,7 +11,7 @@ from fembvp.mesh.mesh import Mesh, cell_corners
 from fembvp.triangle.mapping import barycentric, map_points
 
 NEAREST_CELLS = [range(1, 2), range(2, 5), range(5, 17)]  # tried in turn, by rank of distance
-NEWTON_STEPS = 10  # to invert the map of a curved cell
+NEWTON_STEPS = 12  # to invert the map of a curved cell
 
 
 class Discs(NamedTuple):
@@ -33,7 +33,7 @@ def locate(mesh: Mesh, x: Array) -> tuple[Array, Array, Array]:
 
     def attempt(points: Array, candidates: Array) -> None:
         """Keep, for each point, the candidate that it is least far outside of."""
-        trial, gap = _invert(mesh, candidates, x[:, points])
+        trial, gap = invert(mesh, candidates, x[:, points])
         np.minimum.at(gaps, points, gap)
         best = gap == gaps[points]
         cells[points[best]], reference[:, points[best]] = candidates[best], trial[:, best]
@@ -47,7 +47,8 @@ def locate(mesh: Mesh, x: Array) -> tuple[Array, Array, Array]:
             _, nearest = discs.centres.query(x.T[lost[part]], ranks)
             attempt(lost[part].repeat(len(ranks)), nearest.ravel())
 
-    lost = np.flatnonzero(gaps > discs.slack)
+    # The slack can exceed whole cells of a graded mesh, and then the right one must still be found.
+    lost = np.flatnonzero(gaps > np.minimum(discs.slack, 1e-3 * (discs.radii[cells] - discs.slack)))
     if lost.size:
         for points, candidates in _covering_cells(mesh, x[:, lost]):
             attempt(lost[points], candidates)
@@ -61,7 +62,7 @@ def find_overlaps(mesh: Mesh, pieces: Array) -> Iterator[Array]:
     for points, cells in _covering_cells(mesh, centres):
         is_other = pieces[outer_cells[points]] != pieces[cells]
         x = centres[:, points[is_other]]
-        _, gaps = _invert(mesh, cells[is_other], x)
+        _, gaps = invert(mesh, cells[is_other], x)
         yield from x.T[gaps == 0]
 
 
@@ -108,16 +109,23 @@ def _size_classes(mesh: Mesh) -> list[tuple[Array, KDTree, float]]:
     return mesh.cache["classes"]
 
 
-def _invert(mesh: Mesh, cells: Array, x: Array) -> tuple[Array, Array]:
+def invert(mesh: Mesh, cells: Array, x: Array) -> tuple[Array, Array]:
     """Solve x(ξ) = x by Newton's method; return ξ, and how far the point is outside the cell."""
     is_straight = mesh.midside_offsets is None or not mesh.midside_offsets[..., cells].any()
     reference = np.full((2, 1, len(cells)), 1 / 3)
+    round_off = (
+        0 if is_straight else 4 * np.spacing(abs(cell_corners(mesh, cells)).max(axis=(0, 1)))
+    )
     with np.errstate(all="ignore"):  # far outside a curved cell, its map may be singular
         for _ in range(1 if is_straight else NEWTON_STEPS):
             mapped, (a, c), (b, d) = map_points(mesh, cells, reference)
             dx, dy = x[:, None] - mapped
             step = np.array([d * dx - b * dy, a * dy - c * dx]) / (a * d - b * c)
+            if not is_straight:  # in a cusp, a further step would only magnify round-off
+                step[:, np.hypot(dx, dy) <= round_off] = 0
             reference = np.nan_to_num(reference + step).clip(-2, 3)
+            if not step.any():
+                break
     weights = barycentric(reference)
     if is_straight and weights.min(initial=0) >= 0:
         return reference[:, 0], np.zeros(len(cells))

@@ -42,13 +42,13 @@ def connect(
     offsets = None
     if midpoints is not None:
         sides = (corners - is_reversed) % 3
-        offsets = _parabola_offsets(
+        offsets = parabola_offsets(
             points, cells, np.take_along_axis(midpoints, sides[..., None], 1)
         )
     if arc_angles is not None:
         sides = (corners - is_reversed) % 3
         arc_angles = np.take_along_axis(np.where(is_reversed, -arc_angles, arc_angles), sides, 1)
-        offsets = _arc_offsets(points, cells, arc_angles)
+        offsets = arc_offsets(points, cells, arc_angles)
 
     listing = sort_facets(cells, len(points))
     repeats = listing.keys[1:] == listing.keys[:-1]
@@ -131,15 +131,16 @@ def _orient(points: Array, cells: Array) -> tuple[Array, Array]:
     return (start + np.where(is_reversed, -1, 1) * np.arange(3)) % 3, is_reversed
 
 
-def _parabola_offsets(points: Array, cells: Array, midpoints: Array) -> Array | None:
+def parabola_offsets(points: Array, cells: Array, midpoints: Array) -> Array | None:
+    """Return the midside offsets of sides with these midpoints, or None if all are straight."""
     offsets = midpoints - (points[cells] + points[np.roll(cells, -1, axis=1)]) / 2
     is_round_off = abs(offsets).max(axis=2) <= 4 * np.spacing(abs(midpoints).max())
     offsets[is_round_off] = 0
     return np.ascontiguousarray(offsets.T) if offsets.any() else None
 
 
-def _arc_offsets(points: Array, cells: Array, angles: Array) -> Array | None:
-    """An arc's middle lies to the right of its chord, by tan(α / 2) times half the chord."""
+def arc_offsets(points: Array, cells: Array, angles: Array) -> Array | None:
+    """Return the midside offsets of arcs: tan(α / 2) times half the chord, to its right."""
     if not angles.any():
         return None
     corners = to_complex(points)[cells]
