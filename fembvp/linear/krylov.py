@@ -2,6 +2,9 @@
 
 SciPy's stop on the residual alone. Where the diffusion varies, a small residual can hide a large
 error in the soft parts.
+
+All vector operations go to SciPy's BLAS. NumPy may bring its own, and where calls alternate between
+the two, their threads fight for the cores: a step then takes several times as long.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
-from scipy.linalg.blas import dasum, daxpy, idamax
+from scipy.linalg.blas import dasum, daxpy, ddot, idamax
 
 from fembvp.base.arrays import Array
 from fembvp.linear.matrix import Inverse
@@ -56,37 +59,37 @@ def iterate(
 def conjugate_gradients(matrix: Any, precondition: Inverse, residual: Array) -> Steps:
     """Hestenes and Stiefel's method, for a symmetric positive definite matrix."""
     direction = precondition(residual)
-    energy = residual @ direction
+    energy = ddot(residual, direction)
     while energy > 0:
         image = matrix @ direction
-        length = energy / (direction @ image)
+        length = np.divide(energy, ddot(direction, image))
         daxpy(image, residual, a=-length)
         yield length, direction
 
         preconditioned = precondition(residual)
-        previous_energy, energy = energy, residual @ preconditioned
+        previous_energy, energy = energy, ddot(residual, preconditioned)
         direction = daxpy(direction, preconditioned, a=energy / previous_energy)
 
 
 def bicgstab(matrix: Any, precondition: Inverse, residual: Array) -> Steps:
     """Van der Vorst's method, for any matrix, in the notation of his paper."""
     shadow, p = residual.copy(), residual.copy()
-    rho = shadow @ residual
+    rho = ddot(shadow, residual)
     while True:
         direction = precondition(p)
         v = matrix @ direction
-        alpha = rho / (shadow @ v)
+        alpha = np.divide(rho, ddot(shadow, v))
         daxpy(v, residual, a=-alpha)
         yield alpha, direction
 
         direction = precondition(residual)
         t = matrix @ direction
-        omega = (t @ residual) / (t @ t)
+        omega = np.divide(ddot(t, residual), ddot(t, t))
         daxpy(t, residual, a=-omega)
         yield omega, direction
 
-        previous_rho, rho = rho, shadow @ residual
-        beta = (rho / previous_rho) * (alpha / omega)
+        previous_rho, rho = rho, ddot(shadow, residual)
+        beta = np.divide(rho, previous_rho) * (alpha / omega)
         p = residual + beta * daxpy(v, p, a=-omega)
 
 
