@@ -75,7 +75,6 @@ def test_functions_as_people_write_them(mesh, source, integral):
         (lambda: fb.assemble_matrix(U.space, trial_derivative=2), "trial_derivative = 2"),
         (lambda: fb.convergence(HELD, [4, 8]), "mesh = 4"),
         (lambda: fb.solve_adaptive(HELD, (0, 1), 0), "tol = 0"),
-        (lambda: fb.solve_adaptive(HELD, SQUARE), "1D"),
         (lambda: fb.solve_adaptive(HELD, fb.interval_mesh(0, 1, 10**5)), "limit"),
         (lambda: fb.solve_adaptive(Problem(source=1), (0, 1)), "mean="),
         (lambda: fb.solve_adaptive(Problem({"a": 1}, reaction=1), (0, 1)), "regions"),

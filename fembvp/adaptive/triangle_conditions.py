@@ -50,7 +50,7 @@ def name_predicates(problem: Problem, mesh: Mesh) -> tuple[Problem, Mesh]:
 
 
 def _cut_at_changes(mesh: Mesh, predicate: Callable[..., Any]) -> Mesh:
-    """Halve an edge until the change is in its middle third, so that cutting there spoils no angle."""
+    """Halve an edge until the change is in its middle third, where a cut spoils no angle."""
     for _ in range(MOST_PASSES):
         facets, fractions = _find_changes(mesh, predicate)
         if not facets.size:

@@ -97,8 +97,11 @@ def _make_pencil(system: System) -> Pencil:
     mass = assemble_mass(problem.mass, space, system.order)
     free = np.delete(np.arange(len(space.nodes)), system.fixed.nodes)
     stiffness_csr = system.matrix.to_csr()
-    free_parts = (matrix[free][:, free] for matrix in (stiffness_csr, mass.to_csr()))
-    return Pencil(system, mass, free, stiffness_csr, *free_parts, lower_bound, crossing_time**-2)
+    free_stiffness, free_mass = stiffness_csr[free][:, free], mass.to_csr()[free][:, free]
+    spacing = crossing_time**-2
+    return Pencil(
+        system, mass, free, stiffness_csr, free_stiffness, free_mass, lower_bound, spacing
+    )
 
 
 def _mode(spectrum: Spectrum, index: int) -> Eigenmode:

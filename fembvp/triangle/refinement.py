@@ -56,7 +56,7 @@ def child_curves(
     if mesh.arc_angles is None:
         return _side_middles(mesh, parents, patterns[..., children]), None
     angles = np.zeros((len(parents), 3))
-    curved = np.flatnonzero(mesh.arc_angles.any(axis=0)[parents])
+    curved = np.flatnonzero(mesh.arc_angles[:, parents].any(axis=0))
     angles[curved] = _child_arcs(mesh, parents[curved], patterns[..., children[curved]])
     return None, angles
 
