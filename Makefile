@@ -17,7 +17,8 @@ lint: .venv/dev.stamp
 	$(BIN)/lint-imports
 
 bench: .venv/bench.stamp
-	for name in line layers triangles; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in line layers nonlinear transient eigenvalues corner triangles; \
+	do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -4,11 +4,14 @@ import gc
 import multiprocessing
 import re
 import resource
+import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from fembvp.base.tables import Column, Table, as_text, save_table
 
 MEMORY_CAP = 8 * 2**30  # bytes of address space; a contender that wants more gets a MemoryError
 REPEAT_FOR = 1.5  # seconds
@@ -50,6 +53,21 @@ def best_time(run: Callable[[], Any], budget: float, earlier: Sequence[float] = 
         run()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def tabulate(rows: Sequence[Any], columns: dict[str, str], notes: Sequence[str] = ()) -> Table:
+    """Make a table of the rows; ``columns`` has each column's title and format."""
+    values = zip(*rows, strict=True)
+    return Table(list(map(Column, columns, values, columns.values())), list(notes))
+
+
+def run_comparisons(benchmark: str, comparisons: dict[str, Callable[[], Table]]) -> None:
+    """Print and save the comparisons that the command line names; by default, all."""
+    for name, compare in comparisons.items():
+        if name in (sys.argv[1:] or [name]):
+            table = compare()
+            print(as_text(table), flush=True)
+            save_table(f"results/benchmark_{benchmark}_{name}.md", table)
 
 
 def _run(contender: Contender, *arguments: Any) -> tuple[float, int, float]:

@@ -9,17 +9,16 @@ three ladders. Its 100,000 nodes cap its memory. Both ask for tol = 1e-8.
 Writes results/benchmark_nonlinear_1d.md and _2d.md. Pass 1d or 2d to run only that.
 """
 
-import sys
 from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import best_time, measure
+from harness import best_time, measure, run_comparisons, tabulate
 from nonlinear_problems import PARAMETERS, Case, nonlinear_problem
 from scipy.integrate import solve_bvp
 
 import fembvp as fb
-from fembvp.base.tables import Column, Table, as_text, save_table
+from fembvp.base.tables import Table
 
 TOL, LADDER_TOL = 1e-8, 1e-3
 MIDDLE = 0.0781010226976  # u(½, ½) in 2D
@@ -90,9 +89,9 @@ def compare_1d() -> Table:
             f"{'Hard' if hard else 'Moderate'}: median ratio {np.median(ratios):.1f}, on the "
             f"{len(ratios)} that both solve."
         )
-    titles = ["case", "parameter", "seconds", "error", "peer seconds", "peer error", "ratio"]
-    forms = ["", "g", ".4f", ".0e", ".4f", ".0e", ".1f"]
-    return Table(list(map(Column, titles, zip(*rows, strict=True), forms)), notes)
+    columns = {"case": "", "parameter": "g", "seconds": ".4f", "error": ".0e"}
+    columns |= {"peer seconds": ".4f", "peer error": ".0e", "ratio": ".1f"}
+    return tabulate(rows, columns, notes)
 
 
 def ours(side: int, degree: int) -> Any:
@@ -164,20 +163,9 @@ def compare_2d() -> Table:
         for name, result in results.items():
             ratio = result.seconds / results["fembvp"].seconds
             rows.append((degree, name, result.seconds, ratio, result.figure))
-    titles, forms = (
-        ["degree", "program", "seconds", "ratio", "error"],
-        ["d", "", ".2f", ".1f", ".0e"],
-    )
-    return Table(list(map(Column, titles, zip(*rows, strict=True), forms)))
-
-
-def main() -> None:
-    for name, compare in {"1d": compare_1d, "2d": compare_2d}.items():
-        if name in (sys.argv[1:] or [name]):
-            table = compare()
-            print(as_text(table), flush=True)
-            save_table(f"results/benchmark_nonlinear_{name}.md", table)
+    columns = {"degree": "d", "program": "", "seconds": ".2f", "ratio": ".1f", "error": ".0e"}
+    return tabulate(rows, columns)
 
 
 if __name__ == "__main__":
-    main()
+    run_comparisons("nonlinear", {"1d": compare_1d, "2d": compare_2d})

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from harness import measure
+from harness import measure, tabulate
 from line import solve_ngsolve
 
 import fembvp as fb
-from fembvp.base.tables import Column, Table, as_text, save_table
+from fembvp.base.tables import as_text, save_table
 
 TOLERANCE = 1e-10
 
@@ -192,9 +192,8 @@ def main() -> None:
         if options.quarter:
             case = case._replace(side=case.side // 2)
         rows += run_case(name, case, not options.no_peers)
-    titles = ["case", "unknowns", "program", "seconds", "ratio", "GB", "integral of u"]
-    forms = ["", ",d", "", ".2f", ".1f", ".2f", ".12f"]
-    table = Table(list(map(Column, titles, zip(*rows, strict=True), forms)))
+    columns = {"case": "", "unknowns": ",d", "program": "", "seconds": ".2f", "ratio": ".1f"}
+    table = tabulate(rows, columns | {"GB": ".2f", "integral of u": ".12f"})
     print(as_text(table))
     is_part = options.cases or options.quarter or options.no_peers
     save_table(f"results/benchmark_triangles{'_part' if is_part else ''}.md", table)
