@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy import cosh, log, pi, sinh, tanh
+from numpy import cos, cosh, log, pi, sin, sinh, tanh
+from scipy.optimize import brentq
 
 ROOT = Path(__file__).parent.parent
 PAGES = [
@@ -58,6 +59,21 @@ def test_torsion(run):
 def test_insulated_pipe(run):
     resistance = (log(5 / 4) / 50 + log(2) / 0.04 + 1 / (10 * 0.1)) / (2 * pi)
     assert run("insulated_pipe")["loss"] == pytest.approx(130 / resistance, rel=1e-4)
+
+
+def test_quenched_ball(run):
+    """The series for a sphere, whose roots solve 1 − μ cot μ = Bi."""
+    biot, fourier = 1500 * 0.025 / 30, 30 / (7850 * 600) * 10 / 0.025**2
+    condition = lambda mu: (1 - biot) * sin(mu) - mu * cos(mu)
+    mu = np.array([brentq(condition, pi * k + 0.01, pi * (k + 1)) for k in range(20)])
+    terms = 4 * (sin(mu) - mu * cos(mu)) / (2 * mu - sin(2 * mu)) * np.exp(-(mu**2) * fourier)
+    assert run("quenched_ball")["after_ten"](0) == pytest.approx(60 + 790 * sum(terms), abs=850e-6)
+
+
+def test_drum(run):
+    unit_drum = [9.639723844022, 15.19725192645, 2 * pi**2, 29.52148111414]
+    found = run("drum")["modes"].eigenvalues[:4] * 0.2**2 * 0.25 / 2000
+    assert found == pytest.approx(unit_drum, rel=1e-5)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

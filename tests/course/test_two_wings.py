@@ -1,5 +1,8 @@
 """The course's chain and the library share no code, so each tests the other."""
 
+import ast
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -49,3 +52,21 @@ def test_both_find_the_same_solution(degree, extra):
     between = fem.lineElementIsoparametricMap(nodes[connectivity], degree, 0.37)
     shapes = [fem.lineElementShapeFunction(0.37, degree, i) for i in range(degree + 1)]
     assert_allclose(u[connectivity] @ shapes, theirs(between), rtol=0, atol=1e-10)
+
+
+MODULES = ["FEM_1D_Functions", "Second_Order_BVP"]
+PARTS = [f"project_part_{part}" for part in (1, 2, 3, 4)]
+
+
+@pytest.mark.parametrize("name", [*MODULES, "SolverMain", *PARTS])
+def test_a_course_file_imports_only_what_lies_below_it(name, root):
+    """import-linter checks the library's side; it cannot take single files as its roots."""
+    imported = set()
+    for node in ast.walk(ast.parse((root / f"{name}.py").read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            imported |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            imported.add(node.module.split(".")[0])
+    chain = [*MODULES, *PARTS] if name in PARTS else [*MODULES, "SolverMain"]
+    allowed = {*chain[: chain.index(name)], "numpy", "scipy", "matplotlib"}
+    assert imported - sys.stdlib_module_names <= allowed
