@@ -11,10 +11,12 @@ from fembvp.adaptive.bisection import (
     MAX_ELEMENTS,
     bisect_towards,
     bisect_worst,
+    can_split,
     check_points,
     first_mesh,
+    split,
 )
-from fembvp.adaptive.eigen_mesh import indicators, mesh_for_waves
+from fembvp.adaptive.eigen_mesh import carry_over, indicators, mesh_for_waves
 from fembvp.adaptive.estimate import series_estimate
 from fembvp.adaptive.survey import Survey, survey
 from fembvp.base.arrays import Array
@@ -34,11 +36,16 @@ MAX_COUNT = 1000  # the work grows with its cube
 DEGREE = 16
 PHASE = 8.0  # radians of a wave that one such element follows, to an energy of about 1e-13
 LOOSEST_GOAL = 1e-7  # rougher eigenvalues say little of their own error
+TRUSTED = 1e-3  # an estimate above this, where that goal was missed, is no bound
 ROUND_OFF = 2e-14  # of the energies that add up to an eigenvalue; no estimate claims less
 NEAR_ZERO = 0.01  # of the spacing: a smaller eigenvalue is measured against that instead
 GRADING = 6  # halvings at a time towards a singular point
-MAX_STEPS = 60
+MAX_STEPS = 40
 MAX_CHECKS = 8
+FIRST_RETRIES = 4  # on finer meshes, if c or m varies too much within an element
+# An eigenvalue that still falls by a tenth, as elements shrink past this share of the domain, has
+# no limit. For the potential −k / x², that is the "fall to the centre" of k > ¼.
+COLLAPSED_SHARE, COLLAPSING_FALL = 1e-9, 0.1
 
 
 class Checked(NamedTuple):
@@ -72,15 +79,15 @@ def solve_eigen(
     if isinstance(domain, Mesh):
         return as_modes(find_spectrum(problem, function_space(mesh, degree), count), count)
 
-    start = time.monotonic()
+    start, goal = time.monotonic(), float(np.clip(tol, 5 * ROUND_OFF, LOOSEST_GOAL))
     try:
-        best = _refine(
-            problem, mesh, count, float(np.clip(tol, 5 * ROUND_OFF, LOOSEST_GOAL)), start
-        )
+        best = _refine(problem, mesh, count, goal, start)
+    except SingularError as error:
+        raise ToleranceError(f"No tolerance can be met. {error}") from None
     finally:
         show_progress(start, "")
     modes = as_modes(best.spectrum, count, best.estimate)
-    if best.estimate > min(tol, LOOSEST_GOAL):
+    if best.estimate > min(tol, TRUSTED):
         raise ToleranceError(
             f"tol = {tol:g} was not reached: the best eigenvalues, with {len(modes.space.nodes):,} "
             f"unknowns, have an estimated error of {best.estimate:.1e}. {_cause(best.estimate)} "
@@ -95,20 +102,22 @@ def _refine(problem: Problem, mesh: Mesh, count: int, goal: float, start: float)
     most_elements = min(MAX_ELEMENTS, MAX_MODE_NUMBERS // (5 * DEGREE * (count + EXTRA)))
     found = _survey(problem, mesh, count, goal, most_elements)
 
-    def attempt(points: Array, previous: Spectrum | None) -> Spectrum:
+    def attempt(points: Array, previous: Spectrum) -> Spectrum:
         show_progress(start, f"solve_eigen: {len(points) - 1:,} elements")
-        return _solve(problem, points, count, previous)
+        spectrum = _solve(problem, points, count, previous)
+        _check_bounded(points, previous.eigenvalues[0], spectrum.eigenvalues[0])
+        return spectrum
 
-    points, threshold, spectrum = found.points, goal, None
+    spectrum, threshold = _first_spectrum(problem, found, count, most_elements), goal
     checks: list[Checked] = []
     for step in range(1, MAX_STEPS + 1):
-        spectrum = attempt(points, spectrum)
+        points = spectrum.system.space.mesh.points
         sizes = _sizes(spectrum.eigenvalues)[:count]
         tails, potential = indicators(spectrum, count)
         errors = (tails / sizes).max(axis=1)
         refined = _bisect(points, np.where(errors > threshold, errors, 0), found)
         if len(points) < len(refined) <= most_elements and step < MAX_STEPS:
-            points = refined
+            spectrum = attempt(refined, spectrum)
             continue
 
         floor = ROUND_OFF * max(1, (potential / sizes).max()) + found.unresolved
@@ -120,8 +129,9 @@ def _refine(problem: Problem, mesh: Mesh, count: int, goal: float, start: float)
         threshold = min(threshold, errors.max()) / 100
         points = bisect_worst(points, errors, found.breaks)
         points = bisect_towards(points, found.singular, found.breaks, 2 * GRADING)
-        if len(points) > most_elements:
+        if len(points) > most_elements or step == MAX_STEPS:
             break
+        spectrum = attempt(points, spectrum)
     return min(checks, key=lambda checked: checked.estimate)
 
 
@@ -140,16 +150,36 @@ def _survey(problem: Problem, mesh: Mesh, count: int, goal: float, most_elements
 
 
 def _solve(problem: Problem, points: Array, count: int, previous: Spectrum | None) -> Spectrum:
-    space, shift = function_space(mesh_of(points), DEGREE), None
-    if previous:  # a tenth of their range below its eigenvalues
-        shift = previous.eigenvalues[0] - np.ptp(previous.eigenvalues) / 10
+    space = function_space(mesh_of(points), DEGREE)
+    start = carry_over(previous, space) if previous else None
     try:
+        return find_spectrum(problem, space, count, DEGREE + 4, start)
+    except UndefinedError:  # a Gauss point may have hit the very point where the data blow up
+        return find_spectrum(problem, space, count, DEGREE + 6, start)
+
+
+def _first_spectrum(problem: Problem, found: Survey, count: int, most_elements: int) -> Spectrum:
+    points = found.points
+    for _ in range(FIRST_RETRIES):
         try:
-            return find_spectrum(problem, space, count, DEGREE + 4, shift)
-        except UndefinedError:  # a Gauss point may have hit the very point where the data blow up
-            return find_spectrum(problem, space, count, DEGREE + 6, shift)
-    except SingularError as error:
-        raise ToleranceError(f"No tolerance can be met. {error}") from None
+            return _solve(problem, points, count, None)
+        except SingularError:
+            if 2 * len(points) > most_elements:
+                raise
+            points = split(points, can_split(points, found.breaks))
+    return _solve(problem, points, count, None)
+
+
+def _check_bounded(points: Array, before: float, after: float) -> None:
+    """Raise if the lowest eigenvalue, before and after a refinement, is on its way to −∞."""
+    sizes = np.diff(points)
+    is_falling = after < (1 + COLLAPSING_FALL) * before < 0
+    if is_falling and sizes.min() < COLLAPSED_SHARE * sizes.sum():
+        raise ToleranceError(
+            f"There seems to be no lowest eigenvalue: it is {after:.3g}, and still falling as the "
+            f"elements shrink at x = {points[sizes.argmin()]:.6g}. Soften the reaction there, or "
+            "end the domain a little short of that point."
+        )
 
 
 def _bisect(points: Array, errors: Array, found: Survey) -> Array:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy import sparse
 from scipy.optimize import brentq
 
 from fembvp.base.arrays import Array
@@ -12,7 +13,9 @@ from fembvp.line.mesh import mesh_of
 from fembvp.problem.equation import Problem
 from fembvp.solvers.eigen import Spectrum
 from fembvp.solvers.eigen_checks import sample_terms
+from fembvp.solvers.eigen_pairs import Pairs
 from fembvp.space.rules import cell_rule, walk_cells
+from fembvp.space.space import FunctionSpace, locate
 
 SAMPLES = 64  # in an element, for the forecast
 MAX_FORECASTS = 6  # each samples the elements of the one before, and so finds a narrow well
@@ -67,6 +70,16 @@ def indicators(spectrum: Spectrum, count: int) -> Indicators:
         stiffnesses[cells] = (weights * c * mean_square_slope).sum(axis=0)
         potential += np.einsum("qe,eqk->k", weights * abs(r), (rule.values.T @ local[cells]) ** 2)
     return Indicators(stiffnesses[:, None] * tails**2, potential)
+
+
+def carry_over(spectrum: Spectrum, space: FunctionSpace) -> Pairs:
+    """Interpolate all the modes at the nodes of a finer space."""
+    old = spectrum.system.space
+    cells, reference = locate(old.mesh, space.nodes[None], "The node")
+    shapes, _ = old.mesh.kind.shapes(old.degree, reference)
+    starts = np.arange(0, shapes.size + 1, len(shapes))
+    interpolation = sparse.csr_array((shapes.T.ravel(), old.connectivity[cells].ravel(), starts))
+    return Pairs(spectrum.eigenvalues, interpolation @ spectrum.vectors)
 
 
 def _phases(problem: Problem, points: Array, count: int) -> tuple[Array, Array]:

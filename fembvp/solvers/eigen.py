@@ -17,7 +17,7 @@ from fembvp.mesh.mesh import coordinates
 from fembvp.problem.equation import Problem
 from fembvp.solution.modes import Eigenmode, Modes
 from fembvp.solvers.eigen_checks import sample_terms
-from fembvp.solvers.eigen_pairs import EXTRA, MAX_BASIS_NUMBERS, lowest_pairs
+from fembvp.solvers.eigen_pairs import EXTRA, MAX_BASIS_NUMBERS, Pairs, lowest_pairs
 from fembvp.solvers.eigen_shift import Pencil
 from fembvp.solvers.fluxes import facet_fluxes
 from fembvp.space.rules import cell_rule, walk_cells
@@ -42,9 +42,9 @@ def find_spectrum(
     space: FunctionSpace,
     count: int,
     quadrature: int | None = None,
-    shift: float | None = None,
+    start: Pairs | None = None,
 ) -> Spectrum:
-    """Assemble K and M, and solve. ``shift`` is a guess at a number just below the eigenvalues."""
+    """Assemble K and M, and solve. ``start`` has the pairs of a coarser mesh, at these nodes."""
     if space.mesh.dimension > 1:
         check_unknowns(len(space.nodes))
     if (count + EXTRA) * len(space.nodes) > MAX_MODE_NUMBERS:
@@ -59,7 +59,7 @@ def find_spectrum(
             "many eigenvalues. Ask for fewer, refine the mesh, or raise the degree."
         )
     try:
-        return Spectrum(pencil.system, pencil.mass, *lowest_pairs(pencil, count, shift))
+        return Spectrum(pencil.system, pencil.mass, *lowest_pairs(pencil, count, start))
     except LinAlgError as error:
         raise SingularError(
             f"The eigenvalues cannot be found in double precision: {error}. The likely cause is a "

@@ -1,8 +1,13 @@
-"""The lowest eigenpairs of K v = λ M v: by LAPACK if there are few unknowns, else by ARPACK."""
+"""The lowest eigenpairs of K v = λ M v: by LAPACK if there are few unknowns, else by ARPACK.
+
+Dense algebra goes through NumPy alone: see linear/krylov.py on mixing its BLAS with SciPy's.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import LinAlgError, cholesky, eigh
 from scipy import sparse
-from scipy.linalg import LinAlgError, cholesky, eigh, solve_triangular
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from fembvp.base.arrays import Array, batches
@@ -16,7 +21,8 @@ from fembvp.solvers.eigen_shift import (
 )
 
 EXTRA = 3  # eigenvalues past those asked for: they show the spacing, and a gap to count up to
-DENSE_UNKNOWNS = 150  # LAPACK is quicker up to here, and while the basis is a third of the space
+DENSE_UNKNOWNS = 150  # LAPACK is quicker up to here, and up to so many times ARPACK's basis:
+DENSE_PER_BASIS = 3.5
 MAX_BASIS_NUMBERS = 250_000_000  # 2 GB of Lanczos vectors
 LANCZOS_TOLERANCE = 1e-11  # on the modes' residuals; eigenvalues get its square
 MAX_RESTARTS = 12  # after these, a nearer shift and a larger basis help more
@@ -24,16 +30,54 @@ MAX_SHIFTS = 16
 WIDEST_RANGE = 1e6  # of μ: round-off is relative to the largest
 FARTHEST = 1e3  # the distance of the shift from the eigenvalues, over their size
 CLEAR_GAP = 1e-5  # relative, in μ: round-off moves no eigenvalue across the middle of such a gap
+IMPROVING_STEPS = 3  # of inverse iteration; modes that need more are no better than a fresh start
+IMPROVED_ERROR = 1e-14  # relative, in an eigenvalue
 
 
-def lowest_pairs(pencil: Pencil, count: int, guess: float | None = None) -> tuple[Array, Array]:
-    """Return ``count`` eigenvalues or a few more, and M-orthonormal modes as [node, mode].
+class Pairs(NamedTuple):
+    """Eigenvalues in ascending order, and M-orthonormal modes."""
 
-    ``guess`` is a shift that is probably just below them.
+    eigenvalues: Array
+    vectors: Array  # [node, mode]
+
+
+def lowest_pairs(pencil: Pencil, count: int, start: Pairs | None = None) -> Pairs:
+    """Return ``count`` pairs or a few more. ``start`` approximates them, from a coarser mesh."""
+    if start is None:
+        return _search(pencil, first_shift(pencil), count)
+    just_below = start.eigenvalues[0] - np.ptp(start.eigenvalues) / 10
+    inverse = first_shift(pencil, just_below)
+    return _improve(pencil, inverse, count, start) or _search(pencil, inverse, count)
+
+
+def _improve(pencil: Pencil, inverse: ShiftInvert, count: int, start: Pairs) -> Pairs | None:
+    """Polish good pairs by inverse iteration. Return None if they are rough, or one is missing.
+
+    By the Kato–Temple bound, an eigenvalue's error is at most the squared residual over the gap to
+    the eigenvalues outside the block.
     """
+    distances = start.eigenvalues - inverse.shift
+    gaps = 1 - distances[:count] / distances[-1]
+    sizes = np.maximum(abs(start.eigenvalues[:count]), pencil.spacing)
+    if not (inverse.is_plain and distances[0] > 0):
+        return None
+    vectors = start.vectors[pencil.free]
+    for _ in range(IMPROVING_STEPS):
+        previous, vectors = vectors, inverse.solve(pencil.mass_csr @ vectors) * distances
+        residuals = (vectors - previous)[:, :count]
+        squares = (residuals * (pencil.mass_csr @ residuals)).sum(axis=0)
+        if (squares * distances[:count] <= IMPROVED_ERROR * sizes * gaps).all():
+            pairs = _rayleigh_ritz(pencil, vectors)
+            mu = 1 / (pairs.eigenvalues - inverse.shift)
+            return pairs if _is_complete(pencil, inverse, mu, count) else None
+    return None
+
+
+def _search(pencil: Pencil, inverse: ShiftInvert, count: int) -> Pairs:
+    """Find the pairs from nothing, moving the shift if it is too near to them or too far."""
     wanted = min(count + EXTRA, len(pencil.free))
     basis_size = max(2 * wanted + 1, 20)
-    inverse, was_lowered = first_shift(pencil, guess), False
+    was_lowered = False
     for _ in range(MAX_SHIFTS):
         try:
             mu, vectors = _largest_pairs(pencil, inverse, count, wanted, basis_size)
@@ -67,7 +111,7 @@ def _largest_pairs(
     count, it starts afresh in the complement of the modes found, until nothing larger is left.
     """
     unknowns = len(pencil.free)
-    if unknowns <= max(DENSE_UNKNOWNS, 3 * basis_size):
+    if unknowns <= max(DENSE_UNKNOWNS, DENSE_PER_BASIS * basis_size):
         return _dense_pairs(pencil, inverse, wanted)
     mu, vectors = _lanczos(pencil, inverse, wanted, basis_size, np.empty((unknowns, 0)))
     while not _is_complete(pencil, inverse, mu, count):
@@ -79,10 +123,14 @@ def _largest_pairs(
 
 
 def _dense_pairs(pencil: Pencil, inverse: ShiftInvert, wanted: int) -> tuple[Array, Array]:
-    """With M = L Lᵀ, solve the symmetric problem Lᵀ (K − σ M)⁻¹ L y = μ y; then v = L⁻ᵀ y."""
-    lower = cholesky(pencil.mass_csr.toarray(), lower=True)
-    mu, rotated = eigh(lower.T @ inverse.solve(lower), driver="evd")
-    vectors = solve_triangular(lower, rotated[:, -wanted:], lower=True, trans="T")
+    """With M = L Lᵀ, solve the symmetric problem Lᵀ (K − σ M)⁻¹ L y = μ y.
+
+    Then v = L⁻ᵀ y, which is (K − σ M)⁻¹ L y / μ.
+    """
+    lower = cholesky(pencil.mass_csr.toarray())
+    solved = inverse.solve(lower)
+    mu, rotated = eigh(lower.T @ solved)
+    vectors = solved @ rotated[:, -wanted:] / mu[-wanted:].clip(np.spacing(mu[-1]))
     return _descending(mu[-wanted:], vectors)
 
 
@@ -143,7 +191,7 @@ def _nearer_shift(pencil: Pencil, inverse: ShiftInvert) -> ShiftInvert:
     return shift_invert(pencil, inverse.shift + (1 - 1 / 50) / mu[0])
 
 
-def _rayleigh_ritz(pencil: Pencil, vectors: Array) -> tuple[Array, Array]:
+def _rayleigh_ritz(pencil: Pencil, vectors: Array) -> Pairs:
     """Solve the problem in the span of these vectors, with an energy that is free of cancellation.
 
     vᵀ K w = Σ_i (row sum)_i v_i w_i − Σ_{i<j} K_ij (v_i − v_j) (w_i − w_j): see linear/matrix.py.
@@ -154,11 +202,12 @@ def _rayleigh_ritz(pencil: Pencil, vectors: Array) -> tuple[Array, Array]:
     for part in batches(upper.nnz, full.shape[1]):
         differences = full[upper.row[part]] - full[upper.col[part]]
         energy -= (differences.T * upper.data[part]) @ differences
-    _, rotation = eigh(energy, vectors.T @ (pencil.mass_csr @ vectors))
+    to_orthonormal = np.linalg.inv(cholesky(vectors.T @ (pencil.mass_csr @ vectors))).T
+    rotation = to_orthonormal @ eigh(to_orthonormal.T @ energy @ to_orthonormal).eigenvectors
     # LAPACK's eigenvalues are accurate only relative to the largest; Rayleigh quotients do better.
     quotients = (rotation * (energy @ rotation)).sum(axis=0)
     order = np.argsort(quotients, kind="stable")
-    return quotients[order], full @ rotation[:, order]
+    return Pairs(quotients[order], full @ rotation[:, order])
 
 
 def _descending(mu: Array, vectors: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ that LAPACK finds most accurately and ARPACK soonest. Vectors here hold the free
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ ACCURATE_DEFECT = 1e-7
 DEFINITE_DEFECT = 0.1  # up to here, positive pivots do show that the matrix is definite
 SHIFT_STEP = 30  # between trial shifts: a few serve, and the one taken is not much too low
 MAX_TRIALS = 40
+COLUMNS_AT_ONCE = 24  # more would wake the threads of SciPy's BLAS, which then fight NumPy's
 
 
 class Pencil(NamedTuple):
@@ -108,7 +110,7 @@ def _defect(pencil: Pencil, shift: float, factors: Any) -> float:
 def _operator(pencil: Pencil, shift: float, factors: Any, defect: float) -> ShiftInvert:
     """Use the plain factors if they are accurate. Tiny elements or a high contrast spoil them."""
     if defect < ACCURATE_DEFECT:
-        return ShiftInvert(shift, factors.solve, True)
+        return ShiftInvert(shift, partial(_substitute, factors), True)
     system = pencil.system
     matrix = combine(1.0, system.matrix, -shift, pencil.mass)
     solver = prepare(matrix, system.fixed.nodes, True, repeated=system.space.mesh.dimension > 1)
@@ -118,6 +120,13 @@ def _operator(pencil: Pencil, shift: float, factors: Any, defect: float) -> Shif
         return solver.solve(on_all_nodes(pencil, load), zeros).values[pencil.free]
 
     return ShiftInvert(shift, lambda loads: np.apply_along_axis(solve_one, 0, loads), False)
+
+
+def _substitute(factors: Any, loads: Array) -> Array:
+    if loads.ndim == 1:
+        return factors.solve(loads)
+    cuts = range(COLUMNS_AT_ONCE, loads.shape[1], COLUMNS_AT_ONCE)
+    return np.hstack([factors.solve(part) for part in np.split(loads, cuts, axis=1)])
 
 
 def on_all_nodes(pencil: Pencil, vectors: Array) -> Array:

@@ -182,3 +182,23 @@ def test_table_plot_and_report(tmp_path):
     assert [line.get_label() for line in fb.plot(modes).lines][2] == r"$\lambda_{2}$ = 9"
     fb.write_report(tmp_path / "modes.md", modes)
     assert "4.00000000000" in (tmp_path / "modes.md").read_text("utf-8")
+
+
+def test_hermite_whose_weight_spans_forty_orders():
+    weight = lambda x: np.exp(-(x**2))
+    modes = fb.solve_eigen(fb.Problem(diffusion=weight, mass=weight), (-10, 10), 5)
+    assert modes.eigenvalues == pytest.approx([0, 2, 4, 6, 8], rel=1e-10, abs=1e-12)
+
+
+def test_a_spectrum_with_no_lowest_value():
+    falling = fb.Problem(reaction=lambda x: -1 / x**3, boundary=fb.Dirichlet(0))
+    with pytest.raises(fb.ToleranceError, match="no lowest eigenvalue.*x = 0"):
+        fb.solve_eigen(falling, (0, 1), 3)
+
+
+def test_a_loose_tolerance_is_met_where_a_tight_one_cannot_be():
+    """Chebyshev's equation has λ = k², and singular ends away from 0."""
+    root = lambda x: np.sqrt(1 - x**2)
+    chebyshev = fb.Problem(diffusion=root, mass=lambda x: 1 / root(x))
+    modes = fb.solve_eigen(chebyshev, (-1, 1), 3, tol=1e-5)
+    assert modes.eigenvalues == pytest.approx([0, 1, 4], rel=1e-5, abs=1e-7)
