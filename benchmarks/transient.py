@@ -55,8 +55,8 @@ class Case(NamedTuple):
 
 FISHER = fb.Problem(source=lambda x, u: u * (1 - u), boundary=fb.Dirichlet(wave))
 CASES = {
-    "slab": Case(fb.Problem(boundary=fb.Robin(2, 0)), (-1, 1), 1, 0.5, slab, (5000, 7000, 10000)),
-    "Fisher": Case(FISHER, (-20, 30), lambda x: wave(x, 0), 5, wave, (60_000, 85_000)),
+    "slab": Case(fb.Problem(boundary=fb.Robin(2, 0)), (-1, 1), 1, 0.5, slab, (2000, 2500, 3500)),
+    "Fisher": Case(FISHER, (-20, 30), lambda x: wave(x, 0), 5, wave, (22_000, 26_000, 32_000)),
 }
 
 
@@ -155,7 +155,9 @@ def compare_1d() -> Table:
         programs = {
             "fembvp": our_runs(case, (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)),
             "fembvp, as promised": our_runs(case, (GOAL,)),
-            "differences, sparse": difference_runs(case, {"BDF": (1e-9,), "Radau": (1e-6, 1e-7)}),
+            "differences, sparse": difference_runs(
+                case, {"BDF": (1e-9,), "Radau": (1e-5, 1e-6, 2e-7)}
+            ),
             "differences, banded": difference_runs(case, {"LSODA": (1e-8, 1e-9, 1e-10)}),
             "py-pde": pde_runs(case),
         }

@@ -17,6 +17,7 @@ SINGULAR_CONTRAST = 3
 MOST_GRADING = 12  # halvings towards such a point, between two solves
 MOST_BISECTIONS = 3  # of any other cell: its error may not yet fall at the final rate
 WORST_SHARE = 1e-3  # errors below this share of the largest may only be its pollution
+NO_POINTS = np.empty(0, dtype=int)
 
 
 class Plan(NamedTuple):
@@ -27,15 +28,20 @@ class Plan(NamedTuple):
     fewest_floats: int = FEWEST_FLOATS
 
 
-def plan_refinement(mesh: Mesh, excess: Array, degree: int, leeway: float = 1) -> Plan:
+def plan_refinement(
+    mesh: Mesh, excess: Array, degree: int, leeway: float = 1, graded: Array = NO_POINTS
+) -> Plan:
     """Plan for every cell's error to fall by the factor ``excess``, where that is above 1.
 
     Where u is smooth, a bisection gains 2^(degree / 2). At a singular point u ~ r^λ, a halving
     gains only 2^λ. That is planned for with λ = 1; the next solve shows what is left.
-    Away from such points, the excess may remain ``leeway`` times as large.
+    The excess may remain ``leeway`` times as large, except at the points ``graded`` before: one
+    that stands out only once may do so by chance.
     """
     excess = np.where(can_split(mesh), excess, 0)
     at_points = singular_errors(mesh, excess, 1)
+    is_new = ~np.isin(np.arange(len(at_points)), graded)
+    at_points[is_new & (at_points < leeway)] = 0
     gradings = np.ceil(np.log2(at_points.clip(1))).clip(max=MOST_GRADING)
     gradings[gradings > 0] += 1
 

@@ -20,7 +20,13 @@ from fembvp.adaptive.interval import MOST_TIGHTENING, ROUND_OFF
 from fembvp.adaptive.triangle_boundary import survey_fluxes, survey_values
 from fembvp.adaptive.triangle_conditions import name_predicates
 from fembvp.adaptive.triangle_estimate import DEGREE_STEP, NOISE, TAIL_PER_ERROR, check, tails
-from fembvp.adaptive.triangle_marking import bisect_cells, carry_out, plan_refinement
+from fembvp.adaptive.triangle_marking import (
+    NO_POINTS,
+    Plan,
+    bisect_cells,
+    carry_out,
+    plan_refinement,
+)
 from fembvp.adaptive.triangle_survey import survey
 from fembvp.assembly.boundary import find_parts, fix_nodes
 from fembvp.base.arrays import largest
@@ -44,8 +50,8 @@ FEWEST_CELLS = 16
 
 # The work allowed, in unknowns of all solves together. A small solve costs about as much as one of
 # 10,000 unknowns. The check has up to MAX_UNKNOWNS.
-MAX_UNKNOWNS = 600_000
-MAX_WORK = 2_500_000
+MAX_UNKNOWNS = 1_000_000
+MAX_WORK = 3_000_000
 LEAST_WORK = 10_000
 
 FIRST_RETRIES = 2  # on finer meshes, if the first is singular by accident, or Newton's method fails
@@ -112,10 +118,11 @@ def _adapt(task: Task, mesh: Mesh, guess: Any) -> tuple[AdaptiveSolution, str]:
 
 def _refine_until_checked(task: Task, method: Method, log: Log, u: Solution) -> bool:
     """Estimate, mark, refine, solve. Return whether the limit on size or work ended that."""
-    threshold, hidden = max(task.goal / 2, NOISE), 0.0
+    threshold, hidden, graded = max(task.goal / 2, NOISE), 0.0, NO_POINTS
     while True:
-        plan = plan_refinement(u.mesh, tails(u) / threshold, u.degree, TAIL_PER_ERROR)
-        mesh, _ = carry_out(u.mesh, plan)
+        plan = plan_refinement(u.mesh, tails(u) / threshold, u.degree, TAIL_PER_ERROR, graded)
+        graded = np.union1d(graded, np.flatnonzero(plan.gradings))
+        mesh = _within_limit(u, plan)
         if mesh is u.mesh and method.is_rough:  # a jump may have come to lie along a cell's side
             order = u.degree + method.extra_points
             mesh, hidden, _ = survey(task.problem, mesh, method.level, order, task.goal)
@@ -142,6 +149,15 @@ def _refine_until_checked(task: Task, method: Method, log: Log, u: Solution) -> 
                 return mesh is not u.mesh
         u = _solve(task, method, mesh, u)
         note_mesh(log, u, tails(u).max())
+
+
+def _within_limit(u: Solution, plan: Plan) -> Mesh:
+    """Carry out the plan. If that gives too large a mesh, bisect each cell less often."""
+    while True:
+        mesh, _ = carry_out(u.mesh, plan)
+        if _unknowns(mesh, u.degree + DEGREE_STEP) <= MAX_UNKNOWNS or plan.bisections.max() <= 1:
+            return mesh
+        plan = plan._replace(bisections=(plan.bisections - 1).clip(0))
 
 
 def _solve(task: Task, method: Method, mesh: Mesh, guess: Any) -> Solution:

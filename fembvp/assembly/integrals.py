@@ -6,7 +6,8 @@ the geometry, differs. So each integral is one matrix product for the whole batc
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
+from itertools import combinations_with_replacement
 from operator import iadd
 from typing import Any
 
@@ -35,14 +36,14 @@ def along(direction: Sequence[Any], rule: Rule, place: Placement) -> Terms:
 
 def linear_form(density: Array, rule: Rule, test: Terms) -> Array:
     """Return ∫ density · test. The density includes the cell's volume factor."""
-    parts = (integrate_shapes(_full(rule, density, a), rule.weights, table) for a, table in test)
+    parts = (integrate_shapes(_product(density, a), rule.weights, table) for a, table in test)
     return reduce(iadd, parts)
 
 
 def bilinear_form(density: Array, rule: Rule, test: Terms, trial: Terms) -> Array:
     """Return ∫ density · test · trial."""
     parts = (
-        integrate_shape_pairs(_full(rule, density, a, b), rule.weights, rows, columns)
+        integrate_shape_pairs(_product(density, a, b), rule.weights, rows, columns)
         for a, rows in test
         for b, columns in trial
     )
@@ -51,19 +52,28 @@ def bilinear_form(density: Array, rule: Rule, test: Terms, trial: Terms) -> Arra
 
 def stiffness(diffusion: Any, rule: Rule, place: Placement) -> Array:
     """Return ∫ c ∇φ_i·∇φ_j = Σ_kl ∫ c (∇ξ_k·∇ξ_l) ∂φ_i/∂ξ_k ∂φ_j/∂ξ_l."""
-    axes = list(zip(place.inverse, rule.gradients, strict=True))
-    parts = (
-        integrate_shape_pairs(
-            _full(rule, dot(place.volume * a, b), diffusion), rule.weights, rows, columns
-        )
-        for a, rows in axes
-        for b, columns in axes
-    )
-    return reduce(iadd, parts)
+    axes = combinations_with_replacement(place.inverse, 2)  # the factor is symmetric in k and l
+    factors = np.array([diffusion * dot(place.volume * a, b) for a, b in axes])
+    is_uniform = factors.shape[1] == 1  # in each cell, as for a constant c on straight cells
+    return np.tensordot(_gradient_products(rule, is_uniform), factors)
+
+
+@lru_cache(maxsize=4)
+def _gradient_products(rule: Rule, summed: bool) -> Array:
+    """Return weight · ∂φ_i/∂ξ_k ∂φ_j/∂ξ_l as [i, j, k ≤ l, point], or its sum over the points."""
+    terms = []
+    for first, second in combinations_with_replacement(range(len(rule.gradients)), 2):
+        products = rule.weights * rule.gradients[first, :, None] * rule.gradients[second]
+        if first != second:
+            products = products + products.swapaxes(0, 1)
+        terms.append(products.sum(axis=-1, keepdims=True) if summed else products)
+    return np.stack(terms, axis=2)
 
 
 def integrate_shapes(factor: Array, weights: Array, table: Array) -> Array:
     """Return Σ_q weights[q] table[i, q] factor[q, cell]."""
+    if len(factor) == 1:  # it is the same at all points
+        return (table @ weights)[:, None] * factor
     return (weights * table) @ factor
 
 
@@ -78,7 +88,5 @@ def dot(first: Any, second: Any) -> Any:
     return reduce(np.add, (a * b for a, b in zip(first, second, strict=True)))
 
 
-def _full(rule: Rule, *factors: Any) -> Array:
-    """Multiply the factors, and give the result a row for each point of the rule."""
-    product = reduce(np.multiply, (factor for factor in factors if factor is not None))
-    return product if len(product) > 1 else product.repeat(len(rule.weights), axis=0)
+def _product(*factors: Any) -> Array:
+    return reduce(np.multiply, (factor for factor in factors if factor is not None))

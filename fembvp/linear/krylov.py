@@ -3,7 +3,7 @@
 SciPy's stop on the residual alone. Where the diffusion varies, a small residual can hide a large
 error in the soft parts.
 
-All vector operations go to SciPy's BLAS. NumPy may bring its own, and where calls alternate between
+Vector operations stay with NumPy. SciPy brings a BLAS of its own, and where calls alternate between
 the two, their threads fight for the cores: a step then takes several times as long.
 """
 
@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
-from scipy.linalg.blas import dasum, daxpy, ddot, idamax
 
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, largest
 from fembvp.linear.matrix import Inverse
 
 SLOW_START = 30  # the factor by which a run may lag behind a steady rate of convergence
@@ -38,15 +37,15 @@ def iterate(
     Raise LinAlgError as soon as the run needs more than ``steps_a_digit`` to gain each digit.
     """
     values = np.zeros(len(load))
-    scale = _largest(load)
+    scale = largest(load)
     if scale == 0:
         return values
     residual = load / scale  # so that no product overflows or underflows
-    first_norm = dasum(residual)
+    first_norm = abs(residual).sum()
     for count, (length, direction) in enumerate(method(matrix, precondition, residual)):
-        values = daxpy(direction, values, a=length)
-        change = abs(length) * _largest(direction) / _largest(values)
-        remaining = dasum(residual) / first_norm
+        values += length * direction
+        change = abs(length) * largest(direction) / largest(values)
+        remaining = abs(residual).sum() / first_norm
         if remaining == 0 or (remaining <= reduction and change <= reduction):
             return scale * values
         # The residual of a smooth load first grows, so it gets three digits' grace.
@@ -59,40 +58,37 @@ def iterate(
 def conjugate_gradients(matrix: Any, precondition: Inverse, residual: Array) -> Steps:
     """Hestenes and Stiefel's method, for a symmetric positive definite matrix."""
     direction = precondition(residual)
-    energy = ddot(residual, direction)
+    energy = residual @ direction
     while energy > 0:
         image = matrix @ direction
-        length = np.divide(energy, ddot(direction, image))
-        daxpy(image, residual, a=-length)
+        length = energy / (direction @ image)
+        residual -= length * image
         yield length, direction
 
         preconditioned = precondition(residual)
-        previous_energy, energy = energy, ddot(residual, preconditioned)
-        direction = daxpy(direction, preconditioned, a=energy / previous_energy)
+        previous_energy, energy = energy, residual @ preconditioned
+        direction *= energy / previous_energy
+        direction += preconditioned
 
 
 def bicgstab(matrix: Any, precondition: Inverse, residual: Array) -> Steps:
     """Van der Vorst's method, for any matrix, in the notation of his paper."""
     shadow, p = residual.copy(), residual.copy()
-    rho = ddot(shadow, residual)
+    rho = shadow @ residual
     while True:
         direction = precondition(p)
         v = matrix @ direction
-        alpha = np.divide(rho, ddot(shadow, v))
-        daxpy(v, residual, a=-alpha)
+        alpha = rho / (shadow @ v)
+        residual -= alpha * v
         yield alpha, direction
 
         direction = precondition(residual)
         t = matrix @ direction
-        omega = np.divide(ddot(t, residual), ddot(t, t))
-        daxpy(t, residual, a=-omega)
+        omega = (t @ residual) / (t @ t)
+        residual -= omega * t
         yield omega, direction
 
-        previous_rho, rho = rho, ddot(shadow, residual)
-        beta = np.divide(rho, previous_rho) * (alpha / omega)
-        p = residual + beta * daxpy(v, p, a=-omega)
-
-
-def _largest(vector: Array) -> float:
-    """Return max |vector| in one pass."""
-    return abs(vector[idamax(vector)])
+        previous_rho, rho = rho, shadow @ residual
+        p -= omega * v
+        p *= (rho / previous_rho) * (alpha / omega)
+        p += residual

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, batches
 from fembvp.base.checks import check_type, check_whole
 from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.kind import CellKind
@@ -125,10 +125,11 @@ def cell_corners(mesh: Mesh, cells: Cells = slice(None)) -> Array:
 
 def cell_sizes(mesh: Mesh) -> Array:
     """Return each cell's longest edge."""
-    return side_lengths(mesh).max(axis=0)
+    parts = batches(len(mesh.cells), mesh.cells.shape[1] * mesh.dimension)
+    return np.concatenate([side_lengths(mesh, cells).max(axis=0) for cells in parts])
 
 
-def side_lengths(mesh: Mesh) -> Array:
+def side_lengths(mesh: Mesh, cells: Cells = slice(None)) -> Array:
     """Return the distance from each corner to the next, as [side, cell]."""
-    corners = cell_corners(mesh)
+    corners = cell_corners(mesh, cells)
     return np.linalg.norm(corners - np.roll(corners, -1, axis=1), axis=0)

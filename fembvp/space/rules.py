@@ -1,6 +1,7 @@
 """Quadrature rules with the shape functions tabulated at their points, on cells and on sides."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from fembvp.space.symmetry import weighted
 MAX_ORDER = 100
 
 
-class Rule(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Rule:
     """A rule on the reference cell."""
 
     points: Array  # ξ[axis, point, 1], ready for CellKind.place

@@ -192,7 +192,7 @@ def test_hermite_whose_weight_spans_forty_orders():
 
 def test_a_spectrum_with_no_lowest_value():
     falling = fb.Problem(reaction=lambda x: -1 / x**3, boundary=fb.Dirichlet(0))
-    with pytest.raises(fb.ToleranceError, match="no lowest eigenvalue.*x = 0"):
+    with pytest.raises(fb.ToleranceError, match=r"no lowest eigenvalue.*x = 0"):
         fb.solve_eigen(falling, (0, 1), 3)
 
 
