@@ -8,6 +8,7 @@ import numpy as np
 from fembvp.adaptive.attempt import Task, attempt
 from fembvp.adaptive.estimate import MARGIN, SLOWEST
 from fembvp.adaptive.triangle_marking import Plan, carry_out, singular_errors
+from fembvp.adaptive.triangle_source import missed_source
 from fembvp.assembly.weak_form import state_on
 from fembvp.base.arrays import Array, batches, largest
 from fembvp.base.exceptions import UndefinedError
@@ -37,6 +38,7 @@ MOST_ERROR_PER_TAIL = 200  # the ratio is about degree / λ at a singular point 
 # Where data jump inside cells, the quadrature's error is erratic, and two solutions may agree by
 # chance. A third is then compared too, and the margin is wider.
 ERRATIC_MARGIN = 2.5
+MOST_CHECK_UNKNOWNS = 1_500_000  # past this, slow cells are not halved
 
 
 class Check(NamedTuple):
@@ -69,16 +71,22 @@ def check(task: Task, u: Solution, is_rough: bool, extra_points: int) -> Check:
     plan = _plan_check(u, before)
     mesh, parents = carry_out(u.mesh, plan)
     degree = u.degree + DEGREE_STEP
-    finer, algebraic_error = attempt(task, function_space(mesh, degree), u, 2 * extra_points - 2)
+    order = degree + 2 * extra_points - 2
+    finer, algebraic_error = attempt(task, function_space(mesh, degree), u, order - degree)
 
     change = _difference(finer, u, parents)
     own_errors = _largest_by_parent(np.ptp(change, axis=0), parents)
     after = _largest_by_parent(tails(finer), parents)
     # At a singular point, a tail falls faster with the degree than the error does.
     ratios = (after * degree / u.degree / before.clip(NOISE)).clip(max=SLOWEST)
+    if is_rough:  # along a jump the tails are erratic; only at a point can they stay slow
+        is_graded = (plan.gradings > 0)[u.mesh.cells].any(axis=1)
+        ratios = np.where(is_graded, ratios, ratios.clip(max=SLOW_DECAY))
     left = np.minimum(own_errors * ratios / (1 - ratios), MOST_ERROR_PER_TAIL * after)
     left = np.maximum(left, after / TAIL_PER_ERROR)
-    estimate = MARGIN * max(largest(change), left.max())
+    missed = missed_source(finer, order)
+    estimate = MARGIN * max(largest(change), left.max()) + missed.sum()
+    left = np.maximum(left, _largest_by_parent(missed, parents))
 
     if estimate <= task.goal and (is_rough or (task.is_nonlinear and plan.bisections.any())):
         third = attempt(task, function_space(mesh, degree - 1), finer, 2 * extra_points).u
@@ -92,6 +100,8 @@ def _plan_check(u: Solution, sizes: Array) -> Plan:
     last, previous = _last_parts(u)
     is_slow = (last > SLOW_DECAY * previous) & (sizes > max(MINOR_TAIL * sizes.max(), NOISE))
     is_slow &= ~is_singular[u.mesh.cells].any(axis=1)
+    cells = len(sizes) + 3 * is_slow.sum()
+    is_slow &= cells * (u.degree + DEGREE_STEP) ** 2 / 2 <= MOST_CHECK_UNKNOWNS
     return Plan(2 * is_slow, CHECK_GRADING * is_singular, CHECK_FLOATS)
 
 

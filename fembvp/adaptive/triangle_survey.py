@@ -76,6 +76,10 @@ def survey(problem: Problem, mesh: Mesh, level: float, order: int, goal: float) 
         marked = has_misfit & (_shares(mesh) > SEEN_ANYWAY)
         if hidden.sum() > goal / 10:
             marked |= hidden >= hidden[hidden > 0].mean() / 2
+        # The quadrature's errors along a jump have random signs, so their squares add up.
+        worst = np.where(has_misfit, misfits.max(axis=0), 0)
+        if has_misfit.sum() > ROUGH_CELLS and np.linalg.norm(worst) > goal:
+            marked |= worst > goal / np.sqrt(has_misfit.sum())
         if not marked.any() or len(mesh.cells) > MOST_CELLS:
             return Survey(mesh, float(hidden.sum()), bool(has_misfit.sum() > ROUGH_CELLS))
         mesh, parents = bisect_cells(mesh, marked)

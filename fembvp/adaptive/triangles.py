@@ -44,8 +44,7 @@ from fembvp.solvers.starts import values_of
 from fembvp.space.space import function_space
 
 LOWEST_DEGREE, HIGHEST_DEGREE = 3, 8  # the check adds two
-ROUGH_DEGREE = 4  # where data jump inside cells, a higher degree gains nothing
-ROUGH_POINTS = 6  # and a quadrature rule with this many points beyond the degree gains much
+ROUGH_POINTS = 6  # of the quadrature rule beyond the degree, where data jump inside cells
 FEWEST_CELLS = 16
 
 # The work allowed, in unknowns of all solves together. A small solve costs about as much as one of
@@ -233,13 +232,14 @@ def _cause(best: AdaptiveSolution, is_capped: bool) -> str:
         return "That is the limit of double precision."
     worst = best.mesh.points[best.mesh.cells[tails(best).argmax()]].mean(axis=0)
     where = f"u is roughest near {format_point(worst)}."
+    jumps = "If data jump along a line, make the mesh follow it, with regions."
     if is_capped:
         return (
             f"Refinement stops at about {MAX_UNKNOWNS:,} unknowns, or {MAX_WORK:,} in all solves "
-            f"together; {where} A layer may be too thin. If data jump along a line, make the mesh "
-            "follow it, with regions."
+            f"together; {where} A layer may be too thin, or a singularity too strong. {jumps}"
         )
     return (
         f"Refinement no longer helps; {where} The cause may be a near resonance, noisy data, a "
-        "condition where c vanishes, or a singular point, which is best placed at the origin."
+        "condition where c vanishes, or a singular point, which is best placed at the origin. "
+        f"{jumps}"
     )

@@ -153,3 +153,29 @@ def test_bisection_keeps_angles_names_and_conformity(seed):
     assert len(rebuilt.outer_facets) == len(mesh.outer_facets)
     left = mesh.points[mesh.boundaries["left"]]
     assert not left[..., 0].any() and np.ptp(left[..., 1], axis=1).sum() == pytest.approx(1)
+
+
+def test_a_heated_patch_that_the_mesh_does_not_follow():
+    r = lambda x, y: hypot(x - 0.43, y - 0.52)
+    inside = lambda x, y: (0.04 - r(x, y) ** 2) / 4 - 0.02 * log(0.2)
+    exact = lambda x, y: np.where(r(x, y) < 0.2, inside(x, y), -0.02 * log(r(x, y)))
+    problem = Problem(source=lambda x, y: 1.0 * (r(x, y) < 0.2), boundary=Dirichlet(exact))
+    assert error_of(solve_adaptive(problem, SQUARE, 1e-3), exact) <= 1e-3
+
+
+def test_a_source_that_is_infinite_inside_a_cell():
+    exact = lambda x, y: hypot(x - 0.3, y - 0.4) ** 0.5
+    problem = Problem(source=lambda x, y: -0.25 / exact(x, y) ** 3, boundary=Dirichlet(exact))
+    u = solve_adaptive(problem, SQUARE, 3e-3)
+    assert max(error_of(u, exact), abs(u(0.3, 0.4))) <= u.error_estimate
+
+
+def test_points_are_found_among_cells_of_any_size():
+    mesh = L_SHAPE
+    for _ in range(130):
+        mesh, _ = bisect(
+            mesh, np.flatnonzero((mesh.cells == 0) | (np.roll(mesh.cells, -1, 1) == 0))
+        )
+    u = fb.solve(Problem(boundary=Dirichlet(corner)), mesh, degree=2)
+    x, y = u.nodes.T  # they lie on the cells' sides, where round-off decides
+    assert (abs(u(x, y) - u.values) <= 1e-9 * hypot(x, y) ** (2 / 3) + 1e-35).all()
