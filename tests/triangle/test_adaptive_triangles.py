@@ -171,11 +171,10 @@ def test_a_source_that_is_infinite_inside_a_cell():
 
 
 def test_points_are_found_among_cells_of_any_size():
-    mesh = L_SHAPE
-    for _ in range(130):
-        mesh, _ = bisect(
-            mesh, np.flatnonzero((mesh.cells == 0) | (np.roll(mesh.cells, -1, 1) == 0))
-        )
-    u = fb.solve(Problem(boundary=Dirichlet(corner)), mesh, degree=2)
-    x, y = u.nodes.T  # they lie on the cells' sides, where round-off decides
-    assert (abs(u(x, y) - u.values) <= 1e-9 * hypot(x, y) ** (2 / 3) + 1e-35).all()
+    turn = np.array([[cos(0.3), sin(0.3)], [-sin(0.3), cos(0.3)]])
+    mesh = fb.triangle_mesh(L_SHAPE.points @ turn, L_SHAPE.cells)
+    for _ in range(100):
+        at_corner = (mesh.cells == 0) | (np.roll(mesh.cells, -1, axis=1) == 0)
+        mesh, _ = bisect(mesh, np.flatnonzero(at_corner))
+    u = fb.solve(Problem(boundary=Dirichlet(lambda x, y: hypot(x, y) ** 0.1)), mesh, degree=3)
+    assert u(*u.nodes.T) == pytest.approx(u.values, abs=1e-12)  # on the cells' sides too
