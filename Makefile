@@ -8,7 +8,7 @@ run: .venv/run.stamp
 	$(BIN)/python SolverMain.py
 
 test: .venv/dev.stamp
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -69,6 +69,13 @@ def singular_errors(mesh: Mesh, errors: Array, least: float) -> Array:
     found[singular] = largest[singular]
     is_alone = (found[mesh.cells] == errors[:, None]).all(axis=1) & (errors > 0)
     found[mesh.cells[is_alone]] = 0
+
+    # A neighbour that shares all of a singular point's cells passes too, but has better cells.
+    least_errors = np.where(found > 0, np.inf, 0)
+    np.minimum.at(least_errors, places[0], errors[places[1]])
+    at_corners = least_errors[mesh.cells]
+    is_outdone = SINGULAR_CONTRAST * at_corners < at_corners.max(axis=1, keepdims=True)
+    found[mesh.cells[is_outdone & (found[mesh.cells] == errors[:, None])]] = 0
     return found
 
 

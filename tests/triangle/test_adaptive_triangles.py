@@ -11,6 +11,7 @@ import fembvp as fb
 from fembvp import Circle, Dirichlet, Problem, Robin, solve_adaptive
 from fembvp.mesh.mesh import side_lengths
 from fembvp.triangle.bisection import bisect
+from fembvp.triangle.search import invert
 
 SQUARE = fb.rectangle_mesh((0, 1), (0, 1), 2)
 DISK = fb.generate_mesh(Circle((0, 0), 1), size=0.5)
@@ -178,3 +179,5 @@ def test_points_are_found_among_cells_of_any_size():
         mesh, _ = bisect(mesh, np.flatnonzero(at_corner))
     u = fb.solve(Problem(boundary=Dirichlet(lambda x, y: hypot(x, y) ** 0.1)), mesh, degree=3)
     assert u(*u.nodes.T) == pytest.approx(u.values, abs=1e-12)  # on the cells' sides too
+    smallest = np.argsort(side_lengths(mesh).max(axis=0))[:1]
+    assert invert(mesh, smallest, np.array([[0.0], [1e-20]]))[1] == pytest.approx(1e-20, 1e-6, 0)
