@@ -70,6 +70,11 @@ def test_quenched_ball(run):
     assert run("quenched_ball")["after_ten"](0) == pytest.approx(60 + 790 * sum(terms), abs=850e-6)
 
 
+def test_gallery(run):
+    assert run("gallery")["history"].at(0.2)(0) == pytest.approx(0.47224768216, abs=1e-6)
+    assert Path("results/gallery.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_drum(run):
     unit_drum = [9.639723844022, 15.19725192645, 2 * pi**2, 29.52148111414]
     found = run("drum")["modes"].eigenvalues[:4] * 0.2**2 * 0.25 / 2000
