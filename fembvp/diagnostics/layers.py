@@ -67,11 +67,10 @@ def warn_of_layers(system: System, values: Array) -> None:
     centre = mesh.points[mesh.cells[cell]].mean(axis=0)
     longest_edge = 0.9 * reach / rates[excess > 1].max()
     size = longest_edge / np.sqrt(mesh.dimension)  # a box's diagonal is its longest edge
-    alternative = ", or call solve_adaptive" if mesh.dimension == 1 else ""
     warn(
         f"A layer about {1 / rates[cell]:.2g} wide is unresolved near {format_point(centre)}, "
         f"where the element size is {sizes[cell]:.2g}: u oscillates. "
-        f"Use size {size:.2g} or less there{alternative}."
+        f"Use size {size:.2g} or less there, or call solve_adaptive."
     )
 
 

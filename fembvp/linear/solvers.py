@@ -14,7 +14,6 @@ from fembvp.linear.condensation import CondensationSolver
 from fembvp.linear.iterative import MultigridSolver, multigrid_solver
 from fembvp.linear.matrix import TOLERANCE, LinearSolution, LinearSolver, Matrix
 from fembvp.linear.storage import storage_for
-from fembvp.space.space import FunctionSpace
 
 # Numbers of unknowns at which two solvers take about the same time.
 MULTIGRID_FROM = 10_000  # against SuperLU, for one load
@@ -101,16 +100,6 @@ def combine(a: float, first: Matrix, b: float, second: Matrix) -> Matrix:
         second_above, second_below = second.unsymmetric or (0.0, 0.0)
         unsymmetric = a * first_above + b * second_above, a * first_below + b * second_below
     return storage_for(first.space.mesh)(first.space, symmetric, unsymmetric, row_sums)
-
-
-def check_size(space: FunctionSpace) -> None:
-    """Refuse, before assembly, a system too large for every solver that could take it.
-
-    Band solvers and multigrid take any space that can be made.
-    """
-    is_large = space.mesh.dimension > 1 and len(space.nodes) > superlu.MAX_UNKNOWNS
-    if is_large and not multigrid.is_available():
-        superlu.check_unknowns(len(space.nodes))
 
 
 def _band_methods(matrix: Matrix, fixed: Array, definite: bool, repeated: bool) -> list[Method]:

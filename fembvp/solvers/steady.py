@@ -12,7 +12,7 @@ from fembvp.diagnostics.degenerate import warn_of_degenerate_boundaries
 from fembvp.diagnostics.layers import warn_of_layers
 from fembvp.diagnostics.resonance import Mode, check_resonance, nearest_mode
 from fembvp.linear.matrix import LinearSolution
-from fembvp.linear.solvers import check_size, prepare
+from fembvp.linear.solvers import prepare
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.dependence import is_nonlinear
 from fembvp.problem.equation import Problem
@@ -22,6 +22,7 @@ from fembvp.solvers.frozen import tangent_system
 from fembvp.solvers.newton import Equations
 from fembvp.solvers.nonlinear import equations_of, frozen_solution, solve_nonlinear
 from fembvp.solvers.pure_neumann import is_pure_neumann, solve_pure_neumann
+from fembvp.solvers.size import check_size
 from fembvp.solvers.starts import check_guess
 from fembvp.space.space import function_space
 
@@ -54,7 +55,7 @@ def solve(
     mean = None if mean is None else check_number(mean, "mean")
     guess = check_guess(guess, mesh)
     nonlinear = is_nonlinear(problem, mesh.dimension)
-    check_size(space)
+    check_size(problem, space, nonlinear)
     if nonlinear:
         return _solve_by_newton(equations_of(problem, space, quadrature, mean), guess)
 

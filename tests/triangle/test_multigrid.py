@@ -153,6 +153,13 @@ def test_the_direct_solver_takes_over(multigrid_first, cause, monkeypatch):
         fb.solve(problem, square(20), 2)
 
 
+def test_a_large_convective_system_is_refused_before_assembly(monkeypatch):
+    monkeypatch.setattr(superlu, "MAX_UNKNOWNS", 1000)
+    monkeypatch.delattr("fembvp.solvers.steady.assemble")
+    with pytest.raises(fb.ProblemError, match="too large for the direct solver"):
+        fb.solve(Problem(1e-6, (1, 0), boundary=Dirichlet(0)), square(20), 2)
+
+
 def test_a_singular_system_is_refused_though_its_load_is_consistent(multigrid_first):
     system = assemble(Problem(convection=(1, 0)), fb.function_space(square(30)))
     with pytest.raises(np.linalg.LinAlgError):
