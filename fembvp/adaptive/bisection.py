@@ -7,7 +7,7 @@ import numpy as np
 from fembvp.assembly.loads import locate_loads
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_domain
-from fembvp.base.exceptions import ProblemError
+from fembvp.base.exceptions import ProblemError, ToleranceError
 from fembvp.line.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem
@@ -28,7 +28,7 @@ SHORTEST_SHARE = 1e-100  # of the domain; at x = 0 an ulp sets no limit
 
 def first_mesh(problem: Problem, domain: Any) -> Mesh:
     """Return the mesh of (a, b), or the given one, with a point at each point load."""
-    mesh = domain if isinstance(domain, Mesh) else mesh_of(np.array(check_domain(domain, "domain")))
+    mesh = domain if isinstance(domain, Mesh) else _interval(domain)
     if len(mesh.cells) + len(problem.point_loads or ()) > MAX_ELEMENTS:
         raise ProblemError(
             f"domain = {mesh}: with its point loads, that is over the limit of "
@@ -37,6 +37,11 @@ def first_mesh(problem: Problem, domain: Any) -> Mesh:
     if not problem.point_loads:
         return mesh
     loads = locate_loads(problem, mesh)[0].clip(mesh.points[0], mesh.points[-1])
+    if problem.symmetry and np.any((loads == 0) & list(map(bool, problem.point_loads.values()))):
+        raise ToleranceError(
+            "No tolerance can be met: u is infinite at a point load at the radius 0. Spread the "
+            "load over a small radius as a source, or solve on a mesh, which is right away from it."
+        )
     points = np.union1d(mesh.points, loads)
     # A load at 0.3 needs no point of its own beside one at 0.1 + 0.2.
     is_given = np.isin(points, mesh.points)
@@ -44,6 +49,15 @@ def first_mesh(problem: Problem, domain: Any) -> Mesh:
     repeats_previous = np.append(False, close)
     precedes_given = np.append(close & is_given[1:], False)
     return mesh_of(points[is_given | ~(repeats_previous | precedes_given)])
+
+
+def _interval(domain: Any) -> Mesh:
+    try:
+        return mesh_of(np.array(check_domain(domain, "domain")))
+    except ProblemError as error:
+        raise ProblemError(
+            f"{error} Or give a mesh: from interval_mesh, rectangle_mesh or generate_mesh."
+        ) from None
 
 
 def split(points: Array, marked: Array | slice = slice(None), fraction: float = 0.5) -> Array:

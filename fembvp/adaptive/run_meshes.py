@@ -11,7 +11,7 @@ from fembvp.adaptive.moving_mesh import absolute_tails, remesh
 from fembvp.adaptive.survey import Survey
 from fembvp.adaptive.survey_run import survey_data, survey_initial
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import ToleranceError
+from fembvp.base.exceptions import ToleranceError, warn
 from fembvp.line.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.solution.solution import NO_FLUXES, Solution
@@ -22,6 +22,7 @@ from fembvp.space.space import FunctionSpace, function_space
 DEGREE = 12
 QUADRATURE = 16  # Gauss points: as many as the survey matches the data with
 SINGULAR_HALVINGS = 16  # that each further run adds beside a singularity of the data
+CLOSE_INSTANTS = (0.3819, 0.3821)  # shares of the run
 RAMP = 1e-8  # of an element: the width over which the first snapshot shows a jump
 
 
@@ -36,6 +37,8 @@ def meshes_for(plan: Plan, mesh: Mesh, instants: list[float], values: Array) -> 
     """Survey the data at these instants, and the initial state, which has about these values."""
     accuracy = min(max(plan.tolerance / 100, 1e-12), 1e-8)
     data = survey_data(plan.problem, mesh, instants, values, accuracy)
+    if data.breaks.size and len(instants) > 1:
+        _warn_of_moving_breaks(plan, mesh, values, accuracy)
     start = survey_initial(plan.initial, data, accuracy)
     if 2 * len(start.points) > MAX_ELEMENTS:
         raise ToleranceError(
@@ -43,6 +46,21 @@ def meshes_for(plan: Plan, mesh: Mesh, instants: list[float], values: Array) -> 
             f"limit is {MAX_ELEMENTS // 2:,}. Smooth them, or give a mesh as the domain."
         )
     return Meshes(data, start)
+
+
+def _warn_of_moving_breaks(plan: Plan, mesh: Mesh, values: Array, accuracy: float) -> None:
+    """No mesh point follows them, so the data jolt each time that one passes a Gauss point."""
+    start, end = plan.intervals[0].start, plan.intervals[-1].end
+    before, after = (
+        survey_data(plan.problem, mesh, [start + share * (end - start)], values, accuracy).breaks
+        for share in CLOSE_INSTANTS
+    )
+    if len(before) == len(after) and (abs(after - before) > 1e-9 * np.ptp(mesh.points)).any():
+        warn(
+            f"The data have a jump or a kink that moves, near x = {before[0]:.3g}. The run will be "
+            "slow, and may miss tol. Smooth it, with a tanh or a Gaussian.",
+            RuntimeWarning,
+        )
 
 
 def first_space(meshes: Meshes, number: int) -> FunctionSpace:

@@ -1,10 +1,13 @@
 """Point loads."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.mesh import Mesh
+from fembvp.problem.data import sampler
 from fembvp.problem.equation import Problem
 from fembvp.space.space import FunctionSpace, locate
 
@@ -20,12 +23,25 @@ def locate_loads(problem: Problem, mesh: Mesh) -> tuple[Array, Array, Array]:
     return x, *locate(mesh, x, "In point_loads, the position")
 
 
-def point_load_vector(problem: Problem, space: FunctionSpace) -> Array:
-    """Return Σ strength · φ_i(position). Under symmetry, a strength is that of the whole ring."""
-    load = np.zeros(len(space.nodes))
-    if problem.point_loads:
-        _, cells, reference = locate_loads(problem, space.mesh)
-        shapes = space.mesh.kind.shapes(space.degree, reference)[0]
-        strengths = list(problem.point_loads.values())
-        np.add.at(load, space.connectivity[cells].T, shapes * strengths)
-    return load
+def load_strengths(problem: Problem, mesh: Mesh) -> Callable[[float | None], Array]:
+    """Return the strengths as a function of the time."""
+    x, cells, _ = locate_loads(problem, mesh)
+    samplers = [
+        sampler(strength, f"point_loads[{position!r}]", x[:, k, None, None], mesh, cells[[k]])
+        for k, (position, strength) in enumerate((problem.point_loads or {}).items())
+    ]
+    return lambda t: np.array([np.ravel(at({"t": t}))[0] for at in samplers])
+
+
+def point_load_vector(problem: Problem, space: FunctionSpace) -> Callable[[float | None], Array]:
+    """Return Σ strength · φ_i(position), as a function of the time.
+
+    Under symmetry, a strength is that of the whole ring.
+    """
+    if not problem.point_loads:
+        return lambda t: np.zeros(len(space.nodes))
+    _, cells, reference = locate_loads(problem, space.mesh)
+    nodes = space.connectivity[cells].T.ravel()
+    shapes = space.mesh.kind.shapes(space.degree, reference)[0]
+    strengths = load_strengths(problem, space.mesh)
+    return lambda t: np.bincount(nodes, (shapes * strengths(t)).ravel(), len(space.nodes))

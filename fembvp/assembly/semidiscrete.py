@@ -17,7 +17,7 @@ from fembvp.assembly.weak_form import Datum, WeakForm, datum, state_on, weak_for
 from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import coordinates, split_facets
 from fembvp.problem.conditions import Dirichlet
-from fembvp.problem.dependence import UNKNOWN, at_time
+from fembvp.problem.dependence import UNKNOWN, at_time, parameters_of
 from fembvp.problem.equation import Problem
 from fembvp.space.space import FunctionSpace, facet_nodes
 
@@ -66,7 +66,8 @@ def discretise(
 
     fixed = fix_nodes(space, form.parts, {"t": t})
     fixed_values = _fixed_values(space, form.parts, fixed)
-    loads_vary = any(each.takes for each in loads)
+    strengths_vary = "t" in parameters_of(problem.point_loads, space.mesh.dimension)
+    loads_vary = strengths_vary or any(each.takes for each in loads)
     return Equations(form, masses, as_given, fixed, fixed_values, loads_vary, system)
 
 

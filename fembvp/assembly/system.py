@@ -107,7 +107,8 @@ def integrate_terms(
     """Build the system from the sampled data. ``sign`` is that of c, or 0 if not yet known."""
     rule = cell_rule(space.mesh.kind, space.degree, order)
     fixed = fix_nodes(space, parts)
-    matrix, load, bounds = new_matrix(space), point_load_vector(problem, space), Bounds()
+    matrix, bounds = new_matrix(space), Bounds()
+    load = point_load_vector(problem, space)(None)
     for cells, place, coefficients, f in samples:
         c, b, r = coefficients
         sign = diffusion_sign(c, place.x, sign)

@@ -79,7 +79,7 @@ class WeakForm:
     parts: list[Part]
     cell_terms: list[CellTerms]
     side_terms: list[SideTerms]
-    point_loads: Array
+    point_loads: Callable[[float | None], Array]  # at a time
     sign: float = 1.0
     added_diffusion: float = 0.0
 
@@ -126,7 +126,7 @@ def signed(form: WeakForm, values: Array) -> WeakForm:
 def residual(form: WeakForm, values: Array, t: float | None = None) -> Residual:
     """Return R(u), where u has these nodal values."""
     space, rule = form.space, form.rule
-    vector, least, most = -form.point_loads, np.inf, -np.inf
+    vector, least, most = -form.point_loads(t), np.inf, -np.inf
     for terms in form.cell_terms:
         cells, place = terms.cells, terms.place
         state = state_on(space, values, cells, rule, place, t)

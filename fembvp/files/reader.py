@@ -161,5 +161,6 @@ def _unknown(path: Path, suffix: str, head: str) -> str:
     expected = {".msh": "Gmsh or FreeFEM", ".mesh": "Medit", ".vol": "Netgen", ".inp": "Abaqus"}
     expected |= {".xml": "DOLFIN", ".vtk": "VTK", ".vtu": "VTK", ".xdmf": "XDMF", ".su2": "SU2"}
     kind = f"a {expected[suffix]} mesh" if suffix in expected else "a mesh of any known format"
+    kind = kind.replace("a Abaqus", "an Abaqus")
     cause = f"it begins with {head.strip()[:40]!r}" if head.strip() else "it is empty"
     return f"'{path}' is not {kind}: {cause}. docs/meshes.md lists the formats that are read."

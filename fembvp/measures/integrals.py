@@ -6,13 +6,15 @@ import numpy as np
 
 from fembvp.assembly.boundary import check_outer
 from fembvp.base.arrays import Array
-from fembvp.base.checks import list_names
-from fembvp.base.exceptions import ProblemError
+from fembvp.base.checks import format_point, list_names
+from fembvp.base.exceptions import ProblemError, warn
 from fembvp.mesh.mesh import Mesh
-from fembvp.mesh.selection import describe, select_facets
-from fembvp.solution.solution import Solution, check_solution
+from fembvp.mesh.selection import OnLine, describe, select_facets
+from fembvp.solution.solution import AdaptiveSolution, Solution, check_solution
 from fembvp.space.fields import values_on
 from fembvp.space.rules import cell_rule, walk_cells
+from fembvp.triangle.mapping import along_facets
+from fembvp.triangle.predicates import find_changes
 
 
 def integrate(u: Solution, region: str | int | None = None) -> float:
@@ -42,7 +44,7 @@ def flux(u: Solution, boundary: Any = None) -> float:
 
     n points outward, so for heat a positive flux flows in. It comes from the residual, not from
     the gradient, and so balances the sources. On a Dirichlet line inside the mesh it is the sum
-    for both sides.
+    for both sides. A predicate selects whole edges.
 
     >>> from fembvp import Dirichlet, Problem, interval_mesh, solve
     >>> u = solve(Problem(source=2, boundary=Dirichlet(0)), interval_mesh(0, 1, elements=2))
@@ -52,7 +54,23 @@ def flux(u: Solution, boundary: Any = None) -> float:
     check_solution(u)
     facets = select_facets(u.mesh, boundary)
     check_outer(u.mesh, np.setdiff1d(facets, u.fluxes.facets), f"The flux on {describe(boundary)}")
+    if isinstance(u, AdaptiveSolution) and u.mesh.dimension == 2 and callable(boundary):
+        _warn_of_part_edges(u.mesh, boundary)
     return float(u.fluxes.values[np.isin(u.fluxes.facets, facets)].sum())
+
+
+def _warn_of_part_edges(mesh: Mesh, predicate: Any) -> None:
+    """A flux is that of whole edges, and the user did not choose this mesh's."""
+    if isinstance(predicate, OnLine):
+        return
+    facets, fractions = find_changes(mesh, predicate)
+    if facets.size:
+        place = along_facets(mesh, facets[:1], fractions[:1])
+        warn(
+            f"The predicate {describe(predicate)} changes inside an edge, at "
+            f"{format_point(place)}, but a flux counts whole edges. Give the first mesh a point "
+            "there, such as a corner of its outline."
+        )
 
 
 def _integral_and_volume(u: Solution, region: Any) -> tuple[float, float]:

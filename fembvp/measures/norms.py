@@ -12,7 +12,9 @@ from fembvp.base.exceptions import warn
 from fembvp.measures.error_integrals import ErrorIntegrals, integrate_errors
 from fembvp.measures.pieces import Pieces, split, take
 from fembvp.problem.data import Data, check_data
+from fembvp.problem.dependence import fix_time
 from fembvp.solution.solution import Solution, check_solution
+from fembvp.solution.transient import Snapshot
 from fembvp.space.rules import check_order
 
 PRECISION = 1e-4  # of a squared norm: three right digits, with a margin
@@ -38,7 +40,7 @@ def errors(u: Solution, exact: Data, gradient: Any = None, quadrature: int | Non
 
     By default, cells are subdivided until the results have three right digits. With
     ``quadrature=n``, just that rule is used, and ``max`` is the largest error at its points.
-    Under symmetry, the integrals are over the real body.
+    Under symmetry, the integrals are over the real body. For a snapshot, both may take t.
 
     >>> from fembvp import Dirichlet, Problem, interval_mesh, solve
     >>> u = solve(Problem(source=2, boundary=Dirichlet(0)), interval_mesh(0, 1, elements=1))
@@ -48,6 +50,8 @@ def errors(u: Solution, exact: Data, gradient: Any = None, quadrature: int | Non
     check_solution(u)
     exact = check_data(exact, "exact")
     gradient = None if gradient is None else check_data(gradient, "gradient", pairs=True)
+    if isinstance(u, Snapshot):
+        exact, gradient = fix_time(exact, u.time), fix_time(gradient, u.time)
     examine = partial(integrate_errors, u, exact, gradient)
     cells = Pieces(np.arange(len(u.mesh.cells)))
     if quadrature is None:

@@ -149,7 +149,11 @@ def _matches(mesh: Mesh, predicate: Callable[..., Any], facets: Array) -> tuple[
     """
     points = facet_points(mesh, facets)
     ends = coordinates(mesh.points)[:, points]
-    at_middle = holds(predicate, ends.mean(axis=2))
+    middles = ends.mean(axis=2)
+    if mesh.arc_angles is not None and mesh.midside_offsets is not None:  # true arcs of circles
+        cells, sides = split_facets(mesh, facets)
+        middles += mesh.midside_offsets[:, sides, cells]
+    at_middle = holds(predicate, middles)
     at_ends = holds(predicate, ends).all(axis=1)
     bridges = np.isin(points, points[at_middle]).all(axis=1)
     return at_middle, np.asarray(at_ends & ~bridges)

@@ -40,7 +40,9 @@ def animate(result: TransientSolution) -> "FuncAnimation":
     True
     """
     if not isinstance(result, TransientSolution):
-        raise ProblemError(f"Cannot animate {result!r:.60}: give the result of solve_transient.")
+        raise ProblemError(
+            f"Cannot animate a {type(result).__name__}: give the result of solve_transient."
+        )
     from matplotlib import pyplot
 
     figure = pyplot.figure(layout="compressed")

@@ -55,6 +55,10 @@ def check_signature(
             if transient:
                 raise ProblemError(message)
             warn(message)
+    if transient and name.startswith("The ") and _seems_of_time(function, dimension):
+        warn(
+            f"{name} is called with x, not with the time. For a history g, give lambda x, t: g(t)."
+        )
     further = further_parameters(function, dimension)
     for parameter in further:
         if parameter not in STATE_NAMES:
@@ -72,7 +76,15 @@ def check_signature(
                 f"{name} takes {parameter}, but it prescribes u. For a condition that depends on "
                 "the solution, use Neumann or Robin."
             )
+        if parameter in UNKNOWN and name.startswith("point_loads"):
+            raise ProblemError(f"{name} takes {parameter}, but a strength can depend only on t.")
     return further
+
+
+def _seems_of_time(function: Callable[..., Any], dimension: int) -> bool:
+    """An end of an interval is a single point, so a table of values there is one in time."""
+    is_interpolator = type(function).__module__.startswith("scipy.interpolate")
+    return dimension == 1 and (is_interpolator or required_parameters(function)[0] == ("time",))
 
 
 def at_time(problem: Problem, t: float) -> Problem:
@@ -81,11 +93,16 @@ def at_time(problem: Problem, t: float) -> Problem:
     >>> at_time(Problem(source=lambda x, t: x * t), 3.0).source(2)
     6.0
     """
+    return map_functions(problem, partial(fix_time, t=t))
 
-    def fix_time(function: Callable[..., Any]) -> Callable[..., Any]:
+
+def fix_time(data: Any, t: float) -> Any:
+    """Return the datum at the time t."""
+
+    def fix(function: Callable[..., Any]) -> Callable[..., Any]:
         return partial(function, t=t) if "t" in further_parameters(function, 1) else function
 
-    return map_functions(problem, fix_time)
+    return _changed(data, fix)
 
 
 def frozen(problem: Problem, dimension: int, state: Mapping[str, Callable[..., Any]]) -> Problem:
@@ -103,25 +120,31 @@ def frozen(problem: Problem, dimension: int, state: Mapping[str, Callable[..., A
 def map_functions(problem: Problem, change: Callable[[Any], Any]) -> Problem:
     """Return the problem with this change made to each function among its data."""
 
-    def changed(data: Any) -> Any:
-        if isinstance(data, Mapping):
-            return {key: changed(part) for key, part in data.items()}
-        if isinstance(data, tuple):
-            return tuple(map(changed, data))
-        return change(data) if callable(data) else data
+    changed = partial(_changed, change=change)
 
     def changed_condition(condition: Any) -> Any:
         return type(condition)(*(changed(getattr(condition, f.name)) for f in fields(condition)))
 
     conditions = {key: changed_condition(each) for key, each in conditions_of(problem).items()}
-    terms = {name: changed(getattr(problem, name)) for name in TERMS}
+    terms = {name: changed(getattr(problem, name)) for name in (*TERMS, "point_loads")}
     return replace(problem, boundary=conditions.get(None, conditions), **terms)
+
+
+def _changed(data: Any, change: Callable[[Any], Any]) -> Any:
+    if isinstance(data, Mapping):
+        return {key: _changed(part, change) for key, part in data.items()}
+    if isinstance(data, tuple):
+        return tuple(_changed(part, change) for part in data)
+    return change(data) if callable(data) else data
 
 
 def _named_data(problem: Problem) -> Iterator[tuple[str, Any]]:
     """Yield every datum, with the name that messages give it."""
     for name in TERMS:
         yield name, getattr(problem, name)
+    for position, strength in (problem.point_loads or {}).items():
+        if callable(strength):
+            yield f"point_loads[{position!r}]", strength
     for where, condition in conditions_of(problem).items():
         for field, data in vars(condition).items():
             if not isinstance(data, float):

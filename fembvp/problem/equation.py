@@ -7,7 +7,7 @@ from typing import Any
 from fembvp.base.checks import check_number, check_reals, check_type, list_names
 from fembvp.base.exceptions import ProblemError
 from fembvp.problem.conditions import Condition
-from fembvp.problem.data import Data, check_data
+from fembvp.problem.data import Data, Function, check_data
 from fembvp.problem.display import as_html, as_text
 
 TERMS = ("diffusion", "convection", "reaction", "source", "mass")
@@ -36,7 +36,7 @@ class Problem:
     reaction: Data = 0.0
     source: Data = 0.0
     boundary: Condition | Mapping[Any, Condition] | None = None
-    point_loads: Mapping[Any, float] | None = None
+    point_loads: Mapping[Any, Function] | None = None
     mass: Data = 1.0
     symmetry: str | None = None
 
@@ -85,11 +85,14 @@ def _check_boundary(boundary: Any) -> Any:
     return dict(parts)
 
 
-def _check_loads(loads: Any) -> dict[Any, float] | None:
+def _check_loads(loads: Any) -> dict[Any, Function] | None:
     if loads is None:
         return None
     if not isinstance(loads, Mapping):
         raise ProblemError(f"point_loads = {loads!r:.60}: give a dict, {{position: strength}}.")
     for position in loads:
         check_reals(position, "A position in point_loads")
-    return {key: check_number(value, f"point_loads[{key!r}]") for key, value in loads.items()}
+    return {
+        key: value if callable(value) else check_number(value, f"point_loads[{key!r}]")
+        for key, value in loads.items()
+    }

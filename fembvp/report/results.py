@@ -100,6 +100,7 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
             columns.append(Column(f"flux, {visible_text(name)}", values, ".6g"))
     some = "each time" if len(chosen) == len(result) else f"{len(chosen)} of {len(result):,} times"
     caption = rf"The solution at {some}. A flux is the integral of $c\,\partial u/\partial n$."
+    caption += " The first row is the start as given, before any new boundary value acts."
     yield Numbers(f"history{index}", caption, Table(columns))
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_type
+from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.mesh import Mesh, coordinates
 from fembvp.problem.equation import Problem
 from fembvp.space.fields import evaluate_at, values_on
@@ -91,6 +92,11 @@ class AdaptiveSolution(Solution):
 
 def check_solution(u: Any) -> None:
     """Refuse anything but a Solution."""
+    if hasattr(u, "problem") and hasattr(u, "__len__"):
+        raise ProblemError(
+            f"This {type(u).__name__} holds {len(u)} solutions, and one is needed here. Choose "
+            "it by its number, as in result[-1], or a snapshot by its time, with result.at(t)."
+        )
     check_type(u, Solution, "solution", "solve(problem, mesh)")
 
 

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,9 +54,11 @@ class TransientSolution:
         return iter(self.snapshots)
 
     def __getitem__(self, index: Any) -> Any:
-        """Return a snapshot by its number, or a tuple of them for a slice."""
+        """Return a snapshot by its number, or for a slice a result with fewer times."""
         if isinstance(index, slice):
-            return self.snapshots[index]
+            if not self.snapshots[index]:
+                raise IndexError(f"That slice holds none of the snapshots, 0 to {len(self) - 1}.")
+            return replace(self, times=self.times[index], snapshots=self.snapshots[index])
         if not hasattr(index, "__index__"):
             raise TypeError(
                 f"[{index!r:.60}]: snapshots are numbered 0 to {len(self) - 1}. "
@@ -71,7 +73,7 @@ class TransientSolution:
         t = check_number(t, "t")
         distances = abs(self.times - t)
         nearest = int(distances.argmin())
-        gap = np.diff(self.times).min() if len(self) > 1 else 0
+        gap = abs(np.diff(self.times)).min() if len(self) > 1 else 0
         if distances[nearest] > SAME_TIME * gap + 1e-15 * abs(t):
             raise ProblemError(
                 f"t = {t:.12g} is not among the times that were kept; the nearest is "

@@ -45,7 +45,7 @@ def solve_nonlinear(equations: Equations, guess: Any, tolerance: float = TOLERAN
     def stage(start: Solution, added: float) -> Converged:
         return solve_stage(equations, start.values, added, STAGE_TOLERANCE if added else tolerance)
 
-    return search(stage, equations, guess, "refine the mesh at any layer, or call solve_adaptive")
+    return search(stage, equations, guess, "refine the mesh at any layer (solve_adaptive does)")
 
 
 def frozen_solution(form: WeakForm, values: Array, mean: float | None) -> tuple[System, Solution]:

@@ -11,7 +11,8 @@ import fembvp as fb
 from fembvp import Dirichlet, Problem
 from fembvp.assembly.system import assemble
 from fembvp.linear import superlu
-from fembvp.linear.solvers import check_size, combine, prepare
+from fembvp.linear.solvers import combine, prepare
+from fembvp.solvers.size import check_size
 
 SPACES = [
     (1, 1, 1),
@@ -122,11 +123,11 @@ def test_a_mesh_fitted_to_a_layer_is_not_singular(diffusion, degree):
 
 def test_a_system_too_large_for_every_solver_is_refused_before_assembly(monkeypatch):
     monkeypatch.setattr(superlu, "MAX_UNKNOWNS", 100)
-    check_size(make_space(2, 1, 10))  # multigrid may take it
+    check_size(Problem(), make_space(2, 1, 10), False)  # multigrid may take it
     monkeypatch.setitem(sys.modules, "pyamg", None)
-    check_size(make_space(1, 1, 200))
+    check_size(Problem(), make_space(1, 1, 200), False)
     with pytest.raises(fb.ProblemError, match=r"121 unknowns.*pip install pyamg"):
-        check_size(make_space(2, 1, 10))
+        check_size(Problem(), make_space(2, 1, 10), False)
 
 
 @pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])

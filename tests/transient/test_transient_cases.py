@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from manufactured_runs import manufactured, worst_error
 from numpy import cos, exp, pi, sin
+from scipy.interpolate import CubicSpline
 from scipy.special import erf, erfc, j0, jn_zeros
 
 import fembvp as fb
@@ -170,3 +171,63 @@ def test_only_requested_times_are_kept():
     assert len(result) == 2 and result.at(0.3) is result[1]
     with pytest.raises(fb.ProblemError, match="nearest"):
         result.at(0.2)
+
+
+@pytest.mark.parametrize("times", [[0, 3605, 86400], [0, 3600, 86400], [0, 3610, 86400]])
+def test_a_requested_time_reveals_a_very_short_pulse(times):
+    pulsed = Problem(source=lambda x, t: 1.0 * (3600 < t < 3610))
+    assert solve_transient(pulsed, (0, 1), 0, times)[-1](0.5) == pytest.approx(10, abs=1e-5)
+
+
+def test_a_requested_time_reveals_a_smooth_flash():
+    flash = Problem(source=lambda x, t: exp(-(((t - 0.3) / 1e-6) ** 2)) / 1e-6)
+    result = solve_transient(flash, (0, 1), 0, [0, 0.3, 1])
+    assert result[-1](0.5) == pytest.approx(pi**0.5, rel=1e-6)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("initial", [{"hot": 100, "rest": 0}, lambda x, y: 100.0 * (x < 0.3)])
+def test_a_start_that_jumps_along_a_region_keeps_its_heat(degree, initial):
+    box = lambda right: [(0, 0), (right, 0), (right, 1), (0, 1)]
+    mesh = fb.generate_mesh(box(1), 0.3, regions={"hot": box(0.3)})
+    result = solve_transient(
+        Problem(mass={"hot": 4, "rest": 1}), mesh, initial, [0, 100], degree=degree
+    )
+    assert result[-1](0.5, 0.5) == pytest.approx(100 * 1.2 / (1.2 + 0.7), abs=1e-4)
+
+
+def test_point_loads_that_vary_in_time():
+    heated = Problem(
+        point_loads={0.3: lambda x, t: 2 * t, 0.6: lambda x, t: 1e3 * (0.5 < t < 0.501)}
+    )
+    assert fb.integrate(solve_transient(heated, (0, 1), 0, [0, 1])[-1]) == pytest.approx(2, 1e-5)
+    drained = Problem(point_loads={(0.3, 0.4): lambda x, y, t: x * t}, boundary=Dirichlet(0))
+    u = solve_transient(drained, SQUARE, 0, [0, 1e6])[-1]
+    assert fb.flux(u) == pytest.approx(-0.3e6, rel=1e-6)
+    with pytest.raises(fb.ProblemError, match="takes t, but this problem is steady"):
+        fb.solve(drained, SQUARE)
+
+
+def test_a_point_load_at_the_centre_of_a_ball_is_refused_at_once():
+    with pytest.raises(fb.ToleranceError, match="infinite at a point load"):
+        solve_transient(Problem(point_loads={0: 1}, symmetry="spherical"), (0, 1), 0, [0, 1])
+
+
+def test_a_history_given_as_a_function_of_x_gets_a_warning():
+    table = Problem(boundary={"left": Dirichlet(CubicSpline([0, 1, 2], [0, 5, 10]))})
+    with pytest.warns(fb.AccuracyWarning, match="not with the time"):
+        solve_transient(table, (0, 1), 0, [0, 2])
+
+
+def test_a_moving_jump_gets_a_warning():
+    torch = Problem(source=lambda x, t: 1.0 * (abs(x - t) < 0.05))
+    with pytest.raises(RuntimeWarning, match="moves"):  # the tests turn warnings into errors
+        solve_transient(torch, (-1, 2), 0, [0, 1])
+
+
+def test_snapshots_and_slices():
+    result = solve_transient(HELD, (0, pi), sin, [0, 1, 2])
+    assert fb.errors(result[1], lambda x, t: sin(x) * exp(-t)).max < 1e-6
+    assert result[1:].times.tolist() == [1, 2] and result[1:].at(2) is result[2]
+    with pytest.raises(fb.ProblemError, match=r"result\[-1\]"):
+        fb.flux(result)

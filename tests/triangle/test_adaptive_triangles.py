@@ -181,3 +181,18 @@ def test_points_are_found_among_cells_of_any_size():
     assert u(*u.nodes.T) == pytest.approx(u.values, abs=1e-12)  # on the cells' sides too
     smallest = np.argsort(side_lengths(mesh).max(axis=0))[:1]
     assert invert(mesh, smallest, np.array([[0.0], [1e-20]]))[1] == pytest.approx(1e-20, 1e-6, 0)
+
+
+@pytest.mark.parametrize("height", [0, 0.1])
+def test_a_predicate_on_part_of_a_circle(height):
+    """With r = 1 and no source, ∫ u is the inflow: the length of the arc."""
+    arc = lambda x, y: np.isclose(hypot(x, y), 1) & (y > height)
+    u = solve_adaptive(Problem(reaction=1, boundary={arc: fb.Neumann(1)}), DISK, 1e-5)
+    assert [fb.integrate(u), fb.flux(u, arc)] == pytest.approx([2 * np.arccos(height)] * 2, 1e-5)
+
+
+def test_a_flux_over_part_of_an_edge_gets_a_warning():
+    u = solve_adaptive(Problem(boundary={"bottom": Dirichlet(0), "top": Dirichlet(1)}), SQUARE)
+    assert fb.flux(u, lambda x, y: (y == 1) & (x < 0.5)) == pytest.approx(0.5)
+    with pytest.warns(fb.AccuracyWarning, match=r"inside an edge, at \(x, y\) = \(0.3, 1\)"):
+        fb.flux(u, lambda x, y: (y == 1) & (x < 0.3))

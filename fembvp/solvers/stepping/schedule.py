@@ -4,7 +4,7 @@ Error control is blind to a pulse that falls between the stages of a step. So th
 are first sampled over the whole run, which is then cut into pieces where polynomials match them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from numpy.polynomial.legendre import legvander
 from fembvp.base.arrays import Array
 
 SAMPLES = 2048  # gaps between samples: two fall on a pulse that lasts a thousandth of the run
+CLOSE_SAMPLES = 128  # within one such gap, if a requested time shows that it hides something
 FEWEST_SAMPLES = 16  # gaps in a piece, for a fit of this degree to say anything:
 FIT_DEGREE = 10
 ROUGH_STRIDE = 4  # gaps between stops in a piece that is still rough; a step has 3 stages or more
@@ -40,14 +41,24 @@ def schedule(times: Array, signals: list[Signal], accuracy: float) -> list[Inter
     grid = np.linspace(times[0] + margin, times[-1], SAMPLES + 1)
     stops: list[float] = []
     found: list[float] = []
+    close_stops: list[float] = []
+    beside_times = np.concatenate([times[:-1] + 2 * margin, times[1:] - 2 * margin])
     for signal in signals:
-        own_stops, own_jumps = _survey(signal, grid, accuracy)
+        samples = _sample(signal, grid)
+        own_stops, own_jumps = _survey(signal, grid, samples, accuracy)
         stops += own_stops
         found += own_jumps
+        for close_grid in _around_surprises(signal, grid, samples, beside_times, accuracy):
+            own_stops, own_jumps = _survey(
+                signal, close_grid, _sample(signal, close_grid), accuracy
+            )
+            close_stops += own_stops
+            found += own_jumps
 
     jumps = _merge(found, times, margin / 2)
-    exact = np.union1d(times, jumps)
-    ends = np.union1d(exact, _merge(stops, exact, (grid[1] - grid[0]) / 4))
+    exact, reach = np.union1d(times, jumps), (grid[1] - grid[0]) / 4
+    ends = np.union1d(exact, _merge(close_stops, exact, reach / CLOSE_SAMPLES**2))
+    ends = np.union1d(ends, _merge(stops, ends, reach))
     is_jump, is_requested = np.isin(ends, [times[0], *jumps]), np.isin(ends, times)
     last_jumps = np.maximum.accumulate(np.where(is_jump, ends, -np.inf))
     earliest, latest = ends + margin * is_jump, ends - margin * is_jump
@@ -55,12 +66,33 @@ def schedule(times: Array, signals: list[Signal], accuracy: float) -> list[Inter
     return list(map(Interval, *(column.tolist() for column in columns)))
 
 
-def _survey(signal: Signal, grid: Array, accuracy: float) -> tuple[list[float], list[float]]:
-    """Halve the run until a polynomial matches the samples. Return the cuts, and the jumps."""
-    samples = np.array([signal(t) for t in grid.tolist()])
+def _sample(signal: Signal, times: Array) -> Array:
+    return np.array([signal(t) for t in times.tolist()])
+
+
+def _around_surprises(
+    signal: Signal, grid: Array, samples: Array, times: Array, accuracy: float
+) -> Iterator[Array]:
+    """Yield close grids to either side of each time at which the samples mispredict the signal."""
+    values = _sample(signal, times)
+    gaps = (grid.searchsorted(times) - 1).clip(0, SAMPLES - 1)
+    changes = np.pad(abs(np.diff(samples)), 1)
+    usual = changes[gaps] + changes[gaps + 1] + changes[gaps + 2]
+    least = accuracy * np.ptp(samples) + NOISE * abs(samples).max()
+    is_surprise = abs(values - samples[gaps]) > 2 * usual + least
+    is_surprise &= (times > grid[gaps]) & (times < grid[gaps + 1])
+    for t, gap in zip(times[is_surprise], gaps[is_surprise], strict=True):
+        yield np.linspace(grid[gap], t, CLOSE_SAMPLES + 1)
+        yield np.linspace(t, grid[gap + 1], CLOSE_SAMPLES + 1)
+
+
+def _survey(
+    signal: Signal, grid: Array, samples: Array, accuracy: float
+) -> tuple[list[float], list[float]]:
+    """Halve the grid until a polynomial matches the samples. Return the cuts, and the jumps."""
     rounding = np.spacing(abs(grid).max()) / (grid[1] - grid[0]) * np.median(abs(np.diff(samples)))
     allowed = accuracy * np.ptp(samples) + NOISE * abs(samples).max() + 10 * rounding
-    stops, jumps, waiting = [], [], [(0, SAMPLES)]
+    stops, jumps, waiting = [], [], [(0, len(grid) - 1)]
     while waiting:
         first, last = waiting.pop()
         piece = slice(first, last + 1)

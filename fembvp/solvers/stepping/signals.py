@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fembvp.assembly.boundary import find_parts
+from fembvp.assembly.loads import load_strengths
 from fembvp.assembly.weak_form import datum
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import UndefinedError
@@ -35,6 +36,8 @@ def watch_data(problem: Problem, space: FunctionSpace, values: Array) -> list[Wa
             du = gradients_on(space, values, cells, rule, place)
             states = [_disturbed(u, du, place.x, largest(values) or 1.0), {"u": u, "du": du}]
         watches.append(partial(_observe, tied.at, states, place.x[0].size))
+    if "t" in parameters_of(problem.point_loads, space.mesh.dimension):
+        watches.append(load_strengths(problem, space.mesh))
     return watches
 
 
