@@ -6,9 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from fembvp.base.arrays import Array
+from fembvp.linear.matrix import Matrix
 from fembvp.space.space import FunctionSpace
 
 STRENGTH = 0.25  # Ruge and Stüben's θ: A_ij is strong if −A_ij ≥ θ max_k (−A_ik)
+# Past these ratios, of a box's sides and of cells' entries, algebraic levels converge faster.
+GRID_ASPECT, GRID_CONTRAST = 1.5, 10
+SAMPLING = 7  # one cell in this many is enough to judge that by
 
 
 def from_degree_one(space: FunctionSpace, nodes: Array) -> Any:
@@ -31,6 +35,42 @@ def from_degree_one(space: FunctionSpace, nodes: Array) -> Any:
     prolongation = sparse.csr_array((weights.ravel(), corners.ravel(), starts), shape)
     prolongation.eliminate_zeros()
     return prolongation[:, nodes[nodes < len(mesh.points)]]
+
+
+def suits_grid_levels(matrix: Matrix) -> bool:
+    """Say whether the mesh is a grid of nearly square boxes, and the coefficients vary little."""
+    mesh = matrix.space.mesh
+    if mesh.grid is None:
+        return False
+    box = mesh.points[mesh.grid[0] + 1] - mesh.points[0]
+    entries = abs(matrix.symmetric[:, ::SAMPLING]).max(axis=0)
+    is_even = entries.max() <= GRID_CONTRAST * entries.min()
+    return bool(is_even and box.max() <= GRID_ASPECT * box.min())
+
+
+def grid_levels(grid: tuple[int, int], points: Array, coarsest: int) -> list[Any]:
+    """Return the bilinear interpolations to these points of a grid from ever coarser grids.
+
+    They cost a fraction of the algebraic ones, and leave a quarter of the unknowns, not half.
+    """
+    prolongations, (nx, ny) = [], grid
+    while len(points) > coarsest and min(nx, ny) > 2:
+        (along_x, kept_x), (along_y, kept_y) = _halve_line(nx), _halve_line(ny)
+        is_unknown = np.zeros(nx * ny, dtype=bool)
+        is_unknown[points] = True
+        coarse_points = np.flatnonzero(is_unknown[kept_y[:, None] * nx + kept_x])
+        prolongations.append(sparse.kron(along_y, along_x, "csr")[points][:, coarse_points])
+        points, nx, ny = coarse_points, len(kept_x), len(kept_y)
+    return prolongations
+
+
+def _halve_line(count: int) -> tuple[Any, Array]:
+    """Keep every other point of a line, and the last. Return the interpolation, and those kept."""
+    points = np.arange(count, dtype=np.int32)
+    kept = np.union1d(points[::2], points[-1:])
+    before, after = kept.searchsorted(points, "right") - 1, kept.searchsorted(points)
+    places = np.tile(points, 2), np.append(before, after).astype(np.int32)
+    return sparse.csr_array((np.full(2 * count, 0.5), places)), kept
 
 
 def ruge_stuben(matrix: Any) -> Any:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.base.arrays import Array, largest
-from fembvp.linear import krylov
-from fembvp.linear.coarsening import from_degree_one
+from fembvp.linear import krylov, multigrid
+from fembvp.linear.coarsening import from_degree_one, grid_levels
 from fembvp.linear.direct import try_inverse
 from fembvp.linear.matrix import TOLERANCE, LinearSolution, Matrix
 from fembvp.linear.multigrid import Hierarchy, build_hierarchy
@@ -23,7 +23,7 @@ ROUNDING = 2.0**-53  # the relative error in a diagonal entry
 FLUX_TOLERANCE = 1e-9  # for a bound on the error in the reactions, relative to Σ |reactions|
 MAX_PASSES = 16  # each gains a digit at least
 STEPS_A_DIGIT = 10  # a good run takes 1 to 3, and at 10 the factors are quicker
-STEPS_A_DIGIT_REUSED = 4  # beyond this, new prolongations repay their cost
+STEPS_A_DIGIT_REUSED = 4  # beyond this, new algebraic levels repay their cost
 LOOSEST_REDUCTION = 1e-2  # over fewer digits, the size of a step says little about the error
 TRIAL_REDUCTION = 1e-4  # three digits more than the trial must deliver
 HIGH_CONTRAST = 1e3  # between entries; a mode that the cycle misses is slowed by about this factor
@@ -100,9 +100,13 @@ class MultigridSolver:
 
 
 def multigrid_solver(
-    matrix: Matrix, fixed: Array, definite: bool, prolongations: list[Any] | None = None
+    matrix: Matrix,
+    fixed: Array,
+    definite: bool,
+    prolongations: list[Any] | None = None,
+    on_grid: bool = False,
 ) -> MultigridSolver:
-    """Set up multigrid, with new prolongations or with those of a similar matrix."""
+    """Set up multigrid, with the levels of a similar matrix, of a grid, or algebraic ones."""
     reduced, unknowns = reduce_system(matrix, fixed)
     diagonal = reduced.diagonal()
     if not diagonal.min() > 0:
@@ -114,6 +118,10 @@ def multigrid_solver(
     if prolongations is None:
         is_linear = matrix.space.degree == 1
         prolongations = [] if is_linear else [from_degree_one(unknowns.space, unknowns.nodes)]
+    mesh = matrix.space.mesh
+    if on_grid and mesh.grid:
+        points = unknowns.nodes[unknowns.nodes < len(mesh.points)]
+        prolongations += grid_levels(mesh.grid, points, multigrid.COARSEST)
     with np.errstate(all="ignore"):
         hierarchy = build_hierarchy(reduced, prolongations)
         condition = hierarchy.condition(diagonal / unit)
@@ -122,7 +130,7 @@ def multigrid_solver(
         hierarchy = hierarchy.in_single_precision()
 
     method = krylov.conjugate_gradients if definite else krylov.bicgstab
-    steps = STEPS_A_DIGIT_REUSED if is_reused else STEPS_A_DIGIT
+    steps = STEPS_A_DIGIT_REUSED if is_reused or on_grid else STEPS_A_DIGIT
     defect = min(1.0, ROUNDING * condition)
     is_ordinary = (definite or is_reused) and contrast <= HIGH_CONTRAST and defect < TRIAL_REDUCTION
     passes = 1 if is_ordinary else 2

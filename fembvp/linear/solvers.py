@@ -10,6 +10,7 @@ from scipy.linalg import LinAlgError
 from fembvp.base.arrays import Array
 from fembvp.linear import multigrid, superlu
 from fembvp.linear.band_lu import band_lu
+from fembvp.linear.coarsening import suits_grid_levels
 from fembvp.linear.condensation import CondensationSolver
 from fembvp.linear.iterative import MultigridSolver, multigrid_solver
 from fembvp.linear.matrix import TOLERANCE, LinearSolution, LinearSolver, Matrix
@@ -81,9 +82,7 @@ def prepare(
     if matrix.space.mesh.dimension == 1:
         methods = _band_methods(matrix, fixed, definite, repeated or previous is not None)
     else:
-        methods = _multigrid_methods(
-            len(matrix.row_sums) - len(fixed), definite, previous, repeated
-        )
+        methods = _multigrid_methods(matrix, fixed, definite, previous, repeated)
         methods += [superlu.diagonal_lu, superlu.shifted_lu if definite else superlu.pivoted_lu]
     solver = FallbackSolver(matrix, fixed, methods)
     solver.ready()
@@ -112,16 +111,19 @@ def _band_methods(matrix: Matrix, fixed: Array, definite: bool, repeated: bool) 
 
 
 def _multigrid_methods(
-    unknowns: int, definite: bool, previous: LinearSolver | None, repeated: bool
+    matrix: Matrix, fixed: Array, definite: bool, previous: LinearSolver | None, repeated: bool
 ) -> list[Method]:
     smallest = MULTIGRID_FROM if definite else MULTIGRID_FROM_INDEFINITE
     if repeated:
         smallest = MULTIGRID_FROM_REPEATED
-    if unknowns < smallest or not multigrid.is_available():
+    if len(matrix.row_sums) - len(fixed) < smallest or not multigrid.is_available():
         return []
     fresh = partial(multigrid_solver, definite=definite)
+    methods: list[Method] = [fresh]
+    if definite and suits_grid_levels(matrix):
+        methods.insert(0, partial(fresh, on_grid=True))
     earlier = previous.current if isinstance(previous, FallbackSolver) else None
-    if not isinstance(earlier, MultigridSolver):
-        return [fresh]
-    prolongations = [level.prolongation for level in earlier.hierarchy.levels]
-    return [partial(fresh, prolongations=prolongations), fresh]
+    if isinstance(earlier, MultigridSolver):
+        prolongations = [level.prolongation for level in earlier.hierarchy.levels]
+        methods.insert(0, partial(fresh, prolongations=prolongations))
+    return methods

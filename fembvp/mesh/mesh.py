@@ -38,6 +38,7 @@ class Mesh:
     pieces: Array | None = None  # if the mesh falls apart: the piece that each cell is in
     # If it is refined: the first mesh, and which of its outer facets each of these lies in.
     ancestry: "tuple[Mesh, Array] | None" = None
+    grid: tuple[int, int] | None = None  # if the points lie in even rows: how many along x and y
     cache: dict[str, Any] = field(default_factory=dict)  # search trees, built when first needed
 
     def __post_init__(self) -> None:

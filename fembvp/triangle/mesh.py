@@ -62,7 +62,8 @@ def rectangle_mesh(
     cells = np.stack([sw, se, nw, nw, se, ne], axis=-1).reshape(-1, 3)
     sides = {"left": grid[:, 0], "right": grid[:, -1], "bottom": grid[0], "top": grid[-1]}
     edges = {name: np.column_stack([row[:-1], row[1:]]) for name, row in sides.items()}
-    return connect(TRIANGLE, np.column_stack([x.ravel(), y.ravel()]), cells, edges, {})
+    mesh = connect(TRIANGLE, np.column_stack([x.ravel(), y.ravel()]), cells, edges, {})
+    return replace(mesh, grid=(nx + 1, ny + 1))
 
 
 def triangle_mesh(

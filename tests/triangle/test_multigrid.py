@@ -144,6 +144,7 @@ def test_prolongations_are_kept_while_they_serve(only_multigrid, stretch, is_kep
 def test_the_direct_solver_takes_over(multigrid_first, cause, monkeypatch):
     if cause == "too slow":
         monkeypatch.setattr(iterative, "STEPS_A_DIGIT", 0.1)
+        monkeypatch.setattr(iterative, "STEPS_A_DIGIT_REUSED", 0.1)
     else:
         monkeypatch.setitem(sys.modules, "pyamg", None)
     problem = Problem(source=2, boundary={"left": Dirichlet(0)})
@@ -158,6 +159,14 @@ def test_a_large_convective_system_is_refused_before_assembly(monkeypatch):
     monkeypatch.delattr("fembvp.solvers.steady.assemble")
     with pytest.raises(fb.ProblemError, match="too large for the direct solver"):
         fb.solve(Problem(1e-6, (1, 0), boundary=Dirichlet(0)), square(20), 2)
+
+
+@pytest.mark.parametrize("degree, elements", [(1, (64, 32)), (1, (75, 37)), (2, (41, 20))])
+def test_a_grid_has_its_own_levels(only_multigrid, monkeypatch, degree, elements):
+    monkeypatch.delattr(multigrid, "ruge_stuben")
+    problem = Problem(lambda x, y: 1 + x, source=-1, boundary=ends(0, 2))
+    u = fb.solve(problem, fb.rectangle_mesh((0, 2), (0, 1), elements), degree)
+    assert abs(u.values - u.nodes[:, 0]).max() < 1e-10
 
 
 def test_a_singular_system_is_refused_though_its_load_is_consistent(multigrid_first):
