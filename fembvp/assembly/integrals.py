@@ -55,7 +55,9 @@ def stiffness(diffusion: Any, rule: Rule, place: Placement) -> Array:
     axes = combinations_with_replacement(place.inverse, 2)  # the factor is symmetric in k and l
     factors = np.array([diffusion * dot(place.volume * a, b) for a, b in axes])
     is_uniform = factors.shape[1] == 1  # in each cell, as for a constant c on straight cells
-    return np.tensordot(_gradient_products(rule, is_uniform), factors)
+    width, count = len(rule.values), factors.shape[-1]
+    products = _gradient_products(rule, is_uniform).reshape(width**2, -1)
+    return (products @ factors.reshape(-1, count)).reshape(width, width, count)
 
 
 @lru_cache(maxsize=4)

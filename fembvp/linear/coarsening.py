@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, largest
 from fembvp.linear.matrix import Matrix
 from fembvp.space.space import FunctionSpace
 
@@ -37,15 +37,18 @@ def from_degree_one(space: FunctionSpace, nodes: Array) -> Any:
     return prolongation[:, nodes[nodes < len(mesh.points)]]
 
 
-def suits_grid_levels(matrix: Matrix) -> bool:
-    """Say whether the mesh is a grid of nearly square boxes, and the coefficients vary little."""
+def suits_grid_levels(matrix: Matrix, coarsest: int) -> bool:
+    """Say whether the mesh is a grid of nearly square boxes, with even and mild coefficients."""
     mesh = matrix.space.mesh
     if mesh.grid is None:
         return False
     box = mesh.points[mesh.grid[0] + 1] - mesh.points[0]
     entries = abs(matrix.symmetric[:, ::SAMPLING]).max(axis=0)
     is_even = entries.max() <= GRID_CONTRAST * entries.min()
-    return bool(is_even and box.max() <= GRID_ASPECT * box.min())
+    # The Péclet number |b| h / 2c grows with h, and must stay below 1 on every level.
+    drift = max((largest(part[:, ::SAMPLING]) for part in matrix.unsymmetric or ()), default=0)
+    is_mild = 2 * drift * np.sqrt(len(matrix.row_sums) / coarsest) <= entries.min()
+    return bool(is_even and is_mild and box.max() <= GRID_ASPECT * box.min())
 
 
 def grid_levels(grid: tuple[int, int], points: Array, coarsest: int) -> list[Any]:

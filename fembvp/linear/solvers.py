@@ -120,7 +120,7 @@ def _multigrid_methods(
         return []
     fresh = partial(multigrid_solver, definite=definite)
     methods: list[Method] = [fresh]
-    if definite and suits_grid_levels(matrix):
+    if suits_grid_levels(matrix, multigrid.COARSEST):
         methods.insert(0, partial(fresh, on_grid=True))
     earlier = previous.current if isinstance(previous, FallbackSolver) else None
     if isinstance(earlier, MultigridSolver):

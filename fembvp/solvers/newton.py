@@ -239,7 +239,8 @@ def _corrector(
     """Prepare to solve J δ = −R. The correction also brings u to its Dirichlet values."""
     fixed = equations.fixed
     held = fixed.nodes if equations.mean is None else np.array([0])
-    solver = prepare(tangent.matrix, held, tangent.definite, previous=previous)
+    in_1d = equations.form.space.mesh.dimension == 1  # where factors pay from the second load on
+    solver = prepare(tangent.matrix, held, tangent.definite, previous=previous, repeated=in_1d)
     if equations.mean is not None:
         return _corrector_with_mean(equations.form, solver, equations.mean), solver
 

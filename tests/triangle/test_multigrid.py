@@ -162,9 +162,10 @@ def test_a_large_convective_system_is_refused_before_assembly(monkeypatch):
 
 
 @pytest.mark.parametrize("degree, elements", [(1, (64, 32)), (1, (75, 37)), (2, (41, 20))])
-def test_a_grid_has_its_own_levels(only_multigrid, monkeypatch, degree, elements):
+@pytest.mark.parametrize("speed", [0, 2])
+def test_a_grid_has_its_own_levels(only_multigrid, monkeypatch, degree, elements, speed):
     monkeypatch.delattr(multigrid, "ruge_stuben")
-    problem = Problem(lambda x, y: 1 + x, source=-1, boundary=ends(0, 2))
+    problem = Problem(lambda x, y: 1 + x, (speed, 0), source=speed - 1, boundary=ends(0, 2))
     u = fb.solve(problem, fb.rectangle_mesh((0, 2), (0, 1), elements), degree)
     assert abs(u.values - u.nodes[:, 0]).max() < 1e-10
 
