@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 from harness import best_time, measure, run_comparisons, tabulate
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.sparse.linalg import LinearOperator, eigsh
+from square import SIDE, factor, scikit_fem_assembler
 
 import fembvp as fb
 
-TOL, SIDE = 1e-10, 158
+TOL = 1e-10
 SQUARE = np.pi**2 * np.array([2, 5, 5, 8, 10, 10])
 
 # r(x, the module that has its functions), the domain, and some eigenvalues by their numbers.
@@ -79,18 +80,11 @@ def ours() -> Any:
 
 def scikit_fem() -> Any:
     """ARPACK in shift-invert mode, with SuperLU's best ordering. Nothing checks the count."""
-    import skfem
-    from skfem.models.poisson import laplace, mass
-
-    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, SIDE + 1)] * 2)
-    mesh.boundary_facets()  # its topology, which belongs to the mesh
+    assemble = scikit_fem_assembler()
 
     def solve() -> Any:
-        basis = skfem.Basis(mesh, skfem.ElementTriP2())
-        free = basis.complement_dofs(basis.get_dofs())
-        m, k = (form.assemble(basis)[free][:, free] for form in (mass, laplace))
-        factors = splu(k.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        inverse = LinearOperator(k.shape, factors.solve, dtype=float)
+        m, k, _ = assemble()
+        inverse = LinearOperator(k.shape, factor(k).solve, dtype=float)
         return eigsh(k, len(SQUARE), m, sigma=0, OPinv=inverse, tol=TOL)[0]
 
     return solve, error_2d

@@ -20,13 +20,13 @@ from harness import best_time, cap_memory, measure, run_comparisons, tabulate
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from scipy.sparse.linalg import splu
+from square import SIDE, factor, scikit_fem_assembler
 
 import fembvp as fb
 from fembvp.base.tables import Table
 
 GOAL = 1e-8
-SIDE, END_2D = 158, 0.1  # cells along a side, of degree 2
+END_2D = 0.1
 ROOTS = np.array(
     [brentq(lambda mu: mu * np.tan(mu) - 2, k * np.pi, (k + 0.499) * np.pi) for k in range(9)]
 )
@@ -182,20 +182,12 @@ def ours() -> Any:
 
 def scikit_fem(steps: int) -> Any:
     """Crank–Nicolson by hand, factored once. It has no error control."""
-    import skfem
-    from skfem.models.poisson import laplace, mass
-
-    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, SIDE + 1)] * 2)
-    mesh.boundary_facets()  # its topology, which belongs to the mesh
+    assemble = scikit_fem_assembler()
 
     def solve() -> Any:
-        basis = skfem.Basis(mesh, skfem.ElementTriP2())
-        free = basis.complement_dofs(basis.get_dofs())
-        m, k = (form.assemble(basis)[free][:, free] for form in (mass, laplace))
+        m, k, x = assemble()
         half_step = END_2D / steps / 2
-        options = {"SymmetricMode": True}
-        factors = splu((m + half_step * k).tocsc(), "MMD_AT_PLUS_A", 0, options=options)
-        forward, x = m - half_step * k, basis.doflocs[:, free]
+        factors, forward = factor(m + half_step * k), m - half_step * k
         u = hump(*x)
         for _ in range(steps):
             u = factors.solve(forward @ u)

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 from scipy import sparse
 from scipy.optimize import brentq
 
+from fembvp.adaptive.estimate import to_legendre
+from fembvp.adaptive.survey_breaks import OFF_CENTRE
 from fembvp.base.arrays import Array
-from fembvp.base.polynomials import lobatto_points
 from fembvp.line.mesh import mesh_of
 from fembvp.problem.equation import Problem
 from fembvp.solvers.eigen import Spectrum
@@ -19,7 +19,6 @@ from fembvp.space.space import FunctionSpace, locate
 
 SAMPLES = 64  # in an element, for the forecast
 MAX_FORECASTS = 6  # each samples the elements of the one before, and so finds a narrow well
-OFF_CENTRE = 0.382  # where a sample sits in its share of the element: on no round number
 NOISE = 2e-15  # in a Legendre coefficient, relative to the values in its element
 
 
@@ -56,8 +55,7 @@ def indicators(spectrum: Spectrum, count: int) -> Indicators:
     system = spectrum.system
     space, degree = system.space, system.space.degree
     local = spectrum.vectors[:, :count][space.connectivity]  # [element, node, mode]
-    to_legendre = np.linalg.inv(legvander(lobatto_points(degree), degree))
-    tails = abs(to_legendre[-2:] @ (local - local[:, :1])).sum(axis=1)
+    tails = abs(to_legendre(degree)[-2:] @ (local - local[:, :1])).sum(axis=1)
     tails = (tails - NOISE * abs(local).max(axis=1)).clip(0)
 
     rule = cell_rule(space.mesh.kind, degree, system.order)

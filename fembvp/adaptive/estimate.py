@@ -52,7 +52,7 @@ def series_estimate(first: float, second: float) -> float:
 def legendre_coefficients(u: Solution) -> Array:
     """Return the coefficients as [order, element]."""
     local = u.values[u.space.connectivity.T]
-    coefficients = _to_legendre(u.degree) @ (local - local[0])  # differences keep the digits
+    coefficients = to_legendre(u.degree) @ (local - local[0])  # differences keep the digits
     coefficients[0] += local[0]
     return coefficients
 
@@ -73,7 +73,8 @@ def _difference(fine: Solution, coarse: Solution) -> Array:
 
 
 @cache
-def _to_legendre(degree: int) -> Array:
+def to_legendre(degree: int) -> Array:
+    """Return the matrix from an element's nodal values to its Legendre coefficients."""
     return np.linalg.inv(legvander(lobatto_points(degree), degree))
 
 

@@ -23,6 +23,7 @@ DEGREE = 12
 QUADRATURE = 16  # Gauss points: as many as the survey matches the data with
 SINGULAR_HALVINGS = 16  # that each further run adds beside a singularity of the data
 CLOSE_INSTANTS = (0.3819, 0.3821)  # shares of the run
+STILL = 1e-9  # of the domain: a break that moves less between those has only been rounded
 RAMP = 1e-8  # of an element: the width over which the first snapshot shows a jump
 
 
@@ -55,7 +56,7 @@ def _warn_of_moving_breaks(plan: Plan, mesh: Mesh, values: Array, accuracy: floa
         survey_data(plan.problem, mesh, [start + share * (end - start)], values, accuracy).breaks
         for share in CLOSE_INSTANTS
     )
-    if len(before) == len(after) and (abs(after - before) > 1e-9 * np.ptp(mesh.points)).any():
+    if len(before) == len(after) and (abs(after - before) > STILL * np.ptp(mesh.points)).any():
         warn(
             f"The data have a jump or a kink that moves, near x = {before[0]:.3g}. The run will be "
             "slow, and may miss tol. Smooth it, with a tanh or a Gaussian.",

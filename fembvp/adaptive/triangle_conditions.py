@@ -17,6 +17,7 @@ from fembvp.triangle.bisection import bisect
 from fembvp.triangle.predicates import find_changes
 
 MOST_PASSES = 30
+CENTRAL = 0.17  # of an edge, from its middle; just over a sixth, so that a third counts
 
 
 def name_predicates(problem: Problem, mesh: Mesh) -> tuple[Problem, Mesh]:
@@ -48,5 +49,6 @@ def _cut_at_changes(mesh: Mesh, predicate: Callable[..., Any]) -> Mesh:
         facets, fractions = find_changes(mesh, predicate)
         if not facets.size:
             break
-        mesh, _ = bisect(mesh, facets, np.where(abs(fractions - 0.5) < 0.17, fractions, 0.5))
+        is_central = abs(fractions - 0.5) < CENTRAL
+        mesh, _ = bisect(mesh, facets, np.where(is_central, fractions, 0.5))
     return mesh

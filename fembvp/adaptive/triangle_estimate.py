@@ -61,13 +61,13 @@ def tails(u: Solution) -> Array:
     return np.where(sizes > NOISE, sizes * np.maximum(hiding, 1), sizes)
 
 
-def check(task: Task, u: Solution, is_rough: bool, extra_points: int) -> Check:
+def check(task: Task, u: Solution, before: Array, is_rough: bool, extra_points: int) -> Check:
     """Solve again in a richer space, and bound the error of that by its difference from u.
 
     If the error falls by a factor q, what is left is q / (1 − q) times the difference. So the
-    difference itself is a bound for q ≤ ½. Each cell's tails show whether q is larger there.
+    difference itself is a bound for q ≤ ½. Each cell's tails show whether q is larger there;
+    ``before`` are those of u.
     """
-    before = tails(u)
     plan = _plan_check(u, before)
     mesh, parents = carry_out(u.mesh, plan)
     degree = u.degree + DEGREE_STEP

@@ -16,6 +16,7 @@ from fembvp.adaptive.attempt import (
     note_check,
     note_mesh,
 )
+from fembvp.adaptive.first_solution import GOLDEN_SECTION
 from fembvp.adaptive.interval import MOST_TIGHTENING, ROUND_OFF
 from fembvp.adaptive.triangle_boundary import survey_fluxes, survey_values
 from fembvp.adaptive.triangle_conditions import name_predicates
@@ -29,7 +30,7 @@ from fembvp.adaptive.triangle_marking import (
 )
 from fembvp.adaptive.triangle_survey import survey
 from fembvp.assembly.boundary import find_parts, fix_nodes
-from fembvp.base.arrays import largest
+from fembvp.base.arrays import Array, largest
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import (
     AccuracyWarning,
@@ -48,13 +49,12 @@ ROUGH_POINTS = 6  # of the quadrature rule beyond the degree, where data jump in
 FEWEST_CELLS = 16
 
 # The work allowed, in unknowns of all solves together. A small solve costs about as much as one of
-# 10,000 unknowns. The check has up to MAX_UNKNOWNS.
+# 10,000 unknowns. MAX_UNKNOWNS is that of a mesh at the check's degree.
 MAX_UNKNOWNS = 1_000_000
 MAX_WORK = 3_000_000
 LEAST_WORK = 10_000
 
 FIRST_RETRIES = 2  # on finer meshes, if the first is singular by accident, or Newton's method fails
-GOLDEN_SECTION = 0.382
 
 
 class Method(NamedTuple):
@@ -95,7 +95,7 @@ def _adapt(task: Task, mesh: Mesh, guess: Any) -> tuple[AdaptiveSolution, str]:
     method = Method(min(degree, _choose_degree(mesh, task.goal)), is_rough, level)
 
     u = _first_solution(task, method, mesh, guess)
-    note_mesh(log, u, tails(u).max())
+    roughness = _note_tails(log, u)
     mesh, jump = survey_values(problem, u.mesh, largest(u.values), task.goal)
     if obstacle := _find_obstacle(task, jump):
         note_check(log, u, np.inf)
@@ -104,9 +104,9 @@ def _adapt(task: Task, mesh: Mesh, guess: Any) -> tuple[AdaptiveSolution, str]:
     mesh = survey_fluxes(problem, mesh, level, abs(u.fluxes.values).sum(), task.goal)
     if mesh is not u.mesh:
         u = _solve(task, method, mesh, u)
-        note_mesh(log, u, tails(u).max())
+        roughness = _note_tails(log, u)
     try:
-        is_capped = _refine_until_checked(task, method, log, u)
+        is_capped = _refine_until_checked(task, method, log, u, roughness)
     except (ConvergenceError, SingularError) as error:
         if not log.checked:
             raise
@@ -115,11 +115,13 @@ def _adapt(task: Task, mesh: Mesh, guess: Any) -> tuple[AdaptiveSolution, str]:
     return best, _cause(best, is_capped)
 
 
-def _refine_until_checked(task: Task, method: Method, log: Log, u: Solution) -> bool:
+def _refine_until_checked(
+    task: Task, method: Method, log: Log, u: Solution, roughness: Array
+) -> bool:
     """Estimate, mark, refine, solve. Return whether the limit on size or work ended that."""
     threshold, hidden, graded = max(task.goal / 2, NOISE), 0.0, NO_POINTS
     while True:
-        plan = plan_refinement(u.mesh, tails(u) / threshold, u.degree, TAIL_PER_ERROR, graded)
+        plan = plan_refinement(u.mesh, roughness / threshold, u.degree, TAIL_PER_ERROR, graded)
         graded = np.union1d(graded, np.flatnonzero(plan.gradings))
         mesh = _within_limit(u, plan)
         if mesh is u.mesh and method.is_rough:  # a jump may have come to lie along a cell's side
@@ -127,27 +129,45 @@ def _refine_until_checked(task: Task, method: Method, log: Log, u: Solution) -> 
             mesh, hidden, _ = survey(task.problem, mesh, method.level, order, task.goal)
         is_capped = not _is_affordable(log, mesh, u.degree)
         if mesh is u.mesh or is_capped:
-            finer, estimate, own_errors = check(task, u, method.is_rough, method.extra_points)
+            finer, estimate, own_errors = check(
+                task, u, roughness, method.is_rough, method.extra_points
+            )
             estimate += (ROUND_OFF + hidden) * finer.values.any()
             note_mesh(log, finer, estimate)
             note_check(log, finer, estimate)
             if estimate <= task.goal or is_capped or has_stalled(log):
                 return is_capped
-            # The tails were too hopeful. Refine where the check objects; and if no cell owns the
-            # error, it is the sum of many small ones, so ask more of all tails.
-            excess = own_errors / max(task.goal / 3, NOISE)
-            if own_errors.max() < estimate / 3:
-                smooth_errors = tails(u) / TAIL_PER_ERROR
-                tightening = max(task.goal / estimate / 2, MOST_TIGHTENING)
-                threshold = max(
-                    min(threshold, smooth_errors.max()) * tightening, NOISE / TAIL_PER_ERROR
-                )
-                excess = np.maximum(excess, smooth_errors / threshold)
+            excess, threshold = _ask_more(task.goal, estimate, own_errors, roughness, threshold)
             mesh, _ = carry_out(u.mesh, plan_refinement(u.mesh, excess, u.degree))
             if mesh is u.mesh or not _is_affordable(log, mesh, u.degree):
                 return mesh is not u.mesh
         u = _solve(task, method, mesh, u)
-        note_mesh(log, u, tails(u).max())
+        roughness = _note_tails(log, u)
+
+
+def _note_tails(log: Log, u: Solution) -> Array:
+    """Record a mesh with its largest tail, and return the tails."""
+    roughness = tails(u)
+    note_mesh(log, u, roughness.max())
+    return roughness
+
+
+def _ask_more(
+    goal: float, estimate: float, own_errors: Array, roughness: Array, threshold: float
+) -> tuple[Array, float]:
+    """After a failed check, return the factor that each cell must gain, and the tails' threshold.
+
+    The cells that the check objects to must gain. If no cell owns the error, it is the sum of many
+    small ones, so more is asked of all tails.
+    """
+    excess = own_errors / max(goal / 3, NOISE)
+    if own_errors.max() >= estimate / 3:
+        return excess, threshold
+    smooth_errors = roughness / TAIL_PER_ERROR
+    tightening = max(goal / estimate / 2, MOST_TIGHTENING)
+    threshold = tightening * min(threshold, smooth_errors.max())
+    threshold = max(threshold, NOISE / TAIL_PER_ERROR)
+    return np.maximum(excess, smooth_errors / threshold), threshold
 
 
 def _within_limit(u: Solution, plan: Plan) -> Mesh:

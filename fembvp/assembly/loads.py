@@ -25,12 +25,7 @@ def locate_loads(problem: Problem, mesh: Mesh) -> tuple[Array, Array, Array]:
 
 def load_strengths(problem: Problem, mesh: Mesh) -> Callable[[float | None], Array]:
     """Return the strengths as a function of the time."""
-    x, cells, _ = locate_loads(problem, mesh)
-    samplers = [
-        sampler(strength, f"point_loads[{position!r}]", x[:, k, None, None], mesh, cells[[k]])
-        for k, (position, strength) in enumerate((problem.point_loads or {}).items())
-    ]
-    return lambda t: np.array([np.ravel(at({"t": t}))[0] for at in samplers])
+    return _strengths(problem, mesh, *locate_loads(problem, mesh)[:2])
 
 
 def point_load_vector(problem: Problem, space: FunctionSpace) -> Callable[[float | None], Array]:
@@ -40,8 +35,29 @@ def point_load_vector(problem: Problem, space: FunctionSpace) -> Callable[[float
     """
     if not problem.point_loads:
         return lambda t: np.zeros(len(space.nodes))
-    _, cells, reference = locate_loads(problem, space.mesh)
+    x, cells, reference = locate_loads(problem, space.mesh)
     nodes = space.connectivity[cells].T.ravel()
     shapes = space.mesh.kind.shapes(space.degree, reference)[0]
-    strengths = load_strengths(problem, space.mesh)
+    strengths = _strengths(problem, space.mesh, x, cells)
     return lambda t: np.bincount(nodes, (shapes * strengths(t)).ravel(), len(space.nodes))
+
+
+def _strengths(
+    problem: Problem, mesh: Mesh, x: Array, cells: Array
+) -> Callable[[float | None], Array]:
+    """Only the strengths that are functions are evaluated again at each time."""
+    loads = problem.point_loads or {}
+    numbers = np.array([0.0 if callable(strength) else strength for strength in loads.values()])
+    functions = {
+        k: sampler(strength, f"point_loads[{position!r}]", x[:, k, None, None], mesh, cells[[k]])
+        for k, (position, strength) in enumerate(loads.items())
+        if callable(strength)
+    }
+
+    def at(t: float | None) -> Array:
+        strengths = numbers.copy()
+        for k, function in functions.items():
+            strengths[k] = function({"t": t}).item()
+        return strengths
+
+    return at

@@ -158,9 +158,17 @@ def _unknown(path: Path, suffix: str, head: str) -> str:
         return f"'{path}' holds bare HDF5 arrays. Give the .xdmf file that describes them."
     if suffix == ".cgns":
         return f"'{path}' is a CGNS file, which read_mesh does not read. {CONVERT}."
-    expected = {".msh": "Gmsh or FreeFEM", ".mesh": "Medit", ".vol": "Netgen", ".inp": "Abaqus"}
-    expected |= {".xml": "DOLFIN", ".vtk": "VTK", ".vtu": "VTK", ".xdmf": "XDMF", ".su2": "SU2"}
-    kind = f"a {expected[suffix]} mesh" if suffix in expected else "a mesh of any known format"
-    kind = kind.replace("a Abaqus", "an Abaqus")
+    expected = {
+        ".msh": "a Gmsh or FreeFEM mesh",
+        ".mesh": "a Medit mesh",
+        ".vol": "a Netgen mesh",
+        ".inp": "an Abaqus mesh",
+        ".xml": "a DOLFIN mesh",
+        ".vtk": "a VTK mesh",
+        ".vtu": "a VTK mesh",
+        ".xdmf": "an XDMF mesh",
+        ".su2": "an SU2 mesh",
+    }
+    kind = expected.get(suffix, "a mesh of any known format")
     cause = f"it begins with {head.strip()[:40]!r}" if head.strip() else "it is empty"
     return f"'{path}' is not {kind}: {cause}. docs/meshes.md lists the formats that are read."

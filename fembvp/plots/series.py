@@ -9,7 +9,7 @@ from fembvp.plots.solutions import add_colour_bar, draw_curve, fill_contours, ro
 from fembvp.plots.style import line_style
 from fembvp.solution.modes import Modes
 from fembvp.solution.solution import Solution
-from fembvp.solution.transient import TransientSolution
+from fembvp.solution.transient import Snapshot, TransientSolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +46,7 @@ def draw_modes(result: Modes, ax: "Axes") -> None:
     _draw_panels(modes, labels, ax, -size, size, cmap="RdBu_r")
 
 
-def select_snapshots(result: TransientSolution, most: int) -> tuple[list[Solution], list[str]]:
+def select_snapshots(result: TransientSolution, most: int) -> tuple[list[Snapshot], list[str]]:
     """Return the snapshots to show, and labels with enough digits to tell them apart."""
     chosen = np.linspace(0, len(result) - 1, min(len(result), most)).round().astype(int)
     for digits in range(5, 18):

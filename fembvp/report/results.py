@@ -13,6 +13,7 @@ from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.study import ConvergenceTable, tabulate_study
 from fembvp.mesh.mesh import Mesh
 from fembvp.plots.plot import plot
+from fembvp.plots.series import select_snapshots
 from fembvp.report.blocks import Block, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.solution.modes import Eigenmode, Modes, tabulate_modes
 from fembvp.solution.solution import AdaptiveSolution, Solution
@@ -85,10 +86,9 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
     height = SERIES_HEIGHT[last.mesh.dimension]
     yield _picture(f"u{index}", "The solution at several times.", result, height)
 
-    chosen = np.linspace(0, len(result) - 1, min(len(result), MOST_TIMES)).round().astype(int)
-    snapshots = [result[k] for k in chosen]
+    snapshots, _ = select_snapshots(result, MOST_TIMES)
     columns = [
-        Column("t", times[chosen], ".8g"),
+        Column("t", [u.time for u in snapshots], ".8g"),
         Column("least u", [u.values.min() for u in snapshots], ".6g"),
         Column("greatest u", [u.values.max() for u in snapshots], ".6g"),
         Column("mean u", [mean(u) for u in snapshots], ".6g"),
@@ -98,7 +98,8 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
         for name in names:
             values = [flux(u, name) for u in snapshots]
             columns.append(Column(f"flux, {visible_text(name)}", values, ".6g"))
-    some = "each time" if len(chosen) == len(result) else f"{len(chosen)} of {len(result):,} times"
+    shown = len(snapshots)
+    some = "each time" if shown == len(result) else f"{shown} of {len(result):,} times"
     caption = rf"The solution at {some}. A flux is the integral of $c\,\partial u/\partial n$."
     caption += " The first row is the start as given, before any new boundary value acts."
     yield Numbers(f"history{index}", caption, Table(columns))

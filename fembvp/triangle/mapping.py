@@ -67,12 +67,11 @@ def along_facets(mesh: Mesh, facets: Array, fractions: Array) -> Array:
 
     The ends are exact, and so is the other coordinate of a side that runs along an axis.
     """
-    fractions = np.broadcast_to(
-        fractions.reshape(len(fractions), -1), (len(fractions), len(facets))
-    )
-    starts, ends = coordinates(mesh.points)[:, None, facet_points(mesh, facets)].transpose(
-        3, 0, 1, 2
-    )
+    shape = len(fractions), len(facets)
+    fractions = np.broadcast_to(fractions.reshape(len(fractions), -1), shape)
+    first_points, last_points = facet_points(mesh, facets).T
+    starts = coordinates(mesh.points)[:, None, first_points]
+    ends = coordinates(mesh.points)[:, None, last_points]
     x = starts + fractions * (ends - starts)
     if mesh.midside_offsets is not None:
         cells, sides = split_facets(mesh, facets)

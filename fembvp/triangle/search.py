@@ -12,6 +12,7 @@ from fembvp.triangle.mapping import barycentric, map_points
 
 NEAREST_CELLS = [range(1, 2), range(2, 5), range(5, 17)]  # tried in turn, by rank of distance
 NEWTON_STEPS = 12  # to invert the map of a curved cell
+NEAR_CELL = 1e-3  # of its radius: a point further outside may lie in another
 REACH = (-2, 3)  # of ξ; further out, such a map may overflow
 
 
@@ -49,7 +50,8 @@ def locate(mesh: Mesh, x: Array) -> tuple[Array, Array, Array]:
             attempt(lost[part].repeat(len(ranks)), nearest.ravel())
 
     # The slack can exceed whole cells of a graded mesh, and then the right one must still be found.
-    lost = np.flatnonzero(gaps > np.minimum(discs.slack, 1e-3 * (discs.radii[cells] - discs.slack)))
+    radii = discs.radii[cells] - discs.slack
+    lost = np.flatnonzero(gaps > np.minimum(discs.slack, NEAR_CELL * radii))
     if lost.size:
         for points, candidates in _covering_cells(mesh, x[:, lost]):
             attempt(lost[points], candidates)
