@@ -78,7 +78,7 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
         )
     yield Heading("Solution in time")
     yield Paragraph(
-        f"The run starts from the given values at $t$ = {times[0]:.8g} and ends at $t$ = "
+        f"The snapshots run from $t$ = {times[0]:.8g} to $t$ = "
         f"{times[-1]:.8g} ([@u{index}] and [@history{index}]).{accuracy} {which}"
         f"{_mesh_sentences(last, index)}"
     )
@@ -101,7 +101,7 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
     shown = len(snapshots)
     some = "each time" if shown == len(result) else f"{shown} of {len(result):,} times"
     caption = rf"The solution at {some}. A flux is the integral of $c\,\partial u/\partial n$."
-    caption += " The first row is the start as given, before any new boundary value acts."
+    caption += " At the start of a run, that through a side with fixed values is only rough."
     yield Numbers(f"history{index}", caption, Table(columns))
 
 
