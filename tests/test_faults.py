@@ -240,9 +240,8 @@ def test_formulas():
     assert formula_of(functools.partial(lambda x, t: x * t, t=2)) == "x * t (given t = 2)"
 
 
-@pytest.mark.parametrize("text", ["np.sin(x) ** 2 - (-2) ** x", "1 if x < 0.5 else abs(-x)"])
-def test_formulas_typed_at_the_prompt(text):
-    assert formula_of(eval(f"lambda x: {text}")) == text
+def test_a_function_without_source_is_named():
+    assert formula_of(eval("lambda x, t: x * t")) == "a function of x, t"
 
 
 def test_a_terminal_without_unicode(monkeypatch):

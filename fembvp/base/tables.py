@@ -5,7 +5,7 @@ import html
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -36,6 +36,22 @@ class Table(NamedTuple):
 
     columns: Sequence[Column]
     notes: Sequence[str] = ()
+
+
+def format_times(times: Iterable[float]) -> list[str]:
+    """Write each time with six digits, or with more where they tell it from its neighbours.
+
+    >>> format_times([0, 1 / 3, 1.7e9, 1.7e9 + 0.6])
+    ['0', '0.333333', '1700000000', '1700000000.6']
+    """
+    times = [float(t) for t in times]
+    texts = []
+    for t in times:
+        gap = min((abs(t - other) for other in times if other != t), default=math.inf)
+        shared = math.ceil(math.log10(abs(t) / gap)) if abs(t) > gap else 0  # leading digits
+        digits = max(6, shared + 3)  # which gives the gap itself to three digits
+        texts.append(f"{t:.{digits}g}" if digits <= 15 else repr(t))
+    return texts
 
 
 def cells_of(table: Table, blank: str = "-", exact: bool = False) -> list[list[str]]:

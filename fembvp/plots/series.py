@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fembvp.base.tables import format_times
 from fembvp.plots.solutions import add_colour_bar, draw_curve, fill_contours, round_levels
 from fembvp.plots.style import line_style
 from fembvp.solution.modes import Modes
@@ -49,10 +50,7 @@ def draw_modes(result: Modes, ax: "Axes") -> None:
 def select_snapshots(result: TransientSolution, most: int) -> tuple[list[Snapshot], list[str]]:
     """Return the snapshots to show, and labels with enough digits to tell them apart."""
     chosen = np.linspace(0, len(result) - 1, min(len(result), most)).round().astype(int)
-    for digits in range(5, 18):
-        times = [f"{t:.{digits}g}" for t in result.times[chosen]]
-        if len(set(times)) == len(times):
-            break
+    times = format_times(result.times[chosen])
     return [result[k] for k in chosen], [f"$t$ = {t}" for t in times]
 
 

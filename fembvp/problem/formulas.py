@@ -12,7 +12,6 @@ import numpy as np
 
 from fembvp.base.checks import is_number
 from fembvp.mesh.selection import OnLine
-from fembvp.problem.bytecode import decompile
 
 LONGEST = 300  # characters; a longer function is only named
 USUAL_PARAMETERS = {"x", "y", "u", "du", "t"}
@@ -21,7 +20,7 @@ USUAL_PARAMETERS = {"x", "y", "u", "du", "t"}
 def formula_of(data: Any) -> str:
     """Write out a number, a dict by region, a pair or a function.
 
-    A function that is too long, or has loops, is only named.
+    A function that is too long, has loops, or whose source Python has not kept is only named.
 
     >>> k = 3
     >>> formula_of({"steel": 50, "air": lambda x: 1 + k * x})
@@ -56,7 +55,7 @@ def _named(function: Any) -> str:
 
 def _written_out(function: FunctionType) -> str | None:
     """Return the result's expression, then the local names and the outside numbers in it."""
-    body = _source_body(function) or decompile(function.__code__)
+    body = _source_body(function)
     steps: list[str] = []
     result = _result_of(body, steps)
     if result is None:

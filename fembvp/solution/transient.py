@@ -10,6 +10,7 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import ProblemError
+from fembvp.base.tables import format_times
 from fembvp.problem.equation import Problem
 from fembvp.solution.solution import Solution
 
@@ -42,9 +43,10 @@ class TransientSolution:
     def __repr__(self) -> str:
         low = min(u.values.min() for u in self)
         high = max(u.values.max() for u in self)
+        first, last = format_times(self.times[[0, -1]])
         return (
-            f"<TransientSolution at {len(self):,} times from {self.times[0]:g} to "
-            f"{self.times[-1]:g}: values from {low:g} to {high:g}>"
+            f"<TransientSolution at {len(self):,} times from {first} to {last}: "
+            f"values from {low:g} to {high:g}>"
         )
 
     def __len__(self) -> int:
