@@ -24,12 +24,15 @@ from fembvp.base.exceptions import (
 )
 from fembvp.files.export import write_solution
 from fembvp.files.reader import read_mesh
-from fembvp.line.mesh import interval_mesh
 from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.norms import errors
 from fembvp.measures.study import convergence
+from fembvp.mesh.generate.generate import generate_mesh
+from fembvp.mesh.generate.shapes import Circle
+from fembvp.mesh.interval.mesh import interval_mesh
 from fembvp.mesh.mesh import refine
 from fembvp.mesh.selection import on_line
+from fembvp.mesh.triangle.mesh import rectangle_mesh, triangle_mesh
 from fembvp.plots.animation import animate
 from fembvp.plots.plot import plot
 from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
@@ -37,9 +40,6 @@ from fembvp.problem.equation import Problem
 from fembvp.report.summary import write_report
 from fembvp.solvers.steady import solve
 from fembvp.space.space import function_space
-from fembvp.triangle.generate import generate_mesh
-from fembvp.triangle.mesh import rectangle_mesh, triangle_mesh
-from fembvp.triangle.shapes import Circle
 
 __all__ = [
     "AccuracyWarning",

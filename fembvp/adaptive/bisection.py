@@ -8,7 +8,7 @@ from fembvp.assembly.loads import locate_loads
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_domain
 from fembvp.base.exceptions import ProblemError, ToleranceError
-from fembvp.line.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem
 

@@ -23,7 +23,7 @@ from fembvp.base.arrays import Array
 from fembvp.base.checks import check_positive, check_whole
 from fembvp.base.exceptions import SingularError, ToleranceError, UndefinedError
 from fembvp.base.progress import show_progress
-from fembvp.line.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem, check_problem
 from fembvp.solution.modes import Modes

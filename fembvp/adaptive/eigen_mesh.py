@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from fembvp.adaptive.estimate import to_legendre
 from fembvp.adaptive.survey_breaks import OFF_CENTRE
 from fembvp.base.arrays import Array
-from fembvp.line.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.problem.equation import Problem
 from fembvp.solvers.eigen import Spectrum
 from fembvp.solvers.eigen_checks import sample_terms

@@ -20,7 +20,7 @@ from fembvp.base.arrays import Array, largest
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import UndefinedError
 from fembvp.base.signatures import further_parameters
-from fembvp.line.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.dependence import map_functions, parameters_of
 from fembvp.problem.equation import Problem

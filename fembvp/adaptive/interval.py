@@ -33,7 +33,7 @@ from fembvp.base.exceptions import (
     SingularError,
     ToleranceError,
 )
-from fembvp.line.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.solution.solution import AdaptiveSolution, Solution
 from fembvp.space.space import function_space

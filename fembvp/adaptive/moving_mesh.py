@@ -7,7 +7,7 @@ from fembvp.adaptive.estimate import legendre_coefficients
 from fembvp.assembly.rates import Rates
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ToleranceError
-from fembvp.line.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.solution.solution import NO_FLUXES, Solution, interpolate
 from fembvp.solvers.stepping.stepper import Stepper
 from fembvp.solvers.stepping.tolerances import surviving_share

@@ -12,7 +12,7 @@ from fembvp.adaptive.survey import Survey
 from fembvp.adaptive.survey_run import survey_data, survey_initial
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ToleranceError, warn
-from fembvp.line.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.solution.solution import NO_FLUXES, Solution
 from fembvp.solvers.stepping.march import Plan, Remesh

@@ -11,12 +11,12 @@ from fembvp.assembly.boundary import Part, find_parts, fix_nodes
 from fembvp.base.arrays import Array, largest
 from fembvp.base.checks import format_point
 from fembvp.mesh.mesh import Mesh, side_lengths, split_facets
+from fembvp.mesh.triangle.bisection import bisect
+from fembvp.mesh.triangle.mapping import along_facets
 from fembvp.problem.conditions import Dirichlet
 from fembvp.problem.data import functions_in
 from fembvp.problem.equation import Problem
 from fembvp.space.space import function_space
-from fembvp.triangle.bisection import bisect
-from fembvp.triangle.mapping import along_facets
 
 SAMPLES = 2**13  # along each part of the boundary, at least
 MOST_HALVINGS = 45  # by then an edge is about as short as floats allow

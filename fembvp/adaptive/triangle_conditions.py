@@ -12,9 +12,9 @@ import numpy as np
 
 from fembvp.mesh.mesh import Mesh
 from fembvp.mesh.selection import OnLine, describe, select_facets
+from fembvp.mesh.triangle.bisection import bisect
+from fembvp.mesh.triangle.predicates import find_changes
 from fembvp.problem.equation import Problem, conditions_of
-from fembvp.triangle.bisection import bisect
-from fembvp.triangle.predicates import find_changes
 
 MOST_PASSES = 30
 CENTRAL = 0.17  # of an edge, from its middle; just over a sixth, so that a third counts

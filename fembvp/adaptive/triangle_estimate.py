@@ -13,14 +13,14 @@ from fembvp.assembly.weak_form import state_on
 from fembvp.base.arrays import Array, batches, largest
 from fembvp.base.exceptions import UndefinedError
 from fembvp.mesh.mesh import cell_sizes
+from fembvp.mesh.triangle import element
+from fembvp.mesh.triangle.search import invert
 from fembvp.problem.data import is_zero, sample
 from fembvp.problem.dependence import parameters_of
 from fembvp.solution.solution import Solution
 from fembvp.space.fields import evaluate_at
 from fembvp.space.rules import cell_rule
 from fembvp.space.space import function_space
-from fembvp.triangle import element
-from fembvp.triangle.search import invert
 
 FASTEST_DECAY = 8  # a part that is further below the one before may be small by symmetry alone
 SLOW_DECAY = 0.5  # from one degree to the next: a higher degree alone would then gain little

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import Mesh, cell_corners, side_lengths
-from fembvp.triangle.bisection import bisect
+from fembvp.mesh.triangle.bisection import bisect
 
 FEWEST_FLOATS = 100  # across a cell that is still cut; a check needs room to cut it further
 SMALLEST = 1e-60  # of the domain: near the origin floats never run out, but areas would underflow

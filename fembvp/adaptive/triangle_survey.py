@@ -15,11 +15,11 @@ from fembvp.adaptive.triangle_marking import bisect_cells, cell_areas
 from fembvp.base.arrays import Array, batches
 from fembvp.base.exceptions import UndefinedError
 from fembvp.mesh.mesh import Mesh
+from fembvp.mesh.triangle import element
+from fembvp.mesh.triangle.mapping import map_points
 from fembvp.problem.data import functions_in, is_zero, sampler
 from fembvp.problem.dependence import parameters_of
 from fembvp.problem.equation import Problem
-from fembvp.triangle import element
-from fembvp.triangle.mapping import map_points
 
 SAMPLES = 2**18  # over the domain, at least: about 500 × 500
 ORDERS = np.array([16, 32, 64])  # of the rules that sample small, middling and large cells

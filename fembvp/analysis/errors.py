@@ -12,7 +12,7 @@ from fembvp.analysis.features import blows_up_at, values_of
 from fembvp.analysis.settings import Settings
 from fembvp.base.arrays import Array
 from fembvp.base.polynomials import gauss_rule, lagrange_tables
-from fembvp.line.mesh import interval_mesh
+from fembvp.mesh.interval.mesh import interval_mesh
 from fembvp.solution.solution import Solution
 from fembvp.solvers.steady import solve
 

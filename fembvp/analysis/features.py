@@ -11,7 +11,7 @@ from fembvp.base.arrays import Array
 from fembvp.base.checks import is_number
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import evaluate
-from fembvp.line.mesh import interval_mesh
+from fembvp.mesh.interval.mesh import interval_mesh
 from fembvp.problem.equation import Problem
 
 SAMPLES = 16_381  # a prime, so that no wave hides between them; 32 for each of 500 waves

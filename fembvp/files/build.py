@@ -9,7 +9,7 @@ from fembvp.base.exceptions import ProblemError
 from fembvp.files.labels import name_parts
 from fembvp.files.record import DIMENSIONS, Block, Record, check_nodes, in_space, merge_points
 from fembvp.mesh.mesh import Mesh
-from fembvp.triangle.mesh import clean_mesh
+from fembvp.mesh.triangle.mesh import clean_mesh
 
 FLAT = 1e-9  # an extent this small, relative to the largest, is round-off from a rotation
 

@@ -10,23 +10,23 @@ from pathlib import Path
 
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.paths import check_path, read_unzipped
-from fembvp.files.abaqus import read_abaqus
 from fembvp.files.build import build_mesh
-from fembvp.files.dolfin import read_dolfin
-from fembvp.files.exodus import read_exodus
-from fembvp.files.freefem import read_freefem
-from fembvp.files.gmsh import read_gmsh
-from fembvp.files.medit import read_binary_medit, read_medit
-from fembvp.files.netgen import read_netgen
+from fembvp.files.formats.abaqus import read_abaqus
+from fembvp.files.formats.dolfin import read_dolfin
+from fembvp.files.formats.exodus import read_exodus
+from fembvp.files.formats.freefem import read_freefem
+from fembvp.files.formats.gmsh import read_gmsh
+from fembvp.files.formats.medit import read_binary_medit, read_medit
+from fembvp.files.formats.netgen import read_netgen
+from fembvp.files.formats.sources import MAX_BYTES, decode_head, plain_name
+from fembvp.files.formats.su2 import read_su2
+from fembvp.files.formats.through_meshio import read_through_meshio
+from fembvp.files.formats.triangle import read_triangle
+from fembvp.files.formats.vtk_legacy import read_legacy_vtk
+from fembvp.files.formats.vtk_xml import read_xml_vtk
+from fembvp.files.formats.wkt import read_wkt
+from fembvp.files.formats.xdmf import read_xdmf
 from fembvp.files.record import FormatError, Record
-from fembvp.files.sources import MAX_BYTES, decode_head, plain_name
-from fembvp.files.su2 import read_su2
-from fembvp.files.through_meshio import read_through_meshio
-from fembvp.files.triangle import read_triangle
-from fembvp.files.vtk_legacy import read_legacy_vtk
-from fembvp.files.vtk_xml import read_xml_vtk
-from fembvp.files.wkt import read_wkt
-from fembvp.files.xdmf import read_xdmf
 from fembvp.mesh.mesh import Mesh
 
 Reader = Callable[[bytes, Path], Record]

@@ -10,11 +10,11 @@ from fembvp.base.checks import format_point, list_names
 from fembvp.base.exceptions import ProblemError, warn
 from fembvp.mesh.mesh import Mesh
 from fembvp.mesh.selection import OnLine, describe, select_facets
+from fembvp.mesh.triangle.mapping import along_facets
+from fembvp.mesh.triangle.predicates import find_changes
 from fembvp.solution.solution import AdaptiveSolution, Solution, check_solution
 from fembvp.space.fields import values_on
 from fembvp.space.rules import cell_rule, walk_cells
-from fembvp.triangle.mapping import along_facets
-from fembvp.triangle.predicates import find_changes
 
 
 def integrate(u: Solution, region: str | int | None = None) -> float:

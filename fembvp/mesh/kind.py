@@ -1,6 +1,6 @@
 """All that the rest of the library knows about a kind of cell.
 
-``line/`` and ``triangle/`` each fill in one CellKind, and every mesh carries its own. So assembly,
+``interval/`` and ``triangle/`` each fill in a CellKind, and each mesh carries its own. So assembly,
 solving and measuring are written once.
 
 Arrays put the axis first and the cell last, as in x[axis, point, cell]: NumPy then runs its inner

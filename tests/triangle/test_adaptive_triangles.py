@@ -10,8 +10,8 @@ from numpy import cos, exp, hypot, log, pi, sin
 import fembvp as fb
 from fembvp import Circle, Dirichlet, Problem, Robin, solve_adaptive
 from fembvp.mesh.mesh import side_lengths
-from fembvp.triangle.bisection import bisect
-from fembvp.triangle.search import invert
+from fembvp.mesh.triangle.bisection import bisect
+from fembvp.mesh.triangle.search import invert
 
 SQUARE = fb.rectangle_mesh((0, 1), (0, 1), 2)
 DISK = fb.generate_mesh(Circle((0, 0), 1), size=0.5)

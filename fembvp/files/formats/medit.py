@@ -1,0 +1,101 @@
+"""Medit's .mesh and .meshb, also written by Mmg, BAMG and FreeFEM. Each item ends in a label."""
+
+import re
+from pathlib import Path
+
+from fembvp.base.arrays import Array
+from fembvp.base.paths import decode_text
+from fembvp.files.formats.parsing import CUT_OFF, Stream, read_numbers, whole, without_comments
+from fembvp.files.record import Block, FormatError, Record, group_rows, unusable
+
+# The shape of cells, by the start of their keyword. An order may follow, as in TrianglesP2.
+SHAPES = {
+    "edges": "line",
+    "triangles": "triangle",
+    "quadrilaterals": "quadrilateral",
+    "quadrangles": "quadrilateral",
+    "tetrahedra": "tetrahedron",
+    "hexahedra": "hexahedron",
+    "hexaedra": "hexahedron",
+    "prisms": "prism",
+    "pentahedra": "prism",
+    "pyramids": "pyramid",
+}
+
+# The keywords of a binary file, and the shape and number of nodes that each stands for.
+DIMENSION, VERTICES, END = 3, 4, 54
+BINARY_CELLS = {
+    5: ("line", 2),
+    6: ("triangle", 3),
+    7: ("quadrilateral", 4),
+    8: ("tetrahedron", 4),
+    9: ("prism", 6),
+    10: ("hexahedron", 8),
+    24: ("triangle", 6),
+    25: ("line", 3),
+    27: ("quadrilateral", 9),
+    30: ("tetrahedron", 10),
+    33: ("hexahedron", 27),
+    49: ("pyramid", 5),
+}
+
+
+def read_medit(raw: bytes, path: Path) -> Record:
+    """Read the text form, where line ends mean nothing and unknown sections are skipped."""
+    text = without_comments(re.sub(r'"[^"]*"', "", decode_text(raw, path)), "#")
+    _, *parts = re.split(r"(?<!\S)([A-Za-z]\w+)", text)
+    vertices, blocks = None, []
+    for keyword, body in zip(parts[::2], parts[1::2], strict=True):
+        if keyword.lower() in ("nan", "inf"):
+            raise FormatError(f"it has {keyword!r} where a number belongs")
+        shape = SHAPES.get(re.sub(r"[pq]\d$", "", keyword.lower()))
+        if keyword.lower() == "vertices":
+            vertices = _read_table(keyword, body, (3, 4))
+        elif shape in ("line", "triangle"):
+            widths = (3, 4, 5, 6) if shape == "line" else (4, 7, 11, 16)  # orders 1 to 4
+            table = whole(_read_table(keyword, body, widths))
+            blocks.append(Block(shape, table[:, :-1] - 1, group_rows(table[:, -1])))
+        elif shape and body.split(maxsplit=1)[:1] != ["0"]:
+            blocks.append(unusable(shape))
+    if vertices is None:
+        raise FormatError("it has no Vertices section")
+    return _record(vertices[:, :-1], whole(vertices[:, -1]), blocks)
+
+
+def _read_table(keyword: str, body: str, widths: tuple[int, ...]) -> Array:
+    values = read_numbers(body)
+    for width in widths:
+        if len(values) and len(values) - 1 == values[0] * width:
+            return values[1:].reshape(-1, width)
+    raise FormatError(f"its {keyword} section does not match its count: {CUT_OFF}")
+
+
+def read_binary_medit(raw: bytes, path: Path) -> Record:
+    """Read the binary form, where each section gives the position of the next."""
+    stream = Stream(raw, "<" if raw.startswith(b"\1") else ">")
+    _, version = stream.take("i4", 2)
+    real = "f4" if version == 1 else "f8"
+    integer = "i8" if version == 4 else "i4"
+    dimension, vertices, blocks = 3, None, []
+    while (keyword := stream.one("i4")) != END:
+        following = stream.one("i8" if version >= 3 else "i4")
+        if keyword == DIMENSION:
+            dimension = stream.one("i4")
+        elif keyword == VERTICES:
+            vertices = stream.table(stream.one(integer), (real, dimension), (integer, 1))
+        elif keyword in BINARY_CELLS:
+            shape, width = BINARY_CELLS[keyword]
+            nodes, labels = stream.table(stream.one(integer), (integer, width), (integer, 1))
+            blocks.append(Block(shape, nodes - 1, group_rows(labels.ravel())))
+        elif following >= stream.position:
+            stream.position = following
+        else:
+            raise FormatError(CUT_OFF)
+    if vertices is None:
+        raise FormatError("it has no Vertices section")
+    return _record(vertices[0], vertices[1].ravel(), blocks)
+
+
+def _record(points: Array, markers: Array, blocks: list[Block]) -> Record:
+    """Where every vertex has a label, as from Gmsh, those are entities and mark no boundary."""
+    return Record(points, blocks, markers=None if markers.all() else markers)

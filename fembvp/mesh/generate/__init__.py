@@ -1,0 +1,1 @@
+"""The mesher: from shapes to triangles. It starts at ``generate``."""

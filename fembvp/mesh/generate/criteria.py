@@ -1,0 +1,111 @@
+"""Which triangles of a generated mesh are good enough."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
+from fembvp.mesh.generate.delaunay import Triangulation, facet_ends
+from fembvp.mesh.generate.segments import Segments
+from fembvp.mesh.triangle.mesh import TRIANGLE
+from fembvp.mesh.triangle.plane import corner_angles, name_point, to_pairs
+
+LONGEST_EDGE = 1.3  # times the size; between the lattice and the boundary, edges must stretch
+GOOD_ANGLE = np.radians(25)  # Delaunay refinement is known to reach about 30° in practice
+LEAST_ANGLE = np.radians(20.01)  # the promise; enough for a triangle wedged between two segments
+SHARP = np.radians(20.02)  # in a sharper corner, the promise cannot be kept
+# Around a sharp corner, mending one thin triangle can make a smaller one, for ever (Shewchuk).
+# They are left alone within this share of the corner's shortest segment.
+SHARP_REACH = 0.3
+MANY_SLIVERS = 1000  # so many across gaps are taken for a long gap, not for narrow spots
+
+
+class Criteria(NamedTuple):
+    """The size, and what is known of the first points."""
+
+    size: float
+    corner_angles: Array  # the least angle between the segments at each point
+    sharp_corners: KDTree
+    reaches: Array  # of each sharp corner
+
+
+def set_criteria(points: Array, segments: Segments, size: float) -> Criteria:
+    """Measure the angles at which the segments meet, between their tangents."""
+    chords = points[segments.ends] - points[segments.starts]
+    to_tangent = np.exp(1j * segments.arc_angles)
+    origins = np.append(segments.starts, segments.ends)
+    tangents = np.append(chords / to_tangent, -chords * to_tangent)
+    order = np.lexsort((np.angle(tangents), origins))
+    origins, tangents = origins[order], tangents[order]
+    is_last = np.diff(origins, append=-1) != 0
+    following = np.where(is_last, tangents[origins.searchsorted(origins)], np.roll(tangents, -1))
+
+    angles, shortest = np.full((2, len(points)), np.inf)
+    np.minimum.at(angles, origins, abs(np.angle(following / tangents)))
+    np.minimum.at(shortest, origins, abs(tangents))
+    is_sharp = angles < SHARP
+    tree = KDTree(to_pairs(points[is_sharp]))
+    return Criteria(size, angles, tree, SHARP_REACH * shortest[is_sharp])
+
+
+def find_bad_cells(
+    mesh: Triangulation, cells: Array, is_wall: Array, arc_angles: Array, criteria: Criteria
+) -> tuple[Array, Array]:
+    """Return the cells that are too large or too thin, and the arcs that bend too far into theirs.
+
+    ``is_wall`` says which facets are segments, and ``arc_angles`` how they bend.
+    """
+    corners = mesh.points[mesh.cells[cells]]
+    angles = corner_angles(corners)
+    is_large = abs(corners - corners[:, [1, 2, 0]]).max(axis=1) > LONGEST_EDGE * criteria.size
+
+    # At the tip of a sharp corner, a cell's angle is the corner's own.
+    facets = 3 * cells[:, None] + np.arange(3)
+    is_tip = is_wall[facets] & is_wall[facets[:, [2, 0, 1]]]
+    sharp = np.flatnonzero(criteria.corner_angles < SHARP)
+    is_tip[is_tip] = np.isin(mesh.cells[cells][is_tip], sharp)
+    angles[is_tip] = np.pi
+
+    least = angles.min(axis=1)
+    is_thin = least < GOOD_ANGLE
+    opposite = 3 * cells[is_thin] + (angles[is_thin].argmin(axis=1) + 1) % 3
+    required = _required_angles(mesh, opposite, is_wall, criteria)
+    in_gap = required == LEAST_ANGLE
+    _check_gaps(least[is_thin][in_gap], corners[is_thin][in_gap, 0], len(mesh.cells))
+    is_thin[is_thin] = least[is_thin] < required
+
+    room = np.minimum(angles, angles[:, [1, 2, 0]])  # the lesser angle at the ends of each side
+    is_tight = -2 * arc_angles[facets] > room
+    return cells[is_large | is_thin], facets[is_tight]
+
+
+def _check_gaps(angles: Array, places: Array, count: int) -> None:
+    """Refuse a long, narrow gap early: a sliver across it with the angle θ needs 1 / 2θ cells.
+
+    A few slivers may only lead to one narrow spot, which takes far fewer.
+    """
+    is_long = len(angles) >= MANY_SLIVERS
+    needed = count + (len(angles) / (2 * np.median(angles)) if is_long else 0)
+    if is_long and needed > TRIANGLE.max_cells:
+        raise ProblemError(
+            f"The narrow gap at {name_point(places[angles.argmin()])} makes the mesh too large: "
+            f"over {TRIANGLE.max_cells:,} cells, which is the limit. Close the gap, or widen it."
+        )
+
+
+def _required_angles(
+    mesh: Triangulation, facets: Array, is_wall: Array, criteria: Criteria
+) -> Array:
+    """Return the least angle allowed opposite each facet: less if it spans a gap."""
+    on_segment = np.zeros(len(mesh.points), dtype=bool)
+    on_segment[mesh.cells.ravel()[is_wall]] = True
+    starts, ends = facet_ends(mesh, facets)
+    spans_gap = on_segment[starts] & on_segment[ends] & ~is_wall[facets]
+    required = np.full(len(facets), GOOD_ANGLE)
+    required[spans_gap] = LEAST_ANGLE
+    if criteria.reaches.size:
+        distances, nearest = criteria.sharp_corners.query(to_pairs(mesh.points[starts]))
+        required[spans_gap & (distances < criteria.reaches[nearest])] = 0
+    return required

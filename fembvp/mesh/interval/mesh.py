@@ -1,0 +1,116 @@
+"""Meshes of an interval."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_domain, check_positive, check_reals, check_whole
+from fembvp.base.exceptions import ProblemError, warn
+from fembvp.mesh.interval import element
+from fembvp.mesh.kind import CellKind
+from fembvp.mesh.mesh import Mesh, check_cell_count
+
+
+def interval_mesh(
+    a: float | None = None,
+    b: float | None = None,
+    elements: int | None = None,
+    *,
+    size: float | None = None,
+    points: ArrayLike | None = None,
+) -> Mesh:
+    """Cut [a, b] into equal elements, by their number or size; or at the given ``points``.
+
+    The ends are named "left" and "right".
+
+    >>> interval_mesh(0, 1, size=0.25).points
+    array([0.  , 0.25, 0.5 , 0.75, 1.  ])
+    """
+    if points is None:
+        if a is None or b is None:
+            raise ProblemError("Give both ends, as in interval_mesh(0, 1, 8), or give points=[…].")
+        ends = check_domain((a, b), "(a, b)")
+        count = count_cells(ends, elements, size)
+        return mesh_of(spread_points(*ends, count + 1))
+    if any(other is not None for other in (a, b, elements, size)):
+        raise ProblemError("points= fixes the whole mesh: leave out a, b, elements and size.")
+    given = check_reals(points, "points")
+    if given.ndim != 1 or given.size < 2:
+        raise ProblemError(f"points has shape {given.shape}: give a flat list of two or more.")
+    check_cell_count(LINE, len(given) - 1, "points")
+    return mesh_of(given.copy())
+
+
+def count_cells(ends: tuple[float, float], elements: Any, size: Any) -> int:
+    """Return the number of elements along one axis, from ``elements`` or from ``size``."""
+    if (elements is None) == (size is None):
+        raise ProblemError(f"elements = {elements} and size = {size}: give exactly one of the two.")
+    if size is None:
+        return check_whole(elements, "elements", 1, LINE.max_cells)
+    length, size = ends[1] - ends[0], check_positive(size, "size")
+    if length / LINE.max_cells > size:
+        raise ProblemError(
+            f"size = {size:g} makes the mesh too large: the limit is {LINE.max_cells:,} elements. "
+            f"Use a size above {length / LINE.max_cells:.2g}."
+        )
+    count = max(1, int(length / size + 0.5))
+    if abs(length / count - size) > 0.01 * size:
+        warn(
+            f"size = {size:g} does not divide the length {length:g}: "
+            f"using {count} element(s) of size {length / count:g}.",
+            UserWarning,
+        )
+    return count
+
+
+def spread_points(start: float, end: float, count: int) -> Array:
+    """Return equally spaced points, unless floating point cannot tell them apart."""
+    points = np.linspace(start, end, count)
+    if not np.all(points[1:] > points[:-1]):
+        raise ProblemError(
+            f"The domain [{start!r}, {end!r}] is too short to hold {count:,} distinct points in "
+            "double precision. Use larger elements, or move the domain nearer to 0."
+        )
+    return points
+
+
+def mesh_of(points: Array) -> Mesh:
+    """Make the mesh whose cells lie between these ascending points."""
+    out_of_order = points[1:] <= points[:-1]
+    if out_of_order.any():
+        i = out_of_order.argmax()
+        raise ProblemError(
+            f"points[{i + 1}] = {points[i + 1]} is not above points[{i}] = {points[i]}. "
+            "Mesh points must be distinct and increasing: np.unique makes them so."
+        )
+    count = len(points) - 1
+    ends = np.array([0, 2 * count - 1])
+    names = {"left": ends[:1], "right": ends[1:]}
+    return Mesh(LINE, points, element.connectivity(count, 1), ends, names)
+
+
+def halve(mesh: Mesh) -> Mesh:
+    """Cut every cell in two."""
+    return mesh_of(element.number(mesh, 2)[0])
+
+
+LINE = CellKind(
+    dimension=1,
+    max_degree=64,
+    corners=np.array([[-1.0, 1.0]]),
+    children=np.array([[[1, 0], [0.5, 0.5]], [[0.5, 0.5], [0, 1]]]).T,
+    normals=np.array([[-1.0], [1.0]]),
+    quadrature=element.quadrature,
+    side_quadrature=element.side_quadrature,
+    nodes=element.lobatto_nodes,
+    lattice=element.lattice,
+    side_nodes=element.side_nodes,
+    shapes=element.shapes,
+    place=element.place,
+    locate=element.locate,
+    number=element.number,
+    halve=halve,
+    max_cells=element.MAX_NODES - 1,
+)
