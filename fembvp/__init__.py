@@ -28,7 +28,7 @@ from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.norms import errors
 from fembvp.measures.study import convergence
 from fembvp.mesh.generate.generate import generate_mesh
-from fembvp.mesh.generate.shapes import Circle
+from fembvp.mesh.generate.shapes import Arc, Circle
 from fembvp.mesh.interval.mesh import interval_mesh
 from fembvp.mesh.mesh import refine
 from fembvp.mesh.selection import on_line
@@ -43,6 +43,7 @@ from fembvp.space.space import function_space
 
 __all__ = [
     "AccuracyWarning",
+    "Arc",
     "Circle",
     "ConvergenceError",
     "Dirichlet",

@@ -1,16 +1,19 @@
 """Which triangles of a generated mesh are good enough."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
+from fembvp.base.functions import evaluate
 from fembvp.mesh.generate.delaunay import Triangulation, facet_ends
 from fembvp.mesh.generate.segments import Segments
+from fembvp.mesh.mesh import check_cell_count
 from fembvp.mesh.triangle.mesh import TRIANGLE
-from fembvp.mesh.triangle.plane import corner_angles, name_point, to_pairs
+from fembvp.mesh.triangle.plane import corner_angles, count_up, cross, name_point, to_pairs
 
 LONGEST_EDGE = 1.3  # times the size; between the lattice and the boundary, edges must stretch
 GOOD_ANGLE = np.radians(25)  # Delaunay refinement is known to reach about 30° in practice
@@ -20,18 +23,33 @@ SHARP = np.radians(20.02)  # in a sharper corner, the promise cannot be kept
 # They are left alone within this share of the corner's shortest segment.
 SHARP_REACH = 0.3
 MANY_SLIVERS = 1000  # so many across gaps are taken for a long gap, not for narrow spots
+SIZE_SAMPLES = 2**15  # over the domain, at least, so that a small spot of fine cells is found
+NEAR_CORNERS = 0.97 * np.eye(3) + 0.01  # just inside, as a size may be undefined on the boundary
+CELL_AREA = 0.3  # times the size squared: the mean of the cells that refinement alone makes
+OUTLIERS = 10  # samples left out of a count of cells, as each may have hit a single fine point
+
+# corners[cell, corner], arc_angles[cell, side] -> the size that each cell should have
+LocalSizes = Callable[[Array, Array], Array]
 
 
 class Criteria(NamedTuple):
     """The size, and what is known of the first points."""
 
     size: float
+    local_sizes: LocalSizes | None
+    resolution: float  # no segment may be much shorter
     corner_angles: Array  # the least angle between the segments at each point
     sharp_corners: KDTree
     reaches: Array  # of each sharp corner
 
 
-def set_criteria(points: Array, segments: Segments, size: float) -> Criteria:
+def set_criteria(
+    points: Array,
+    segments: Segments,
+    size: float,
+    local_sizes: LocalSizes | None,
+    resolution: float,
+) -> Criteria:
     """Measure the angles at which the segments meet, between their tangents."""
     chords = points[segments.ends] - points[segments.starts]
     to_tangent = np.exp(1j * segments.arc_angles)
@@ -47,7 +65,7 @@ def set_criteria(points: Array, segments: Segments, size: float) -> Criteria:
     np.minimum.at(shortest, origins, abs(tangents))
     is_sharp = angles < SHARP
     tree = KDTree(to_pairs(points[is_sharp]))
-    return Criteria(size, angles, tree, SHARP_REACH * shortest[is_sharp])
+    return Criteria(size, local_sizes, resolution, angles, tree, SHARP_REACH * shortest[is_sharp])
 
 
 def find_bad_cells(
@@ -59,10 +77,12 @@ def find_bad_cells(
     """
     corners = mesh.points[mesh.cells[cells]]
     angles = corner_angles(corners)
-    is_large = abs(corners - corners[:, [1, 2, 0]]).max(axis=1) > LONGEST_EDGE * criteria.size
+    facets = 3 * cells[:, None] + np.arange(3)
+    local_sizes = criteria.local_sizes
+    sizes = local_sizes(corners, arc_angles[facets]) if local_sizes else criteria.size
+    is_large = abs(corners - corners[:, [1, 2, 0]]).max(axis=1) > LONGEST_EDGE * sizes
 
     # At the tip of a sharp corner, a cell's angle is the corner's own.
-    facets = 3 * cells[:, None] + np.arange(3)
     is_tip = is_wall[facets] & is_wall[facets[:, [2, 0, 1]]]
     sharp = np.flatnonzero(criteria.corner_angles < SHARP)
     is_tip[is_tip] = np.isin(mesh.cells[cells][is_tip], sharp)
@@ -79,6 +99,38 @@ def find_bad_cells(
     room = np.minimum(angles, angles[:, [1, 2, 0]])  # the lesser angle at the ends of each side
     is_tight = -2 * arc_angles[facets] > room
     return cells[is_large | is_thin], facets[is_tight]
+
+
+def sample_sizes(
+    size: Callable[..., Any], area: float, resolution: float, corners: Array, arc_angles: Array
+) -> Array:
+    """Return the least size in each cell: near its corners, and at random points by its area.
+
+    The random points also integrate the number of cells to come, so too many are refused early.
+    """
+    areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+    counts = np.ceil(SIZE_SAMPLES * areas / area).astype(int)
+    cells, steps = count_up(3 + counts)
+    weights = np.random.default_rng(0).dirichlet(np.ones(3), len(cells))
+    weights[steps < 3] = NEAR_CORNERS[steps[steps < 3]]
+    points = (weights * corners[cells]).sum(axis=1)
+    # A point between a side and its arc sees the side at more than π − |α|, and may be outside.
+    is_inside = np.ones(len(cells), dtype=bool)
+    curved = np.flatnonzero(arc_angles[cells].any(axis=1))
+    spokes = corners[cells[curved]] - points[curved, None]
+    views = np.angle(spokes[:, [1, 2, 0]] * spokes.conj())
+    is_inside[curved] = (views < np.pi + arc_angles[cells[curved]]).all(axis=1)
+
+    sizes = np.full(len(cells), np.inf)
+    sizes[is_inside] = evaluate(size, list(to_pairs(points[is_inside]).T), "size")
+    if (sizes <= resolution).any():
+        raise ProblemError(
+            f"size is {sizes.min():g} at {name_point(points[sizes.argmin()])}. It must be positive "
+            f"all over the domain, and above {resolution:.1g}: give it a floor with np.maximum."
+        )
+    shares = ((areas / counts)[cells] / sizes / sizes / CELL_AREA)[steps >= 3]
+    check_cell_count(TRIANGLE, int(np.sort(shares)[:-OUTLIERS].sum()), "The function size")
+    return np.minimum.reduceat(sizes, np.flatnonzero(steps == 0))
 
 
 def _check_gaps(angles: Array, places: Array, count: int) -> None:

@@ -1,135 +1,102 @@
-"""Where the sides and circles of several shapes meet.
-
-Each side of a polygon, and each circle, is a *curve*. Things closer than a tolerance touch.
-"""
-
-from typing import NamedTuple
+"""Where the curves of several shapes meet. Things closer than a tolerance touch."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fembvp.base.arrays import Array
-from fembvp.mesh.generate.shapes import Circle, Shape
+from fembvp.mesh.generate.shapes import Curves
 from fembvp.mesh.triangle.plane import cross, dot, to_pairs
-from fembvp.mesh.triangle.topology import label_components
-
-
-class Curves(NamedTuple):
-    """Sides and circles. A circle starts and ends at its centre; a side has the radius 0."""
-
-    starts: Array
-    ends: Array
-    radii: Array
-    shapes: Array  # the number of the shape that it belongs to
-
-
-def list_curves(shapes: list[Shape]) -> Curves:
-    """List the curves of all the shapes, in their order."""
-    columns = []
-    for number, shape in enumerate(shapes):
-        if isinstance(shape, Circle):
-            starts, radius = np.array([complex(*shape.center)]), shape.radius
-        else:
-            starts, radius = shape, 0.0
-        count = len(starts)
-        columns.append((starts, np.roll(starts, -1), [radius] * count, [number] * count))
-    return Curves(*map(np.concatenate, zip(*columns, strict=True)))
+from fembvp.mesh.triangle.topology import edge_keys, label_components
 
 
 def find_vertices(curves: Curves, tolerance: float) -> Array:
     """Return the corners, then the points where curves cross or touch, each once."""
-    middles, reaches = _covering_discs(curves, tolerance)
-    # Two discs that overlap have their centres within twice the larger radius.
-    pairs = np.array(_points_in_discs(middles, middles, 2 * reaches))
-    first, second = np.sort(pairs[:, pairs[0] != pairs[1]], axis=0)
-    first, second = np.divmod(np.unique(first * len(middles) + second), len(middles))
-
-    is_circle = curves.radii > 0
-    circles = is_circle[first].astype(int) + is_circle[second]
-    side = np.where(is_circle[first], second, first)
-    circle = np.where(is_circle[first], first, second)
-    found = [
-        curves.starts[~is_circle],
-        _cross_sides(curves, first[circles == 0], second[circles == 0], tolerance),
-        _cross_side_and_circle(curves, side[circles == 1], circle[circles == 1], tolerance),
-        _cross_circles(curves, first[circles == 2], second[circles == 2], tolerance),
-    ]
-    vertices = np.concatenate(found)
+    vertices = np.append(curves.starts[~curves.is_circle], _find_crossings(curves, tolerance))
     # A circle that meets nothing needs a vertex to start from.
-    met, _ = vertices_on_curves(curves, vertices, tolerance)
-    is_alone = is_circle & (np.bincount(met, minlength=len(is_circle)) == 0)
-    vertices = np.append(vertices, (curves.starts + curves.radii)[is_alone])
+    circles = curves.take(curves.is_circle)
+    met, *_ = vertices_on_curves(circles, vertices, tolerance)
+    vertices = np.append(vertices, np.delete(circles.starts, met))
 
-    close = KDTree(to_pairs(vertices)).query_pairs(tolerance, output_type="ndarray")
-    _, groups = label_components(len(vertices), *close.T)
+    _, groups = label_components(len(vertices), *close_pairs(vertices, tolerance))
     _, first_of_group = np.unique(groups, return_index=True)
     return vertices[np.sort(first_of_group)]
 
 
-def vertices_on_curves(curves: Curves, vertices: Array, tolerance: float) -> tuple[Array, Array]:
-    """Return pairs of a curve and a vertex on it, by curve, and in order along each."""
+def vertices_on_curves(curves: Curves, vertices: Array, tolerance: float) -> tuple[Array, ...]:
+    """Return pairs of a curve and a vertex on it, with the curve's own point and fraction there."""
     curve, vertex = _points_in_discs(vertices, *_covering_discs(curves, tolerance))
-    spokes, radii = vertices[vertex] - curves.starts[curve], curves.radii[curve]
-    chords = (curves.ends - curves.starts)[curve]
-    directions = np.exp(1j * np.angle(chords))
-    along = dot(directions, spokes)
-    off_side = abs(spokes - along.clip(0, abs(chords)) * directions)
-    distances = np.where(radii > 0, abs(abs(spokes) - radii), off_side)
-    # Angles count from a direction where symmetry puts no vertex, so round-off has no say.
-    positions = np.where(radii > 0, np.angle(spokes * np.exp(1j)), along)
-    order = np.lexsort((positions, curve))
-    order = order[distances[order] <= tolerance]
-    return curve[order], vertex[order]
+    nearest, fractions = curves.take(curve).project(vertices[vertex])
+    is_on = abs(nearest - vertices[vertex]) <= tolerance
+    return curve[is_on], vertex[is_on], nearest[is_on], fractions[is_on]
+
+
+def close_pairs(points: Array, distance: float) -> Array:
+    """Return the pairs of points within a distance, as rows of the earlier and of the later."""
+    return KDTree(to_pairs(points)).query_pairs(distance, output_type="ndarray").T
 
 
 def _covering_discs(curves: Curves, tolerance: float) -> tuple[Array, Array]:
-    reaches = abs(curves.ends - curves.starts) / 2 + curves.radii + 2 * tolerance
-    return (curves.starts + curves.ends) / 2, reaches
+    middles = np.where(curves.is_circle, curves.centres, curves.along(0.5))
+    return middles, abs(curves.starts - middles) + 2 * tolerance
 
 
 def _points_in_discs(points: Array, centres: Array, radii: Array) -> tuple[Array, Array]:
-    """Return pairs of a disc and a point in it."""
+    """Return pairs of a disc and a point in it, in the order of the discs."""
     members = KDTree(to_pairs(points)).query_ball_point(to_pairs(centres), radii)
     discs = np.arange(len(centres)).repeat(list(map(len, members)))
-    return discs, np.concatenate(members).astype(int)
+    return discs, np.concatenate([[], *members]).astype(int)
 
 
-def _cross_sides(curves: Curves, first: Array, second: Array, tolerance: float) -> Array:
-    """Two sides cross if each has its ends on either side of the other."""
+def _find_crossings(curves: Curves, tolerance: float) -> Array:
+    """Return the points where two curves cross or touch, other than at a corner."""
+    middles, reaches = _covering_discs(curves, tolerance)
+    # Two discs that overlap have their centres within twice the larger radius.
+    keys = edge_keys(*_points_in_discs(middles, middles, 2 * reaches), len(middles))
+    pairs = np.array(np.divmod(np.unique(keys), len(middles)))
+    pairs = pairs[:, pairs[0] != pairs[1]]
+    pairs = np.where(curves.arc_angles[pairs[0]] == 0, pairs[::-1], pairs)  # an arc comes first
+    first, second = curves.take(pairs[0]), curves.take(pairs[1])
 
-    def heights(line: Array, other: Array) -> tuple[Array, Array, Array]:
-        direction = np.exp(1j * np.angle(curves.ends[line] - curves.starts[line]))
-        at_start = cross(direction, curves.starts[other] - curves.starts[line])
-        at_end = cross(direction, curves.ends[other] - curves.starts[line])
-        is_clear = np.minimum(abs(at_start), abs(at_end)) > tolerance
-        return at_start, at_end, is_clear & ((at_start > 0) != (at_end > 0))
+    def is_on_both(points: Array) -> Array:
+        distances = [abs(each.project(points)[0] - points) for each in (first, second)]
+        return np.asarray(np.maximum(*distances) <= tolerance)
 
-    at_start, at_end, straddles = heights(second, first)
-    crosses = straddles & heights(first, second)[2]
-    fractions = at_start[crosses] / (at_start - at_end)[crosses]
-    starts, ends = curves.starts[first[crosses]], curves.ends[first[crosses]]
-    return starts + fractions * (ends - starts)
-
-
-def _cross_side_and_circle(curves: Curves, side: Array, circle: Array, tolerance: float) -> Array:
-    chords = curves.ends[side] - curves.starts[side]
-    directions = chords / np.maximum(abs(chords), tolerance)
-    to_centre, radii = curves.starts[circle] - curves.starts[side], curves.radii[circle]
-    heights = abs(cross(directions, to_centre))
-    depths = radii - heights
-    half_chords = np.sqrt(np.where(depths > tolerance, depths * (radii + heights), 0))
-    along = dot(directions, to_centre) + np.array([-half_chords, half_chords])
-    meets = (depths >= -tolerance) & (along > 0) & (along < abs(chords))
-    return (curves.starts[side] + along * directions)[meets]
+    with np.errstate(all="ignore"):  # parallel lines and concentric circles give no finite point
+        on_circle = _cross_circles(first, second, tolerance)
+        crossings = np.where(first.arc_angles == 0, _cross_lines(first, second), on_circle)
+        is_new = is_on_both(crossings)
+    # A corner on both curves stands for the nearer crossing, which at a tangent may be far off.
+    met = np.flatnonzero(is_new.any(axis=0))
+    first, second = first.take(met), second.take(met)
+    crossings, is_new = crossings[:, met], is_new[:, met]
+    for curve in (first, second):
+        for corners in (curve.starts, curve.ends):
+            distances = abs(crossings - corners)
+            is_nearer = distances == distances.min(axis=0)
+            is_new &= ~(is_nearer & is_on_both(corners) & ~curve.is_circle)
+    return crossings[is_new]
 
 
-def _cross_circles(curves: Curves, first: Array, second: Array, tolerance: float) -> Array:
-    between = curves.starts[second] - curves.starts[first]
-    d, r, s = abs(between), curves.radii[first], curves.radii[second]
-    depths = np.minimum(r + s - d, d - abs(r - s))
-    meets = (depths >= -tolerance) & (d > tolerance)
-    d, r, s = d[meets], r[meets], s[meets]
-    cosines = (d**2 + r**2 - s**2) / (2 * d * r)
-    angles = np.arccos(np.where(depths[meets] > tolerance, cosines.clip(-1, 1), np.sign(cosines)))
-    spokes = r * between[meets] / d * np.exp(1j * np.array([-angles, angles]))
-    return (curves.starts[first[meets]] + spokes).ravel()
+def _cross_lines(first: Curves, second: Curves) -> Array:
+    """Return where the lines through the curves' ends cross."""
+    chords, others = first.ends - first.starts, second.ends - second.starts
+    fractions = cross(second.starts - first.starts, others) / cross(chords, others)
+    return first.starts + fractions * chords
+
+
+def _cross_circles(arcs: Curves, others: Curves, tolerance: float) -> Array:
+    """Return the two points where each arc's circle crosses the other curve's line or circle.
+
+    They end a chord, which lies at a height h from the centre. If the two overlap by a depth
+    within the tolerance, or not at all, both points are the one where they would touch.
+    """
+    is_line, r, s = others.arc_angles == 0, arcs.radii, others.radii
+    normals = np.where(is_line, 1j * (others.ends - others.starts), others.centres - arcs.centres)
+    d = abs(normals)
+    normals = np.where(is_line | (d > tolerance), normals / d, np.nan)
+    to_line, to_chord = dot(normals, others.starts - arcs.centres), (d + (r - s) * (r + s) / d) / 2
+    h = np.where(is_line, to_line, to_chord)
+    depths = np.where(is_line, r - abs(h), np.minimum(r + s - d, d - abs(r - s)))
+    half_chords = np.where(depths > tolerance, np.sqrt((r - h) * (r + h)), 0)
+    h = np.where(is_line | (depths > tolerance), h, r * np.sign(h))
+    return arcs.centres + normals * (h + 1j * np.array([-half_chords, half_chords]))

@@ -1,6 +1,7 @@
-"""``generate_mesh``: from polygons and circles to a mesh with names."""
+"""``generate_mesh``: from shapes to a mesh with names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,90 +11,92 @@ from scipy.spatial import KDTree
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_positive
 from fembvp.base.exceptions import ProblemError
-from fembvp.mesh.generate.crossings import list_curves
+from fembvp.mesh.generate.criteria import sample_sizes, set_criteria
 from fembvp.mesh.generate.naming import add_boundaries, name_boundaries, name_regions
 from fembvp.mesh.generate.quality import mesh_segments
 from fembvp.mesh.generate.segments import Drawing, Segments, cut_into_segments
-from fembvp.mesh.generate.shapes import (
-    Circle,
-    check_shape,
-    outermost_points,
-    perimeter,
-    signed_area,
-)
+from fembvp.mesh.generate.shapes import Arc, Circle, check_shape, signed_area, width
 from fembvp.mesh.mesh import Mesh, check_cell_count
 from fembvp.mesh.triangle.mesh import TRIANGLE, check_names
 from fembvp.mesh.triangle.plane import count_up, to_pairs
 from fembvp.mesh.triangle.topology import connect
 
-SAME_POINT = 1e-10  # of the outline's width: shapes this close are meant to touch
+Shape = Circle | ArrayLike | Sequence[ArrayLike | Arc]
+
+RESOLUTION = 1e-10  # of the outline's width: the finest detail that is meshed
 ROW_HEIGHT = np.sqrt(3) / 2  # of equilateral triangles with sides of 1
 CLEARANCE = 0.73  # of the size: a point over √½ from a segment's ends cannot encroach on it
 LATTICE_SHIFT = 0.4713  # of a step, so that no row runs exactly through a corner
 
 
 def generate_mesh(
-    outline: Circle | ArrayLike,
-    size: float,
-    holes: Iterable[Circle | ArrayLike] = (),
-    regions: Mapping[str, Circle | ArrayLike] | None = None,
+    outline: Shape,
+    size: float | Callable[..., Any],
+    holes: Iterable[Shape] | Mapping[str, Shape] = (),
+    regions: Mapping[str, Shape] | None = None,
     boundaries: Mapping[str, Any] | None = None,
 ) -> Mesh:
     """Mesh the inside of a shape, less its holes, with edges about ``size`` long, or shorter.
 
-    A shape is a list of corners or a ``Circle``. The mesh follows the shapes of ``regions``, and
-    what none covers is the region "rest". The boundaries are "outer", its sides "side0"… (side i
-    starts at corner i), "hole0"…, and any given in ``boundaries``, as in ``triangle_mesh``.
+    A shape is a ``Circle``, or a list of corners with an ``Arc`` between any two. ``size`` may be
+    a function of (x, y). The mesh follows the shapes of ``regions``, and what none covers is the
+    region "rest". The boundaries are "outer", its sides "side0"… (side i starts at corner i), the
+    keys of ``holes`` or else "hole0"…, and any given in ``boundaries``, as in ``triangle_mesh``.
 
     >>> mesh = generate_mesh([(0, 0), (4, 0), (0, 3)], 0.5, holes=[Circle((1, 1), 0.5)])
     >>> list(mesh.boundaries)
     ['outer', 'side0', 'side1', 'side2', 'hole0']
     """
-    size = check_positive(size, "size")
+    spacing = np.inf if callable(size) else check_positive(size, "size")
     regions, boundaries = check_names(regions, "regions"), check_names(boundaries, "boundaries")
-    drawing = _check_drawing(outline, holes, regions)
-    size = min(size, perimeter(drawing.shapes[0]))
-    _check_size(drawing, size)
+    drawing, hole_names = _check_drawing(outline, holes, regions)
+    boundary = drawing.shapes[: drawing.holes + 1]
+    areas = [abs(signed_area(shape)) for shape in boundary]
+    perimeters = [float(shape.lengths.sum()) for shape in boundary]
+    area = areas[0] - sum(areas[1:])
+    needed = max(area / spacing / spacing / (ROW_HEIGHT / 2), sum(perimeters) / spacing)
+    check_cell_count(TRIANGLE, int(min(needed, 1e30)), f"size = {spacing:g}")
+    spacing = min(spacing, perimeters[0])
 
-    points, segments = cut_into_segments(drawing, size)
-    points = np.append(points, _fill_with_lattice(points, segments, size))
-    result, segments, on_facets, kept = mesh_segments(points, segments, size, drawing.tolerance)
+    points, segments = cut_into_segments(drawing, spacing)
+    points = np.append(points, _fill_with_lattice(points, segments, spacing))
+    sizes = partial(sample_sizes, size, area, drawing.resolution) if callable(size) else None
+    criteria = set_criteria(points, segments, spacing, sizes, drawing.resolution)
+    result, segments, on_facets, kept = mesh_segments(points, segments, criteria)
 
     cells, on_sides = result.cells[kept], on_facets.reshape(-1, 3)[kept]
     directions = np.where(cells == segments.starts[on_sides], 1, -1)
     arc_angles = np.where(on_sides >= 0, directions * segments.arc_angles[on_sides], 0)
-    edges = name_boundaries(drawing, segments)
+    edges = name_boundaries(drawing, segments, hole_names)
     members = name_regions(drawing, list(regions), result, kept, on_facets >= 0) if regions else {}
     points = to_pairs(result.points)
     mesh = connect(TRIANGLE, points, cells, edges, members, arc_angles=arc_angles)
-    return add_boundaries(mesh, boundaries)
+    return add_boundaries(mesh, boundaries, hole_names)
 
 
-def _check_drawing(outline: Any, holes: Any, regions: dict[str, Any]) -> Drawing:
-    holes = () if holes is None else holes
-    if isinstance(holes, Mapping | str) or not isinstance(holes, Iterable):
-        raise ProblemError(f"holes = {holes!r:.60}: give a list of shapes, even for one hole.")
+def _check_drawing(outline: Any, holes: Any, regions: dict[str, Any]) -> tuple[Drawing, list[str]]:
+    """Return the shapes, and the names of the holes' boundaries."""
+    if isinstance(holes, str) or not isinstance(holes, Iterable | None):
+        raise ProblemError(
+            f"holes = {holes!r:.60}: give a list of shapes, even for one hole, or a dict by name."
+        )
     if "rest" in regions:
         raise ProblemError(
             "regions has the name 'rest', which stands for what no region covers. Choose another."
         )
-    named_holes = {f"holes[{number}]": hole for number, hole in enumerate(holes)}
-    named_regions = {f"regions[{name!r}]": shape for name, shape in regions.items()}
-    given = {"outline": outline} | named_holes | named_regions
-    shapes = [check_shape(shape, name) for name, shape in given.items()]
-    box = to_pairs(outermost_points(shapes[0]))
-    tolerance = SAME_POINT * np.ptp(box, axis=0).max() + 16 * np.spacing(abs(box).max())
-    return Drawing(shapes, list(given), len(named_holes), list_curves(shapes), tolerance)
+    if isinstance(holes, Mapping):
+        holes = check_names(holes, "holes")
+    else:
+        holes = dict(enumerate(() if holes is None else holes))
+    hole_names = [key if isinstance(key, str) else f"hole{key}" for key in holes]
+    inner = {f"holes[{key!r}]": shape for key, shape in holes.items()}
+    inner |= {f"regions[{key!r}]": shape for key, shape in regions.items()}
 
-
-def _check_size(drawing: Drawing, size: float) -> None:
-    """Refuse a size that needs too many cells: to fill the area, or to line the boundary."""
-    boundary = drawing.shapes[: drawing.holes + 1]
-    whole, *holes = (abs(signed_area(shape)) for shape in boundary)
-    if size > 0:
-        to_fill = (whole - sum(holes)) / size / size / (ROW_HEIGHT / 2)
-        to_line = sum(map(perimeter, boundary)) / size
-        check_cell_count(TRIANGLE, int(min(max(to_fill, to_line), 1e30)), f"size = {size:g}")
+    outline, error = check_shape(outline, "outline")
+    shapes = [outline, *(check_shape(shape, name, error)[0] for name, shape in inner.items())]
+    owners, _ = count_up(np.array([len(shape.starts) for shape in shapes]))
+    resolution = RESOLUTION * width(outline) + 16 * np.spacing(abs(outline.starts).max())
+    return Drawing(shapes, ["outline", *inner], len(holes), owners, error, resolution), hole_names
 
 
 def _fill_with_lattice(points: Array, segments: Segments, size: float) -> Array:

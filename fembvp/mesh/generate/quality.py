@@ -9,11 +9,11 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.generate import delaunay
-from fembvp.mesh.generate.criteria import Criteria, find_bad_cells, set_criteria
+from fembvp.mesh.generate.criteria import Criteria, find_bad_cells
 from fembvp.mesh.generate.delaunay import Triangulation, facet_ends
 from fembvp.mesh.generate.segments import Segments, split_segments
 from fembvp.mesh.triangle.mesh import TRIANGLE
-from fembvp.mesh.triangle.plane import along_arc, circumcentres, corner_angles, dot, name_point
+from fembvp.mesh.triangle.plane import circumcentres, corner_angles, dot, name_point
 from fembvp.mesh.triangle.topology import edge_keys
 
 FRAME = 3 * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])  # in widths, around everything
@@ -22,13 +22,12 @@ UNEVEN = 0.4713  # added before rounding, so that round-off cannot tip the value
 
 
 def mesh_segments(
-    points: Array, segments: Segments, size: float, tolerance: float
+    points: Array, segments: Segments, criteria: Criteria
 ) -> tuple[Triangulation, Segments, Array, Array]:
     """Triangulate the points, and add more until every cell in the domain is good.
 
     Return also the segments, the segment on each facet (or −1), and the cells in the domain.
     """
-    criteria = set_criteria(points, segments, size)
     width = abs(points - points[0]).max()
     frame = len(points) + np.arange(len(FRAME))
     mesh = delaunay.triangulate(np.append(points, points[0] + width * FRAME))
@@ -51,7 +50,7 @@ def mesh_segments(
 
         to_split = random.permutation(to_split)
         splitting = segments.take(to_split)
-        fractions, cuts = _propose_cuts(mesh.points, splitting, criteria, tolerance)
+        fractions, cuts = _propose_cuts(mesh.points, splitting, criteria)
         near = np.append(delaunay.cells_at_points(mesh)[splitting.starts], seeds)
         count = len(mesh.points)
         mesh, added, new_cells = delaunay.insert(mesh, np.append(cuts, centres), near)
@@ -146,22 +145,20 @@ def _propose_centres(
     return centres[is_clear], cells[is_clear], rim[blocks]
 
 
-def _propose_cuts(
-    points: Array, segments: Segments, criteria: Criteria, tolerance: float
-) -> tuple[Array, Array]:
+def _propose_cuts(points: Array, segments: Segments, criteria: Criteria) -> tuple[Array, Array]:
     """Return where to split segments, as fractions and as points.
 
     That is the middle. But at an acute corner it is a power of two from the corner, so that the
     segments there come to have equal lengths (Ruppert's concentric shells).
     """
-    starts, ends = points[segments.starts], points[segments.ends]
-    lengths = abs(ends - starts)
-    if (lengths < tolerance / 10).any():
-        raise delaunay.too_fine(starts[lengths.argmin()])
+    curves = segments.between(points)
+    lengths = abs(curves.ends - curves.starts)
+    if (lengths < criteria.resolution / 10).any():
+        raise delaunay.too_fine(curves.starts[lengths.argmin()])
     acute = np.flatnonzero(criteria.corner_angles < ACUTE)
     from_start, from_end = np.isin(segments.starts, acute), np.isin(segments.ends, acute)
     shells = criteria.size * 2 ** np.floor(np.log2(lengths / criteria.size / 2) + UNEVEN)
     fractions = np.select(
         [from_start == from_end, from_start], [0.5, shells / lengths], 1 - shells / lengths
     )
-    return fractions, along_arc(starts, ends, segments.arc_angles, fractions)
+    return fractions, curves.along(fractions)

@@ -1,19 +1,22 @@
 """The shapes as *segments*: short lines and arcs that meet only at their ends, and become edges."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
-from fembvp.mesh.generate.crossings import Curves, find_vertices, vertices_on_curves
-from fembvp.mesh.generate.shapes import Shape, contains, outermost_points, signed_area
+from fembvp.mesh.generate.crossings import close_pairs, find_vertices, vertices_on_curves
+from fembvp.mesh.generate.shapes import Curves, contains, signed_area
 from fembvp.mesh.triangle.plane import count_up, name_point
 from fembvp.mesh.triangle.topology import edge_keys
 
 # A circle has 16 arcs or more. They leave their chords by 11°, well within a cell's least angle.
 MAX_TURN = 2 * np.pi / 16
-WHOLE = 1e-4  # a count this far above a whole number is that number, but for round-off
+COUNT_SLACK = 1e-4  # a count this far above a whole number is that number, but for round-off
+# A circle's vertices are listed from this fraction of it, where symmetry puts none.
+CIRCLE_SEAM = (np.pi - 1) / (2 * np.pi)
 
 
 class Segments(NamedTuple):
@@ -22,37 +25,40 @@ class Segments(NamedTuple):
     starts: Array  # point numbers
     ends: Array
     arc_angles: Array
-    curves: Array  # the side or circle that it lies on
+    centres: Array
+    curves: Array  # the number of the curve that it lies on
     on_boundary: Array  # if not, it only parts two regions
 
     def take(self, chosen: Array) -> "Segments":
         """Return some of the rows."""
         return Segments(*(column[chosen] for column in self))
 
+    def between(self, points: Array) -> Curves:
+        """Return the segments as curves between these points."""
+        return Curves(points[self.starts], points[self.ends], self.arc_angles, self.centres)
+
 
 class Drawing(NamedTuple):
     """The outline, then the holes, then the regions."""
 
-    shapes: list[Shape]
+    shapes: list[Curves]
     names: list[str]  # as messages call them
     holes: int
-    curves: Curves
-    tolerance: float  # points this close are one
+    owners: Array  # for the curves of all the shapes in turn, the number of the shape
+    input_error: float  # points this close are meant to be one
+    resolution: float  # points this close cannot be told apart
 
 
 def cut_into_segments(drawing: Drawing, size: float) -> tuple[Array, Segments]:
     """Return points, and segments between them that are no longer than ``size``."""
-    vertices = find_vertices(drawing.curves, drawing.tolerance)
-    parts = _cut_at_vertices(drawing, vertices)
-    _check_contacts(drawing, vertices, parts)
+    vertices, parts = _join_shapes(drawing)
     _check_holes(drawing)
-    parts = _keep_in_domain(drawing, vertices, parts)
-    points, segments = _subdivide(drawing.curves, vertices, parts, size)
+    points, segments = _subdivide(vertices, _keep_in_domain(drawing, vertices, parts), size)
 
     # Turn the outline anticlockwise, and the holes clockwise.
     is_reversed = np.array([signed_area(shape) > 0 for shape in drawing.shapes])
     is_reversed[0] = not is_reversed[0]
-    flip = is_reversed[drawing.curves.shapes[segments.curves]]
+    flip = is_reversed[drawing.owners[segments.curves]]
     pairs = np.array([segments.starts, segments.ends])
     used, pairs = np.unique(np.where(flip, pairs[::-1], pairs), return_inverse=True)
     starts, ends = pairs.reshape(2, -1)
@@ -70,111 +76,115 @@ def split_segments(segments: Segments, chosen: Array, fractions: Array, points: 
     return result
 
 
-def _cut_at_vertices(drawing: Drawing, vertices: Array) -> Segments:
+def _join_shapes(drawing: Drawing) -> tuple[Array, Segments]:
+    """Cut the curves into parts where they meet, to within the error of the input.
+
+    If that flattens a shape or closes a gap in the boundary, the input has finer digits.
+    """
+    tolerance = drawing.input_error
+    while tolerance > drawing.resolution:
+        with suppress(ProblemError):
+            return _cut_at_vertices(drawing, tolerance)
+        tolerance /= 10
+    return _cut_at_vertices(drawing, drawing.resolution)
+
+
+def _cut_at_vertices(drawing: Drawing, tolerance: float) -> tuple[Array, Segments]:
     """Join each vertex on a curve to the next; on a circle, the last is joined to the first."""
-    curves = drawing.curves
-    curve, starts = vertices_on_curves(curves, vertices, drawing.tolerance)
+    curves = Curves(*map(np.concatenate, zip(*drawing.shapes, strict=True)))
+    vertices = find_vertices(curves, tolerance)
+    curve, vertex, nearest, fractions = vertices_on_curves(curves, vertices, tolerance)
+    # A vertex moves onto the first curve that it is near, so the outline and holes stay as given.
+    moving, first = np.unique(vertex, return_index=True)
+    is_off = abs(nearest[first] - vertices[moving]) > drawing.resolution
+    vertices[moving[is_off]] = nearest[first[is_off]]
+
+    is_circle = curves.is_circle[curve]
+    fractions = np.where(is_circle, (fractions - CIRCLE_SEAM) % 1, fractions)
+    order = np.lexsort((fractions, curve))
+    starts, fractions = vertex[order], fractions[order]
     is_last = np.diff(curve, append=-1) != 0
-    ends = np.where(is_last, starts[curve.searchsorted(curve)], np.roll(starts, -1))
-    is_arc, centres = curves.radii[curve] > 0, curves.starts[curve]
-    turns = np.angle((vertices[ends] - centres) * (vertices[starts] - centres).conj())
-    turns = np.where(starts == ends, 2 * np.pi, turns % (2 * np.pi))
-    on_boundary = curves.shapes[curve] <= drawing.holes
-    parts = Segments(starts, ends, np.where(is_arc, turns / 2, 0), curve, on_boundary)
-    return parts.take(is_arc | ~is_last)
+    following = np.where(is_last, curve.searchsorted(curve), np.arange(len(curve)) + 1)
+    angles = curves.arc_angles[curve] * (fractions[following] - fractions + is_last)
+    on_boundary = drawing.owners[curve] <= drawing.holes
+    parts = Segments(starts, starts[following], angles, curves.centres[curve], curve, on_boundary)
+    parts = parts.take(is_circle | ~is_last)
+    _check_contacts(drawing, vertices, parts, tolerance)
+
+    # A part that several shapes share is kept once. Two arcs may have the same ends, yet differ.
+    keys = edge_keys(parts.starts, parts.ends, len(vertices))
+    earlier, later = close_pairs(parts.between(vertices).along(0.5), 2 * tolerance)
+    repeats = later[keys[earlier] == keys[later]]
+    return vertices, parts.take(np.delete(np.arange(len(keys)), repeats))
 
 
-def _check_contacts(drawing: Drawing, vertices: Array, parts: Segments) -> None:
-    """No shape may pass through a vertex twice, and nor may two parts of the boundary."""
-    shapes = drawing.curves.shapes[parts.curves]
-    for number, shape in enumerate(drawing.shapes):
-        points = outermost_points(shape)
-        if abs(points - points[0]).max() <= 10 * drawing.tolerance:
-            raise ProblemError(
-                f"{drawing.names[number]}, at {name_point(points[0])}, is too small to tell from a "
-                "point at these coordinates. Enlarge it, move it to the origin, or leave it out."
-            )
-    visits, counts = np.unique([shapes, parts.starts], axis=1, return_counts=True)
-    is_doubled_back = np.bincount(shapes[parts.arc_angles == 0], minlength=len(drawing.shapes)) == 2
-    counts[is_doubled_back[visits[0]]] = 2
-    if counts.max() > 1:
-        shape, vertex = visits[:, counts.argmax()].tolist()
+def _check_contacts(drawing: Drawing, vertices: Array, parts: Segments, tolerance: float) -> None:
+    """Each shape must be one loop around an area, and no two of the boundary's may meet."""
+    shapes = drawing.owners[parts.curves]
+    visits = shapes * len(vertices) + np.array([parts.starts, parts.ends])
+    visits, counts = np.unique(visits, return_counts=True)
+    if (counts != 2).any():
+        number, vertex = divmod(int(visits[np.argmax(counts != 2)]), len(vertices))
         raise ProblemError(
-            f"{drawing.names[shape]} crosses or touches itself at {name_point(vertices[vertex])}. "
+            f"{drawing.names[number]} crosses or touches itself at {name_point(vertices[vertex])}. "
             "List its corners in order, once round the shape."
         )
-    counts = np.bincount(parts.starts[parts.on_boundary])
+    ends = shapes.searchsorted(np.arange(len(drawing.shapes) + 1))
+    curves = parts.between(vertices)
+    for number, name in enumerate(drawing.names):
+        loop = curves.take(slice(ends[number], ends[number + 1]))
+        if abs(signed_area(loop)) <= tolerance * loop.lengths.sum():
+            raise ProblemError(
+                f"{name}, at {name_point(drawing.shapes[number].starts[0])}, runs back along "
+                "itself, or is too small to tell from a point at these coordinates. Enlarge it, "
+                "move it to the origin, or leave it out."
+            )
+    counts = np.bincount(parts.starts[parts.on_boundary], minlength=1)
     if counts.max() > 1:
-        vertex = counts.argmax()
+        vertex = int(counts.argmax())
         first, second = shapes[parts.starts == vertex][:2]
         raise ProblemError(
             f"{drawing.names[second]} crosses or touches {drawing.names[first]} at "
             f"{name_point(vertices[vertex])}. A hole must lie inside the outline, clear of it and "
-            "of the other holes. Draw a notch as part of the outline."
+            "of the other holes. Draw a notch as part of the outline, with an Arc if it is round."
         )
 
 
 def _check_holes(drawing: Drawing) -> None:
     """As no two boundaries cross, one point of a hole tells where all of it lies."""
-    outline, *holes = drawing.shapes[: drawing.holes + 1]
-    probes = np.array([outermost_points(hole)[0] for hole in holes])
-    is_outside = ~contains(outline, probes)
-    if is_outside.any():
-        number = int(is_outside.argmax())
-        raise ProblemError(
-            f"holes[{number}], through {name_point(probes[number])}, lies outside the outline. "
-            "Move it inside, or leave it out."
-        )
-    for number, hole in enumerate(holes):
-        is_within = contains(hole, probes)
-        is_within[number] = False
-        if is_within.any():
-            inner = is_within.argmax()
+    boundary = drawing.shapes[: drawing.holes + 1]
+    probes = np.array([shape.starts[0] for shape in boundary])
+    for number, shape in enumerate(boundary):
+        is_astray = contains(shape, probes) == (number > 0)
+        is_astray[[0, number]] = False
+        if is_astray.any():
+            hole = is_astray.argmax()
             raise ProblemError(
-                f"holes[{inner}], through {name_point(probes[inner])}, lies inside "
-                f"holes[{number}], where there is no domain. Leave it out."
+                f"{drawing.names[hole]}, through {name_point(probes[hole])}, lies "
+                f"{f'inside {drawing.names[number]}' if number else 'outside the outline'}, where "
+                "there is no domain. Move it, or leave it out."
             )
 
 
 def _keep_in_domain(drawing: Drawing, vertices: Array, parts: Segments) -> Segments:
-    """Keep a part that shapes share only once, and drop the parts of regions that stick out."""
-    curves, is_arc = drawing.curves, parts.arc_angles > 0
-    starts, ends, centres = (
-        vertices[parts.starts],
-        vertices[parts.ends],
-        curves.starts[parts.curves],
-    )
-    on_arc = centres + (starts - centres) * np.exp(1j * parts.arc_angles)
-    middles = np.where(is_arc, on_arc, (starts + ends) / 2)
-
-    keys = edge_keys(parts.starts, parts.ends, len(vertices))
-    order = np.lexsort((parts.starts * is_arc, parts.arc_angles.round(6), keys))  # stable
-    is_repeat = (np.diff(keys[order]) == 0) & (abs(np.diff(middles[order])) <= drawing.tolerance)
-    kept = np.ones(len(keys), dtype=bool)
-    kept[order[1:][is_repeat]] = False
-
-    inner = np.flatnonzero(kept & ~parts.on_boundary)
-    kept[inner] = contains(drawing.shapes[0], middles[inner])
+    """Drop the parts of regions that stick out."""
+    kept, inner = parts.on_boundary.copy(), ~parts.on_boundary
+    middles = parts.take(inner).between(vertices).along(0.5)
+    kept[inner] = contains(drawing.shapes[0], middles)
     for hole in drawing.shapes[1 : drawing.holes + 1]:
-        kept[inner] &= ~contains(hole, middles[inner])
+        kept[inner] &= ~contains(hole, middles)
     return parts.take(kept)
 
 
-def _subdivide(
-    curves: Curves, vertices: Array, parts: Segments, size: float
-) -> tuple[Array, Segments]:
+def _subdivide(vertices: Array, parts: Segments, size: float) -> tuple[Array, Segments]:
     """Cut each part into equal segments. The new points are numbered after the vertices."""
-    turns, radii = 2 * parts.arc_angles, curves.radii[parts.curves]
-    lengths = np.where(turns > 0, turns * radii, abs(vertices[parts.ends] - vertices[parts.starts]))
-    counts = np.ceil(np.maximum(lengths / size, turns / MAX_TURN) - WHOLE).astype(int).clip(1)
+    turns, lengths = 2 * abs(parts.arc_angles), parts.between(vertices).lengths
+    counts = np.ceil(np.maximum(lengths / size, turns / MAX_TURN) - COUNT_SLACK).astype(int)
     # An arc and a line, or two arcs, may have the same ends. Their segments must not.
-    counts[turns > 0] = counts[turns > 0].clip(2)
+    counts = counts.clip(np.where(turns > 0, 2, 1))
     owners, steps = count_up(counts)
-    whole, fractions = parts.take(owners), steps / counts[owners]
-
-    first, last, centres = vertices[whole.starts], vertices[whole.ends], curves.starts[whole.curves]
-    on_arc = centres + (first - centres) * np.exp(1j * turns[owners] * fractions)
-    points = np.where(turns[owners] > 0, on_arc, first + (last - first) * fractions)
+    whole = parts.take(owners)
+    points = whole.between(vertices).along(steps / counts[owners])
     is_new = steps > 0
     starts = np.where(is_new, len(vertices) + np.cumsum(is_new) - 1, whole.starts)
     ends = np.where(np.roll(is_new, -1), np.roll(starts, -1), whole.ends)

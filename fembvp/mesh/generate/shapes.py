@@ -1,14 +1,16 @@
-"""The shapes that ``generate_mesh`` takes: circles, and polygons as arrays of corners x + iy."""
+"""The shapes that ``generate_mesh`` takes. Each becomes a loop of *curves*: lines and arcs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fembvp.base.arrays import Array, batches
 from fembvp.base.checks import check_positive, check_reals
 from fembvp.base.exceptions import ProblemError
-from fembvp.mesh.triangle.plane import cross, to_complex
+from fembvp.mesh.triangle.plane import cross, dot, name_point, to_complex, to_pairs
+
+SIX_DIGITS = 5e-6  # of a shape's width: the most that rounding to six digits moves a coordinate
 
 
 @dataclass(frozen=True)
@@ -23,63 +25,190 @@ class Circle:
     radius: float
 
     def __post_init__(self) -> None:
-        center = check_reals(self.center, "center")
-        if center.shape != (2,):
-            raise ProblemError(f"center = {self.center!r:.60}: give a point (x, y).")
-        object.__setattr__(self, "center", tuple(center.tolist()))
+        object.__setattr__(self, "center", _check_point(self.center, "center"))
         object.__setattr__(self, "radius", check_positive(self.radius, "radius"))
 
 
-Shape = Circle | Array
+@dataclass(frozen=True, kw_only=True)
+class Arc:
+    """In a list of corners, this makes the side between its two neighbours a circular arc.
+
+    That is the shorter arc about ``center``, or the arc ``through`` a point.
+
+    >>> quarter_disk = [(0, 0), (1, 0), Arc(center=(0, 0)), (0, 1)]
+    >>> half_disk = [(-1, 0), (1, 0), Arc(through=(0, 1))]
+    """
+
+    center: tuple[float, float] | None = None
+    through: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.center is None) == (self.through is None):
+            raise ProblemError(f"{self!r:.90}: give exactly one of center and through.")
+        name = "through" if self.center is None else "center"
+        object.__setattr__(self, name, _check_point(getattr(self, name), name))
 
 
-def check_shape(shape: Any, name: str) -> Shape:
-    """Return a circle as it is, and a polygon's corners as complex numbers."""
+def _check_point(point: Any, name: str) -> tuple[float, ...]:
+    coordinates = check_reals(point, name)
+    if coordinates.shape != (2,):
+        raise ProblemError(f"{name} = {point!r:.60}: give a point (x, y).")
+    return tuple(coordinates.tolist())
+
+
+class Curves(NamedTuple):
+    """A row for each line or arc. A circle is an arc that ends where it starts."""
+
+    starts: Array
+    ends: Array
+    arc_angles: Array  # 0 for a line, and π for a circle
+    centres: Array  # of no meaning for a line
+
+    def take(self, chosen: Array | slice) -> "Curves":
+        """Return some of the rows."""
+        return Curves(*(column[chosen] for column in self))
+
+    @property
+    def is_circle(self) -> Array:
+        return np.asarray(self.arc_angles == np.pi)
+
+    @property
+    def radii(self) -> Array:
+        return np.where(self.arc_angles == 0, 0, abs(self.starts - self.centres))
+
+    @property
+    def lengths(self) -> Array:
+        chords = abs(self.ends - self.starts)
+        return np.where(self.arc_angles == 0, chords, 2 * abs(self.arc_angles) * self.radii)
+
+    def along(self, fractions: Array | float) -> Array:
+        """Return the points at fractions of the lengths.
+
+        The start turns about the centre. What then remains to the end is covered at an even pace:
+        all of a line, and of an arc only the rounding of its ends.
+        """
+        spokes, turns = self.starts - self.centres, 2j * self.arc_angles
+        remainders = self.ends - self.starts - spokes * np.expm1(turns)
+        return self.starts + spokes * np.expm1(turns * fractions) + remainders * fractions
+
+    def project(self, points: Array) -> tuple[Array, Array]:
+        """Return each curve's nearest point to its one of the points, and the fraction there."""
+        chords = self.ends - self.starts
+        from_middle = np.angle((points - self.centres) * (self.along(0.5) - self.centres).conj())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            on_line = dot(chords, points - self.starts) / dot(chords, chords)
+            on_arc = 0.5 + from_middle / (2 * self.arc_angles)
+        fractions = np.nan_to_num(np.where(self.arc_angles == 0, on_line, on_arc)).clip(0, 1)
+        return self.along(fractions), fractions
+
+
+def check_shape(shape: Any, name: str, outline_error: float = 0) -> tuple[Curves, float]:
+    """Return a shape's curves, and the error that rounding may have put in its coordinates."""
     if isinstance(shape, Circle):
-        return shape
+        centre = np.array([complex(*shape.center)])
+        start = centre + shape.radius
+        return Curves(start, start, np.array([np.pi]), centre), SIX_DIGITS * 2 * shape.radius
+
+    given, arcs = _split_entries(shape, name)
+    corners = to_complex(check_reals(given, f"The corners of {name}"))
+    curves = Curves(corners, np.roll(corners, -1), np.zeros(len(corners)), corners.copy())
+    for side, arc in arcs.items():
+        start, end = corners[side], curves.ends[side]
+        angle = _arc_angle(arc, start, end)
+        if abs(np.sin(angle)) < SIX_DIGITS / 10:
+            raise ProblemError(
+                f"{_name_arc(name, start, end)} is no arc: its three points lie on a line. Leave "
+                "it out for a straight side, and use Circle for a whole circle."
+            )
+        curves.arc_angles[side] = angle
+        curves.centres[side] = (start + end) / 2 + 0.5j * (end - start) / np.tan(angle)
+
+    error = SIX_DIGITS * width(curves)
+    if given.dtype == np.float32:
+        error += float(np.spacing(abs(given).max()))
+    for side, arc in arcs.items():
+        if arc.center is not None:
+            ends = corners[side], curves.ends[side]
+            _check_centre(complex(*arc.center), *ends, name, max(error, outline_error))
+    return curves, error
+
+
+def _split_entries(shape: Any, name: str) -> tuple[Array, dict[int, Arc]]:
+    """Return the corners as they are given, and the Arc of each side that has one."""
+    corners, arcs = shape, {}
+    if isinstance(shape, list | tuple):
+        corners = [entry for entry in shape if not isinstance(entry, Arc)]
+        places = [place for place, entry in enumerate(shape) if isinstance(entry, Arc)]
+        for earlier_arcs, place in enumerate(places):
+            if isinstance(shape[place - 1], Arc):
+                raise ProblemError(f"{name}[{place}] is an Arc with no corner before it. Add one.")
+            arcs[(place - earlier_arcs - 1) % len(corners)] = shape[place]
     try:
-        is_polygon = np.ndim(shape) == 2 and np.shape(shape)[1] == 2 and len(shape) >= 3
+        given = np.asarray(corners)
     except ValueError:  # rows of different lengths
-        is_polygon = False
-    if not is_polygon:
+        given = np.empty(0)
+    if given.shape[1:] != (2,) or len(given) < (2 if arcs else 3):
         raise ProblemError(
             f"{name} = {shape!r:.60} is not a shape: give a Circle, or a list of three or more "
-            "corners (x, y)."
+            "corners (x, y). With an Arc between them, two are enough."
         )
-    return to_complex(check_reals(shape, f"The corners of {name}"))
+    return given, arcs
 
 
-def outermost_points(shape: Shape) -> Array:
-    """Return points of the shape that span its bounding box."""
-    if isinstance(shape, Circle):
-        return complex(*shape.center) + shape.radius * np.array([1, 1j, -1, -1j])
-    return shape
+def _arc_angle(arc: Arc, start: complex, end: complex) -> float:
+    """An arc angle is half the angle at the centre, and all of the turn at a point on the arc."""
+    if arc.center is not None:
+        centre = complex(*arc.center)
+        return float(np.angle((end - centre) * np.conj(start - centre))) / 2
+    point = complex(*arc.through or ())
+    return float(np.angle((end - point) * np.conj(point - start)))
 
 
-def signed_area(shape: Shape) -> float:
-    """Return the area, negative for a polygon that is listed clockwise."""
-    if isinstance(shape, Circle):
-        return np.pi * shape.radius**2
-    spokes = shape - shape[0]
-    return float(cross(spokes[:-1], spokes[1:]).sum() / 2)
+def _check_centre(centre: complex, start: complex, end: complex, name: str, error: float) -> None:
+    first, second = abs(start - centre), abs(end - centre)
+    if abs(first - second) > 2 * error:
+        raise ProblemError(
+            f"{_name_arc(name, start, end)} has its ends {first:.7g} and {second:.7g} from its "
+            "center. Make the distances agree to six digits, or use Arc(through=(x, y))."
+        )
+    if abs((start + end) / 2 - centre) <= 2 * error:
+        raise ProblemError(
+            f"{_name_arc(name, start, end)} is a half circle, so its center does not say on which "
+            "side it runs. Use Arc(through=(x, y)), with any point on it."
+        )
 
 
-def perimeter(shape: Shape) -> float:
-    """Return the length of the way round."""
-    if isinstance(shape, Circle):
-        return 2 * np.pi * shape.radius
-    return float(abs(shape - np.roll(shape, 1)).sum())
+def _name_arc(name: str, start: complex, end: complex) -> str:
+    return f"In {name}, the Arc from {name_point(start)} to {name_point(end)}"
 
 
-def contains(shape: Shape, points: Array) -> Array:
-    """Say which points are inside: a ray from them to the right crosses an odd number of sides."""
-    if isinstance(shape, Circle):
-        return abs(points - complex(*shape.center)) < shape.radius
+def width(shape: Curves) -> float:
+    """Return about the longer side of the box around a shape."""
+    points = shape.along(np.arange(4)[:, None] / 4)
+    return float(np.ptp(to_pairs(points.ravel()), axis=0).max())
+
+
+def signed_area(shape: Curves) -> float:
+    """Return the area, negative if the shape runs clockwise: its polygon's, and its arcs' caps."""
+    triangles = cross(shape.starts - shape.starts[:1], shape.ends - shape.starts[:1])
+    turns = 2 * shape.arc_angles
+    return float((triangles + shape.radii**2 * (turns - np.sin(turns))).sum() / 2)
+
+
+def contains(shape: Curves, points: Array) -> Array:
+    """Say which points are inside: seen from them, the curves sweep a whole turn.
+
+    From outside its circle, an arc sweeps the same angle as its chord. From inside it sweeps
+    between α and α + π, which settles the multiple of 2π.
+    """
+    arcs = np.flatnonzero(shape.arc_angles)
+    centres, radii, angles = shape.centres[arcs], shape.radii[arcs], shape.arc_angles[arcs]
+    expected = angles + np.sign(angles) * np.pi / 2
     inside = np.empty(len(points), dtype=bool)
-    for part in batches(len(points), len(shape)):
-        starts = shape - points[part, None]
-        ends = np.roll(starts, -1, axis=1)
-        rises = ends.imag > 0
-        crosses = ((starts.imag > 0) != rises) & ((cross(starts, ends) > 0) == rises)
-        inside[part] = crosses.sum(axis=1) % 2 == 1
+    for part in batches(len(points), len(shape.starts)):
+        eyes = points[part, None]
+        swept = np.angle((shape.ends - eyes) * (shape.starts - eyes).conj())
+        missing = np.round((expected - swept[:, arcs]) / (2 * np.pi))
+        turns = swept.sum(axis=1) / (2 * np.pi) + (missing * (abs(eyes - centres) < radii)).sum(1)
+        inside[part] = abs(turns) > 0.5
     return inside

@@ -35,18 +35,6 @@ def dot(a: Array, b: Array) -> Array:
     return a.real * b.real + a.imag * b.imag
 
 
-def along_arc(start: Array, end: Array, angle: Array, fraction: Array | float) -> Array:
-    """Return the point at a fraction s of an arc's length.
-
-    The chord to it is sin(sα) / sin(α) times as long as the whole chord, and turned by (s − 1) α.
-
-    >>> print(along_arc(1, -1, np.pi / 2, 0.5).round(12).imag)
-    1.0
-    """
-    shortening = fraction * np.sinc(fraction * angle / np.pi) / np.sinc(angle / np.pi)
-    return start + (end - start) * shortening * np.exp(1j * (fraction - 1) * angle)
-
-
 def corner_angles(corners: Array) -> Array:
     """Return the angles of anticlockwise triangles, given and returned as [cell, corner]."""
     to_next = corners[:, [1, 2, 0]] - corners
