@@ -22,6 +22,7 @@ SHARP = np.radians(20.02)  # in a sharper corner, the promise cannot be kept
 # Around a sharp corner, mending one thin triangle can make a smaller one, for ever (Shewchuk).
 # They are left alone within this share of the corner's shortest segment.
 SHARP_REACH = 0.3
+CUSP_REACH = 1.1  # if one is an arc: a gap between tangent curves opens far more slowly
 MANY_SLIVERS = 1000  # so many across gaps are taken for a long gap, not for narrow spots
 SIZE_SAMPLES = 2**15  # over the domain, at least, so that a small spot of fine cells is found
 NEAR_CORNERS = 0.97 * np.eye(3) + 0.01  # just inside, as a size may be undefined on the boundary
@@ -63,9 +64,12 @@ def set_criteria(
     angles, shortest = np.full((2, len(points)), np.inf)
     np.minimum.at(angles, origins, abs(np.angle(following / tangents)))
     np.minimum.at(shortest, origins, abs(tangents))
+    reaches = np.full(len(points), SHARP_REACH)
+    arcs = segments.take(segments.arc_angles != 0)
+    reaches[arcs.starts] = reaches[arcs.ends] = CUSP_REACH
     is_sharp = angles < SHARP
     tree = KDTree(to_pairs(points[is_sharp]))
-    return Criteria(size, local_sizes, resolution, angles, tree, SHARP_REACH * shortest[is_sharp])
+    return Criteria(size, local_sizes, resolution, angles, tree, (reaches * shortest)[is_sharp])
 
 
 def find_bad_cells(
@@ -91,7 +95,7 @@ def find_bad_cells(
     least = angles.min(axis=1)
     is_thin = least < GOOD_ANGLE
     opposite = 3 * cells[is_thin] + (angles[is_thin].argmin(axis=1) + 1) % 3
-    required = _required_angles(mesh, opposite, is_wall, criteria)
+    required = _required_angles(mesh, opposite, is_wall, arc_angles, criteria)
     in_gap = required == LEAST_ANGLE
     _check_gaps(least[is_thin][in_gap], corners[is_thin][in_gap, 0], len(mesh.cells))
     is_thin[is_thin] = least[is_thin] < required
@@ -148,9 +152,9 @@ def _check_gaps(angles: Array, places: Array, count: int) -> None:
 
 
 def _required_angles(
-    mesh: Triangulation, facets: Array, is_wall: Array, criteria: Criteria
+    mesh: Triangulation, facets: Array, is_wall: Array, arc_angles: Array, criteria: Criteria
 ) -> Array:
-    """Return the least angle allowed opposite each facet: less if it spans a gap."""
+    """Return the least angle allowed opposite each facet: less across a gap, or in a cusp."""
     on_segment = np.zeros(len(mesh.points), dtype=bool)
     on_segment[mesh.cells.ravel()[is_wall]] = True
     starts, ends = facet_ends(mesh, facets)
@@ -159,5 +163,6 @@ def _required_angles(
     required[spans_gap] = LEAST_ANGLE
     if criteria.reaches.size:
         distances, nearest = criteria.sharp_corners.query(to_pairs(mesh.points[starts]))
-        required[spans_gap & (distances < criteria.reaches[nearest])] = 0
+        is_near = distances < criteria.reaches[nearest]
+        required[is_near & (spans_gap | (arc_angles[facets] != 0))] = 0
     return required
