@@ -8,26 +8,35 @@ course's modules, which may be your own, to fembvp/analysis.
 """
 
 import argparse
+import builtins
+import gc
 import importlib
+import os
+import sys
+import time
 import traceback
+import warnings
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fembvp.analysis.course import Course
 from fembvp.analysis.report import analyse
+from fembvp.analysis.settings import Course
 from fembvp.base.paths import check_path, decode_text, read_bytes
+from fembvp.base.progress import show_progress
 from fembvp.report.document import check_output, save_parts, write_document
-from project_part_1 import Parser, runScript
-from project_part_2 import plotShapes
 
 MODULES = ["FEM_1D_Functions", "Second_Order_BVP", "SolverMain"]
 MAX_NOTES = 5_000_000  # bytes: about a thousand pages
 
 
 def readFlags() -> argparse.Namespace:
-    """Read the command line."""
-    parser = Parser(__doc__)
+    """Read the command line. In a notebook's cell there is none: sys.argv is the kernel's own."""
+    parser: Any = argparse.ArgumentParser(description=__doc__)
+    parser.formatter_class = argparse.RawTextHelpFormatter
+    parser.error = lambda message: parser.exit(2, f"error: {message} (see --help)\n")
     add = parser.add_argument
     add("--title", default="Finite element analysis of a boundary value problem")
     add("--author", default="")
@@ -35,8 +44,9 @@ def readFlags() -> argparse.Namespace:
     add("--notes", help="a plain text file with your own discussion")
     add("--output", default="Analysis-Report.pdf", help="a .pdf, .tex or .md file to write")
     add("--force", action="store_true", help="replace an existing .tex or .md file")
-    add("--no-errata", action="store_true", help="leave out the appendix on the handout's faults")
-    return parser.parse_args()
+    add("--no-errata", action="store_true", help="leave out the differences from the handout")
+    isPasted = Path(sys.argv[0]).stem.endswith("kernel_launcher")
+    return parser.parse_args([] if isPasted else None)
 
 
 def readNotes(a_Name: str | None) -> str:
@@ -47,31 +57,64 @@ def readNotes(a_Name: str | None) -> str:
     return decode_text(read_bytes(path, MAX_NOTES), path).rstrip().lstrip("\n")
 
 
-def main() -> int:
+def loadCourse() -> Course:
+    """Import the three modules, from the working folder where it has them, and name their files."""
+    here = os.getcwd() + os.sep
+    sys.path.insert(0, os.getcwd())
+    spec = find_spec("SolverMain")
+    if not spec or b"def solveBVP" not in Path(str(spec.origin)).read_bytes():
+        raise ValueError(
+            "The report follows the parameters in the course's SolverMain.py: "
+            "put that file in this folder, and give your own another name."
+        )
+    course = Course(*map(importlib.import_module, MODULES))
+    print("Using", ", ".join(str(module.__file__).removeprefix(here) for module in course))
+    if hasattr(course.main, "warnOfUnusedFiles"):  # a copy from an earlier release has none
+        course.main.warnOfUnusedFiles()
+    return course
+
+
+def main() -> None:
     """Compute everything, and only then write the files."""
-    flags = readFlags()
+    flags, start = readFlags(), time.monotonic()
     output = check_output(flags.output, flags.force, "--output", "--force")
     notes = readNotes(flags.notes)
     try:
-        fem, bvp, solverMain = map(importlib.import_module, MODULES)
-        with np.errstate(all="ignore"):  # a value that is not finite gets a message of its own
-            course = Course(fem, bvp, solverMain, plotShapes)
-            blocks = analyse(course, flags.k, notes, errata=not flags.no_errata)
+        blocks = analyse(loadCourse(), flags.k, notes, errata=not flags.no_errata)
     except (Exception, SystemExit) as error:  # your own modules may call sys.exit
         frames = traceback.extract_tb(error.__traceback__)
         yours = [frame for frame in frames if Path(frame.filename).stem in MODULES]
         if yours:
             place = f"{Path(yours[-1].filename).name}, line {yours[-1].lineno}"
             raise ValueError(f"{place}: {type(error).__name__}: {error}") from None
-        if isinstance(error, SyntaxError | ImportError):  # these name their own place
+        if isinstance(error, SyntaxError | ImportError | AttributeError):  # these name their place
             raise ValueError(f"{type(error).__name__}: {error}") from None
         raise
 
+    show_progress(start, "Writing the report")
     written = write_document(output, flags.title, flags.author, blocks)
-    save_parts(Path("results"), blocks, flags.force)
+    for number, block in enumerate(blocks):
+        show_progress(start, f"Saving the figures and tables: {number / len(blocks):.0%}")
+        save_parts(Path("results"), [block], flags.force)
+    show_progress(start, "")
     print(f"Wrote {written}. Each figure and table is also under results/.")
-    return 0
+
+
+def say(a_Kind: str, a_Message: object) -> None:
+    """Print a warning or an error in one line, in place of the line of progress."""
+    show_progress(0, "")
+    print(f"{a_Kind}:", *str(a_Message).split(), file=sys.stderr)
 
 
 if __name__ == "__main__":
-    runScript(main)
+    gc.set_threshold(100_000)  # else a tenth of the time goes on searching Matplotlib's objects
+    status = 0
+    with warnings.catch_warnings(), np.errstate(all="ignore"):  # a nan gets a message of its own
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
+        try:
+            main()
+        except (ValueError, OSError) as error:
+            say("error", error)
+            status = 2
+    if not hasattr(builtins, "__IPYTHON__"):  # a notebook would show the exit as an error
+        sys.exit(status)

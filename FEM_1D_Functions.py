@@ -53,7 +53,7 @@ def generateMeshNodes(a_Domain: ArrayLike, a_Degree: int, a_Size: float) -> list
     sizeUsed = (b - a) / numElements
     if abs(sizeUsed - size) > 0.01 * size:
         used = f"using {numElements} element(s) of size {sizeUsed:g}"
-        warnings.warn(f"a_Size = {size:g} does not divide [{a:g}, {b:g}]: {used}.", stacklevel=2)
+        warnings.warn(f"The size {size:g} does not divide [{a:g}, {b:g}]: {used}.", stacklevel=2)
     return [numElements, numNodes, nodes]
 
 

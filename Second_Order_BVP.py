@@ -135,6 +135,19 @@ def assembleGlobalStiffness(
     array([[ 2., -2.,  0.],
            [-2.,  4., -2.],
            [ 0., -2.,  2.]])
+
+    The handout writes the sum as a loop over the elements. Here NumPy runs that loop, and the
+    result is the same:
+
+    >>> nodes, connectivity = np.array([0, 0.1, 0.2, 0.6, 1]), [[0, 1, 2], [2, 3, 4]]
+    >>> K = np.zeros((5, 5))
+    >>> for c in connectivity:
+    ...     elementK = computeElementStiffness(nodes[c], 2, 2)
+    ...     for i in range(3):
+    ...         for j in range(3):
+    ...             K[c[i], c[j]] += elementK[i, j]
+    >>> np.allclose(K, assembleGlobalStiffness(nodes, connectivity, 2, 2))
+    True
     """
     nodes, connectivity = _checkMesh(a_Nodes, a_Connectivity, a_Degree)
     _checkStiffness(len(nodes), connectivity, a_GaussOrder, a_Sparse)
@@ -162,6 +175,17 @@ def assembleGlobalLoading(
 
     >>> assembleGlobalLoading(lambda x: x, [0, 0.5, 1], [[0, 1], [1, 2]], 1, 1)
     array([0.0625, 0.25  , 0.1875])
+
+    As the handout's loop over the elements:
+
+    >>> nodes, connectivity = np.array([0, 0.1, 0.2, 0.6, 1]), [[0, 1, 2], [2, 3, 4]]
+    >>> F = np.zeros(5)
+    >>> for c in connectivity:
+    ...     elementF = computeElementLoading(np.sin, nodes[c], 2, 2)
+    ...     for i in range(3):
+    ...         F[c[i]] += elementF[i]
+    >>> np.allclose(F, assembleGlobalLoading(np.sin, nodes, connectivity, 2, 2))
+    True
     """
     nodes, connectivity = _checkMesh(a_Nodes, a_Connectivity, a_Degree)
     localNodes = range(connectivity.shape[1])
@@ -245,12 +269,12 @@ def _loadAt(a_Func: Callable[..., Any], a_X: float) -> float:
         try:
             g = np.squeeze(a_Func(np.array([a_X])))  # a function for arrays only
         except Exception:
-            raise ValueError(f"a_Func failed at x = {a_X:.12g}: {error!r}.") from error
+            raise ValueError(f"The load failed at x = {a_X:.12g}: {error!r}.") from error
     if isinstance(g, float | int) and abs(g) < np.inf:
         return float(g)
     with suppress(ValueError):
         return _floats(g, "a_Func").item()
-    raise ValueError(f"a_Func is {g!s:.60} at x = {a_X:.12g}: return one finite real number.")
+    raise ValueError(f"The load is {g!s:.60} at x = {a_X:.12g}: return one finite real number.")
 
 
 def _floats(a_Values: Any, a_Name: str) -> np.ndarray:

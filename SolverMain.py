@@ -4,8 +4,8 @@ Edit the parameters at the top of this file, or override them:
 
     python SolverMain.py --degree 2 --size 0.1 --k 8
 
-The file reads from the top: parameters, chain, error, plot, and main, which runs them in turn.
-Input checks and the command line come last. It runs on your own two modules as on ours.
+After the parameters comes the assignment's chain, in solveBVP, and main, which runs it. The error,
+the plot and the checks follow. It runs on your own two modules as on ours.
 """
 
 import argparse
@@ -13,15 +13,14 @@ import builtins
 import inspect
 import io
 import os
-import re
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,29 +28,10 @@ from scipy.integrate import quad_vec
 from scipy.linalg import solve_banded
 from scipy.sparse.linalg import cg
 
-from FEM_1D_Functions import (
-    generateMeshConnectivity,
-    generateMeshNodes,
-    getGaussQuadraturePoints,
-    getGaussQuadratureWeights,
-    lineElementShapeFunction,
-)
-from Second_Order_BVP import applyDirichlet, assembleGlobalLoading, assembleGlobalStiffness
-
-
-def reportSlip(a_Kind: type, a_Error: BaseException, a_Trace: Any) -> NoReturn:
-    """Report a slip in the parameters, such as an unknown name, in one line."""
-    print(f"error: line {a_Trace.tb_lineno}: {a_Kind.__name__}: {a_Error}", file=sys.stderr)
-    sys.exit(2)
-
-
-if __name__ == "__main__":
-    sys.excepthook = reportSlip
-
 # ================================ PARAMETERS: edit these ================================
-# This script solves u'' = f with a value at each end. For a slope at an end, see
-# docs/boundary_conditions.md; for a variable coefficient, as in (c u')' = f, see
-# examples/tapered_bar.py. Both use fembvp, the library that comes with these files.
+# This script solves u'' = f with a value at each end. For a slope at an end, or for (c u')' = f,
+# use the library fembvp: see docs/boundary_conditions.md and examples/tapered_bar.py.
+# The sign flips there: the library solves -(c u')' = source, so give it source = -f.
 
 k = 2.0  # or a list, such as [2, 4, 8], to solve for each
 alpha = 5.0
@@ -78,14 +58,18 @@ def exactSolution(x: Any, k: float) -> Any:
 
 # ================================== end of the parameters ===============================
 
+try:
+    import FEM_1D_Functions as fem
+    import Second_Order_BVP as bvp
+except (Exception, SystemExit) as error:  # your own modules may be half finished
+    if __name__ != "__main__":
+        raise
+    print(f"error: a module does not load ({error}): run project_part_4.py.", file=sys.stderr)
+    sys.exit(2)
 
 # --------------------------------------------------------------------------------------- chain
 
 CG_TOLERANCE = 1e-14  # cg's own default, 1e-5, can hide the error under study
-
-# Our assembly can return a sparse matrix. The handout's signature has no such option.
-HAS_SPARSE = "a_Sparse" in inspect.signature(assembleGlobalStiffness).parameters
-SPARSE = {"a_Sparse": True} if HAS_SPARSE else {}
 
 
 def solveBVP(
@@ -105,24 +89,24 @@ def solveBVP(
     >>> print(u.round(4))
     [0.   0.25 1.  ]
     """
-    load, endValues = checkFunction(a_Func, "a_Func"), checkEndValues(a_EndValues)
+    load, endValues = checkFunction(a_Func, "f"), checkEndValues(a_EndValues)
     interval, p, h = checkMesh(a_Domain, a_Degree, a_Size, a_Solver)
     order = chooseGaussOrder(p, a_GaussOrder)
 
-    numElements, numNodes, nodes = generateMeshNodes(interval, p, h)
-    connectivity = generateMeshConnectivity(numElements, p)
-    K = assembleGlobalStiffness(nodes, connectivity, order, p, **SPARSE)
+    numElements, numNodes, nodes = fem.generateMeshNodes(interval, p, h)
+    connectivity = fem.generateMeshConnectivity(numElements, p)
+    K = bvp.assembleGlobalStiffness(nodes, connectivity, order, p, **sparseOption())
     # K u = F stands for -u'' = g. Our equation is u'' = f, so g = -f: hence the minus sign.
-    F = -np.asarray(assembleGlobalLoading(load, nodes, connectivity, order, p))
-    K, F = applyDirichlet(K, F, [0, numNodes - 1], endValues)
+    F = -np.asarray(bvp.assembleGlobalLoading(load, nodes, connectivity, order, p))
+    K, F = bvp.applyDirichlet(K, F, [0, numNodes - 1], endValues)
     u = solveSystem(K, np.ravel(F), p, a_Solver, a_Tolerance)
-    return nodes, connectivity, u
+    return np.ravel(nodes), connectivity, u
 
 
 def solveSystem(a_K: Any, a_F: Any, a_Degree: int, a_Solver: str, a_Tolerance: float) -> Any:
     """Solve K u = F, by conjugate gradients or by elimination."""
     if not np.isfinite(a_F).all():
-        raise ValueError("a_Func is not finite all over the domain: check its formula.")
+        raise ValueError("f is not finite all over the domain: check its formula.")
 
     if a_Solver == "cg":
         u, status = cg(a_K, a_F, rtol=a_Tolerance, maxiter=10 * len(a_F) + 1000)
@@ -137,6 +121,33 @@ def solveSystem(a_K: Any, a_F: Any, a_Degree: int, a_Solver: str, a_Tolerance: f
         band[p - offset, offset:] = a_K.diagonal(offset)
         band[p + offset, : n - offset] = a_K.diagonal(-offset)
     return solve_banded((p, p), band, a_F, overwrite_ab=True)
+
+
+def main() -> int:
+    """Solve the problem of the parameter block, report the error and plot: once for each k."""
+    global k  # so that an f(x) which reads k from the block sees each value in turn
+    given = readParameters()
+    p, order, endValues = given.degree, given.gaussOrder, [leftValue, rightValue]
+    warnOfUnusedFiles()
+    if not passesPatchTest(p, order):
+        return 1
+
+    figure, panels = newFigure(len(given.k))
+    for k, panel in zip(given.k, panels, strict=True):
+        load, exact = withK(f, k), withK(given.exactSolution, k)
+        nodes, elements, u = solveBVP(
+            load, domain, endValues, p, given.size, order, a_Solver=given.solver
+        )
+        if len(given.k) > 1:
+            print(f"\nk = {k:g}")
+            panel.suptitle(f"k = {k:g}")
+        print(f"Mesh: {len(elements):,} element(s) of degree {p}, {len(nodes):,} nodes")
+        print(f"Mesh size: h = {(nodes[-1] - nodes[0]) / len(elements):g}")
+        print(f"Gauss points in an element: {order}")
+        fits = reportError(load, exact, nodes, u)
+        plotSolution(panel, nodes, elements, u, exact if fits else None)
+    saveAndShow(figure, given.output)
+    return 0
 
 
 # --------------------------------------------------------------------------------------- error
@@ -233,31 +244,18 @@ def reportError(a_Func: Any, a_Exact: Any, a_Nodes: np.ndarray, a_U: np.ndarray)
 BLUE, ORANGE = "#0072B2", "#D55E00"  # told apart with any colour vision
 
 
-def evaluateSolution(a_Nodes: Any, a_Connectivity: Any, a_U: Any, a_X: Any) -> np.ndarray:
-    """Evaluate the solution between the nodes: u(x) = sum over i of N_i(eta) u_i."""
-    nodes, connectivity = np.asarray(a_Nodes), np.asarray(a_Connectivity, dtype=int)
-    p = connectivity.shape[1] - 1
-    left, right = nodes[connectivity[:, 0]], nodes[connectivity[:, -1]]
-
-    e = np.searchsorted(right[:-1], a_X)  # the element that holds each point
-    eta = 2 * (a_X - left[e]) / (right[e] - left[e]) - 1
-    u = np.zeros(len(a_X))
-    for i in range(p + 1):
-        N = valuesAt(lambda point, i=i: lineElementShapeFunction(point, p, i), eta)
-        u += N * a_U[connectivity[e, i]]
-    return u
-
-
 def plotSolution(a_Figure: Any, a_Nodes: Any, a_Connectivity: Any, a_U: Any, a_Exact: Any) -> None:
     """Draw the computed solution and, if there is one, the exact solution and the error."""
-    x = np.linspace(a_Nodes[0], a_Nodes[-1], 2004)  # 2003 is prime: these fall between nodes
-    style: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
-    if len(a_Nodes) <= len(x):
-        x = np.union1d(x, a_Nodes)
-    if len(a_Nodes) <= 201:  # more markers would merge into a line
-        style.update(marker="o", markersize=4, markevery=np.searchsorted(x, a_Nodes))
-    u = evaluateSolution(a_Nodes, a_Connectivity, a_U, x)
+    elements = np.asarray(a_Connectivity, dtype=int)
+    count, p = len(elements), len(elements[0]) - 1
+    shown = elements[:: 1 + count // 2000]  # more could not be seen
+    eta = np.linspace(-1, 1, p * max(2, 2000 // count // p) + 1).tolist()
+    N = [[fem.lineElementShapeFunction(point, p, i) for point in eta] for i in range(p + 1)]
+    x, u = (a_Nodes[shown] @ N).ravel(), (a_U[shown] @ N).ravel()  # sums of N_i x_i and N_i u_i
 
+    style: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
+    if len(a_Nodes) <= 201:  # more markers would merge into a line
+        style.update(marker="o", markersize=4, markevery=[abs(x - at).argmin() for at in a_Nodes])
     if a_Exact is None:
         top = bottom = a_Figure.subplots()
     else:
@@ -267,8 +265,7 @@ def plotSolution(a_Figure: Any, a_Nodes: Any, a_Connectivity: Any, a_U: Any, a_E
         bottom.plot(x, u - exact, **style)
         bottom.set_ylabel("computed \N{MINUS SIGN} exact")
     top.plot(x, u, label="computed", **style)
-    mesh = f"elements: {len(a_Connectivity):,}, degree: {len(a_Connectivity[0]) - 1}"
-    top.set(ylabel="$u$", title=f"$u\N{DOUBLE PRIME} = f$, {mesh}")
+    top.set(ylabel="$u$", title=f"{count:,} element(s) of degree {p}")
     top.legend()
     bottom.set_xlabel("$x$")
     for axes in (top, bottom):
@@ -303,39 +300,80 @@ def saveAndShow(a_Figure: Any, a_Path: str) -> None:
         plt.show()
 
 
-# ---------------------------------------------------------------------------------------- main
+# ------------------------------------------------------------------- checks of the two modules
+
+TABLE_TOLERANCE = 5e-5  # a Gauss table of six digits passes; the handout's misprints do not
+PATCH_TOLERANCE = 1e-4  # what such a table leaves of u, with room to spare
 
 
-def main(a_Flags: argparse.Namespace | None = None) -> None:
-    """Solve the problem of the parameter block, report the error and plot: once for each k."""
-    given = readParameters(readFlags() if a_Flags is None else a_Flags)
-    endValues = [given.leftValue, given.rightValue]
-    mesh = given.degree, given.size, given.gaussOrder
-
-    results = []
-    for waveNumber in given.k:
-        load, exact = fixK(given.f, waveNumber), fixK(given.exactSolution, waveNumber)
-        nodes, elements, u = solveBVP(load, given.domain, endValues, *mesh, a_Solver=given.solver)
-
-        title = f"k = {waveNumber:g}" if len(given.k) > 1 else ""
-        if title:
-            print(f"\n{title}")
-        print(f"Mesh: {len(elements):,} element(s) of degree {given.degree}, {len(nodes):,} nodes")
-        print(f"Mesh size: h = {(nodes[-1] - nodes[0]) / len(elements):g}")
-        print(f"Gauss points in an element: {given.gaussOrder}")
-        fits = reportError(load, exact, nodes, u)
-        results.append((title, u, exact if fits else None))
-
-    figure, panels = newFigure(len(results))
-    for panel, (title, u, exact) in zip(panels, results, strict=True):
-        panel.suptitle(title)
-        plotSolution(panel, nodes, elements, u, exact)
-    saveAndShow(figure, given.output)
+def passesPatchTest(a_Degree: int, a_GaussOrder: int) -> bool:
+    """Solve u'' = 6 x. On equal elements of any degree, sound modules give x^3 at every node."""
+    p = min(a_Degree, 10)  # at far higher degrees, round-off would fail sound modules
+    remedy = f"Run project_part_4.py --degree {p} --gauss-order {min(a_GaussOrder, 100)}"
+    try:
+        nodes, _, u = solveBVP(lambda x: 6 * x, [0.5, 2], [0.125, 8], p, 0.5, a_GaussOrder)
+        error = abs(u - nodes**3).max()
+    except (Exception, SystemExit) as failure:
+        raise ValueError(f"The two modules fail ({describe(failure)}). {remedy}.") from None
+    if not error <= PATCH_TOLERANCE:
+        fault = f"The two modules miss u = x^3 by {error:.1e}, where they should be exact"
+        print(f"error: {fault}. {remedy} to find the fault.", file=sys.stderr)
+    return error <= PATCH_TOLERANCE
 
 
-# -------------------------------------------------------------------------------- input checks
+def chooseGaussOrder(a_Degree: int, a_GaussOrder: Any) -> int:
+    """Return the order asked for, or else the highest up to p + 2 that the module has right."""
+    asked, orders = f"degree = {a_Degree}", [a_Degree + 2, a_Degree + 1, a_Degree]
+    if a_GaussOrder is not None:
+        orders = [checkCount(a_GaussOrder, "gaussOrder", 5000)]
+        asked = f"gaussOrder = {orders[0]}"
+    if orders[0] < a_Degree:
+        raise ValueError(f"{asked} is too few Gauss points: use at least the degree, {a_Degree}.")
+    wrong: list[int] = []
+    for n in orders:
+        error = gaussRuleError(n)
+        if error is not None and error <= TABLE_TOLERANCE:
+            for order in wrong:
+                fault = f"The {order}-point Gauss rule of FEM_1D_Functions is wrong"
+                warnings.warn(f"{fault}, so {n} are used: run project_part_3.py.", stacklevel=2)
+            return n
+        if error is not None:
+            wrong.append(n)
+    rule = f"a {n}-point Gauss rule, which is {'wrong' if n in wrong else 'missing'}"
+    raise ValueError(f"{asked} needs {rule} in FEM_1D_Functions: run project_part_3.py.")
 
-MAX_NODES = 20_000_001 if HAS_SPARSE else 12_000  # about 5 GB; a dense matrix of 1.2 GB
+
+def gaussRuleError(a_Order: int) -> float | None:
+    """Return a rule's worst error on the powers that it must integrate; None if there is none."""
+    with suppress(Exception, SystemExit), redirect_stdout(io.StringIO()):  # a table may exit
+        points = np.reshape(fem.getGaussQuadraturePoints(a_Order), a_Order).astype(float)
+        weights = np.reshape(fem.getGaussQuadratureWeights(a_Order), a_Order).astype(float)
+        m = np.arange(min(2 * a_Order, 20))
+        integrals = np.where(m % 2, 0, 2 / (m + 1))  # of eta^m over [-1, 1]
+        if weights.any():
+            return abs(weights @ points[:, None] ** m - integrals).max()
+    return None
+
+
+def sparseOption() -> dict[str, bool]:
+    """Ask for a sparse matrix if the assembly has that option, which the handout's lacks."""
+    assemble = getattr(bvp, "assembleGlobalStiffness", lambda: None)  # it may not be written yet
+    return {"a_Sparse": True} if "a_Sparse" in inspect.signature(assemble).parameters else {}
+
+
+def warnOfUnusedFiles() -> None:
+    """Point out a file in the working folder that seems meant to be one of the two modules."""
+    for used in (Path(str(module.__file__)) for module in (fem, bvp)):
+        for file in Path().glob("*.py"):
+            isAlike = get_close_matches(used.stem.lower(), [file.stem.lower()], cutoff=0.9)
+            if isAlike and not file.samefile(used):
+                warnings.warn(f"{file} is not used: this run takes {used}.", stacklevel=2)
+
+
+# ------------------------------------------------------------------------- checks of the input
+
+MAX_NODES = 20_000_001  # about 5 GB
+MAX_DENSE_NODES = 12_000  # a dense matrix of 1.2 GB
 MAX_CG_NODES = 30_001  # cg takes a step for each node, so its time grows as their square
 
 
@@ -345,9 +383,7 @@ def checkNumber(a_Value: Any, a_Name: str, a_Advice: str = "") -> float:
         isNumber = np.ndim(a_Value) == 0 and np.asarray(a_Value).dtype.kind in "iufO"
         if isNumber and not np.ma.is_masked(a_Value) and np.isfinite(float(a_Value)):
             return float(a_Value)
-    raise ValueError(
-        f"{a_Name} must be finite, real and one number, not {a_Value!r:.60}{a_Advice}."
-    )
+    raise ValueError(f"{a_Name} must be one finite real number, not {a_Value!r:.60}{a_Advice}.")
 
 
 def checkCount(a_Value: Any, a_Name: str, a_Highest: int) -> int:
@@ -367,20 +403,20 @@ def checkPair(a_Pair: Any, a_Name: str) -> list[Any]:
 
 def checkEndValues(a_EndValues: Any) -> list[float]:
     """Return u(a) and u(b) as floats."""
-    pair = checkPair(a_EndValues, "a_EndValues")
-    advice = " (for a slope at an end, see docs/boundary_conditions.md)"
-    return [checkNumber(pair[end], f"a_EndValues[{end}]", advice) for end in (0, 1)]
+    left, right = checkPair(a_EndValues, "a_EndValues")
+    advice = " (for a slope at an end, see docs/boundary_conditions.md; f changes sign there)"
+    return [checkNumber(left, "leftValue", advice), checkNumber(right, "rightValue", advice)]
 
 
-def checkK(a_K: Any) -> list[float]:
-    """Return one k or several as a list. Each gets a panel of the figure, hence the limit."""
+def checkK(a_K: Any) -> list[Any]:
+    """Return one k or several as a list. A whole number stays an int, as range(k) needs."""
     values = np.array(a_K, dtype=object).ravel()
-    if not 1 <= len(values) <= 30:
-        raise ValueError(f"a_K has {len(values)} values: give from 1 to 30.")
-    return [value if type(value) is int else checkNumber(value, "a_K") for value in values]
+    if not 1 <= len(values) <= 30:  # each gets a panel of the figure
+        raise ValueError(f"k has {len(values)} values: give from 1 to 30.")
+    return [k if a_K is None or type(k) is int else checkNumber(k, "k") for k in values]
 
 
-def checkFunction(a_Func: Any, a_Name: str) -> Callable[..., Any]:
+def checkFunction(a_Func: Any, a_Name: str) -> Any:
     """Return a function as it is, and a number as a constant function."""
     if callable(a_Func):
         return a_Func
@@ -391,36 +427,21 @@ def checkFunction(a_Func: Any, a_Name: str) -> Callable[..., Any]:
 
 def checkMesh(a_Domain: Any, a_Degree: Any, a_Size: Any, a_Solver: Any) -> tuple[Any, int, float]:
     """Return the domain, the degree and the size, if the solver can take their mesh."""
-    a, b = (checkNumber(end, "Each end of a_Domain") for end in checkPair(a_Domain, "a_Domain"))
-    p, h = checkCount(a_Degree, "a_Degree", 100), checkNumber(a_Size, "a_Size")
+    a, b = (checkNumber(end, "Each end of domain") for end in checkPair(a_Domain, "domain"))
+    p, h = checkCount(a_Degree, "degree", 100), checkNumber(a_Size, "size")
     if a >= b:
-        raise ValueError(f"a_Domain = {[a, b]} is reversed or empty: give [a, b] with a < b.")
+        raise ValueError(f"domain = {[a, b]} is reversed or empty: give [a, b] with a < b.")
     if h <= 0:
-        raise ValueError(f"a_Size = {h:g}: the element size must be positive.")
+        raise ValueError(f"size = {h:g}: the element size must be positive.")
     if a_Solver not in ("direct", "cg"):
-        raise ValueError(f'a_Solver = {a_Solver!r}: use "direct" or "cg".')
+        raise ValueError(f'solver = {a_Solver!r}: use "direct" or "cg".')
     numNodes = np.round((b - a) / h) * p + 1
-    if numNodes > MAX_NODES:
-        raise ValueError(f"a_Size = {h:g} makes the mesh too large: over {MAX_NODES:,} nodes.")
+    limit = MAX_NODES if sparseOption() else MAX_DENSE_NODES
+    if numNodes > limit:
+        raise ValueError(f"size = {h:g} makes the mesh too large: over {limit:,} nodes.")
     if numNodes > MAX_CG_NODES and a_Solver == "cg":
-        raise ValueError(f'a_Solver = cg takes at most {MAX_CG_NODES:,} nodes: use "direct".')
+        raise ValueError(f'The solver cg takes at most {MAX_CG_NODES:,} nodes: use "direct".')
     return [a, b], p, h
-
-
-def chooseGaussOrder(a_Degree: int, a_GaussOrder: Any) -> int:
-    """Return the order asked for, or else the highest up to p + 2 that the module has."""
-    asked, orders = f"a_Degree = {a_Degree}", [a_Degree + 2, a_Degree + 1, a_Degree]
-    if a_GaussOrder is not None:
-        orders = [checkCount(a_GaussOrder, "a_GaussOrder", 5000)]
-        asked = f"a_GaussOrder = {orders[0]}"
-    if orders[0] < a_Degree:
-        raise ValueError(f"{asked} is too few Gauss points: use at least the degree, {a_Degree}.")
-    for n in orders:
-        with suppress(Exception, SystemExit), redirect_stdout(io.StringIO()):  # a table may exit
-            rule = np.array([getGaussQuadraturePoints(n), getGaussQuadratureWeights(n)], float)
-            if rule.size == 2 * n and np.isfinite(rule).all() and rule.any():
-                return n
-    raise ValueError(f"{asked} needs a {n}-point Gauss rule: add it to FEM_1D_Functions.")
 
 
 # ---------------------------------------------------------------- calling the block's functions
@@ -431,27 +452,21 @@ def takesK(a_Func: Any) -> bool:
     return inspect.isfunction(a_Func) and "k" in inspect.signature(a_Func).parameters
 
 
-def usesK(a_Func: Any) -> bool:
-    """Say whether a function of the parameter block has the argument k, or reads the global k."""
-    return takesK(a_Func) or (inspect.isfunction(a_Func) and "k" in a_Func.__code__.co_names)
-
-
-def fixK(a_Func: Any, a_K: float | None) -> Any:
-    """Make a function of x alone out of f(x, k), or out of an f(x) that reads the global k."""
-    if not callable(a_Func):
+def withK(a_Func: Any, a_K: float | None) -> Any:
+    """Make a function of x alone out of f(x, k). If the block has no k, a default stands."""
+    if not takesK(a_Func) or (a_K is None and a_Func.__defaults__):
         return a_Func
-    arguments = {"k": a_K} if takesK(a_Func) else {}
-    if a_K is None:  # the block has no k: a default stands, and an unused argument gets None
-        return a_Func if not arguments or a_Func.__defaults__ else partial(a_Func, k=None)
+    return partial(a_Func, k=a_K)
 
-    def withK(x: Any) -> Any:
-        saved, globals()["k"] = globals().get("k"), a_K
-        try:
-            return a_Func(x, **arguments)
-        finally:
-            globals()["k"] = saved
 
-    return withK
+def changesWithK(a_Func: Any) -> bool:
+    """Say whether a function of x alone changes with the block's k."""
+    global k
+    x = np.linspace(float(domain[0]), float(domain[1]), 101)[1:-1]
+    k = 1.3
+    before = valuesAt(a_Func, x)
+    k = 27.1
+    return not np.array_equal(before, valuesAt(a_Func, x))
 
 
 def valueAt(a_Func: Any, a_X: float) -> float:
@@ -478,38 +493,28 @@ def valuesAt(a_Func: Any, a_X: np.ndarray) -> np.ndarray:
 # -------------------------------------------------------------------------------- command line
 
 
-def readFlags() -> argparse.Namespace:
-    """Return the flags that were typed. Pasted into a notebook, the file has none."""
-    parser: Any = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
+def readParameters() -> argparse.Namespace:
+    """Return the block's settings with the flags laid over them, checked, and with k as a list."""
+    parser: Any = argparse.ArgumentParser(description=__doc__)
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.error = lambda message: parser.exit(2, f"error: {message} (see --help)\n")
-    parser.add_argument("--degree", type=int, help="polynomial degree")
-    parser.add_argument("--size", type=float, help="element size")
-    parser.add_argument("--gauss-order", type=int, dest="gaussOrder", help="Gauss points")
-    parser.add_argument("--k", type=float, nargs="+", help="the wave number in f: one or more")
-    parser.add_argument("--solver", choices=["direct", "cg"])
-    parser.add_argument("--output", help="the figure's file", default="results/solution.png")
-    isScript = Path(sys.argv[0]).name == Path(globals().get("__file__", "a cell")).name
-    return parser.parse_args(sys.argv[1:] if isScript else [])
+    optional = globals().get  # a parameter of the block that may have been deleted
+    add = parser.add_argument
+    add("--degree", type=int, default=degree, help="polynomial degree")
+    add("--size", type=float, default=size, help="element size")
+    add("--gauss-order", type=int, default=optional("gaussOrder"), help="number of Gauss points")
+    add("--k", type=float, nargs="+", help="the wave number in f: one or more")
+    add("--solver", choices=["direct", "cg"], default=optional("solver", "direct"))
+    add("--output", default="results/solution.png", help="the figure's file")
+    isScript = Path(sys.argv[0]).name == Path(optional("__file__", "a notebook's cell")).name
+    given = parser.parse_args(sys.argv[1:] if isScript else [])
 
-
-def readParameters(a_Flags: argparse.Namespace) -> argparse.Namespace:
-    """Return the block's parameters, checked, with the flags laid over them and k as a list."""
-    required = ["domain", "degree", "size", "leftValue", "rightValue", "f"]
-    optional = {"k": None, "gaussOrder": None, "exactSolution": None, "solver": "direct"}
-    block = {name: globals()[name] for name in [*required, *optional] if name in globals()}
-    given = argparse.Namespace(**(optional | block | vars(a_Flags)))
-    for name in required:
-        if name not in given:
-            raise ValueError(f"{name} is missing from the parameters: put it back.")
-    if "k" in a_Flags and not usesK(given.f):
+    _, given.degree, given.size = checkMesh(domain, given.degree, given.size, given.solver)
+    given.gaussOrder = chooseGaussOrder(given.degree, given.gauss_order)
+    given.exactSolution = optional("exactSolution")
+    if given.k and not (takesK(f) or changesWithK(f)):
         raise ValueError("--k would have no effect: define f as f(x, k).")
-
-    checkEndValues([given.leftValue, given.rightValue])
-    mesh = checkMesh(given.domain, given.degree, given.size, given.solver)
-    given.domain, given.degree, given.size = mesh
-    given.gaussOrder = chooseGaussOrder(given.degree, given.gaussOrder)
-    given.k = [None] if given.k is None else checkK(given.k)
+    given.k = checkK(given.k or optional("k"))
     return given
 
 
@@ -517,41 +522,28 @@ def describe(a_Error: BaseException) -> str:
     """Return a check's message as it is, and any other error with its place in your files."""
     frames = traceback.extract_tb(a_Error.__traceback__)
     if isinstance(a_Error, ValueError) and str(frames[-1].line).startswith("raise"):
-        return str(a_Error)
+        return " ".join(str(a_Error).split())
     place = ([frame for frame in frames if "site-packages" not in frame.filename] or frames)[-1]
-    return f"{place.name} failed at line {place.lineno} of {Path(place.filename).name}: {a_Error!r}"
+    return f"{Path(place.filename).name}, line {place.lineno}, in {place.name}: {a_Error!r}"
 
 
-def runScript() -> int:
-    """Run main, and return the exit status. A warning or an error is one line."""
-    flags = readFlags()
-
-    def say(a_Kind: str, a_Message: object) -> None:
-        """Print the message with the flag or parameter that was typed, not the argument's name."""
-        text = " ".join(str(a_Message).split()).replace("a_Func", "f")
-        text = text.replace("a_EndValues[0]", "leftValue").replace("a_EndValues[1]", "rightValue")
-        for name in ["domain", "degree", "size", "gaussOrder", "solver", "k"]:
-            argument = f"a_{name[0].upper()}{name[1:]}"
-            if name in flags:
-                text = re.sub(f"{argument}( =)?", "--" + name.replace("Order", "-order"), text)
-            text = text.replace(argument, name)
-        if text not in said:
-            said.add(text)
-            print(f"{a_Kind}: {text}", file=sys.stderr)
-
-    said: set[str] = set()
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.showwarning = lambda message, *_, **__: say("warning", message)
-        try:
-            main(flags)
-        except (Exception, SystemExit) as error:  # your own modules may call sys.exit
-            lacksK = "k" not in globals() and "NoneType" in str(error)
-            say("error", "k is missing, but f uses it: put it back." if lacksK else describe(error))
-            return 2
-    return 0
+def showWarning(a_Message: Any, *_: Any, **__: Any) -> None:
+    """Print a warning in one line."""
+    print(f"warning: {a_Message}", file=sys.stderr)
 
 
 if __name__ == "__main__":
-    status = runScript()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.showwarning = showWarning  # type: ignore[assignment]
+        try:
+            status = main()
+        except Exception as error:
+            lacksK = globals().get("k") is None and "NoneType" in str(error)
+            print(
+                "error:",
+                "k is missing: put it back." if lacksK else describe(error),
+                file=sys.stderr,
+            )
+            status = 2
     if not hasattr(builtins, "__IPYTHON__"):  # a notebook would show the exit as an error
         sys.exit(status)

@@ -3,18 +3,20 @@
     python project_part_1.py                  the handout's case
     python project_part_1.py --degree 1 --size 0.1
 
-The part scripts call only the handout's signatures, so they can judge your own two modules.
-What the four share (checks, flags, exit status) is in the second half of this file.
+The part scripts call only the handout's signatures, so they can judge your own two modules: run
+them from the folder that holds yours. What the four share is in the second half of this file.
 """
 
 import argparse
 import builtins
-import importlib
+import importlib.util
 import math
+import os
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -22,43 +24,60 @@ import numpy as np
 
 
 def runPart(a_Degree: int, a_Size: float, a_Count: int) -> Iterator["Check"]:
-    """Print the mesh, then check it and two others."""
+    """Print the mesh, then check it and three others."""
     print(f"Part 1: mesh of [0, 1], degree {a_Degree}, size {a_Size:g}")
     numElements, numNodes, nodes = generateNodes([0.0, 1.0], a_Degree, a_Size)
-    connectivity = attempt("generateMeshConnectivity", a_Count, a_Degree)
 
     print(f"Number of elements: {numElements}")
     print(f"Number of nodes: {numNodes}")
     if (a_Degree, a_Count) == (2, 10):
         print("Note: the handout prints 10 as the number of nodes. It is 10 x 2 + 1 = 21.")
     show("Nodes", nodes)
-    show("Connectivity (a row for each element)", connectivity)
+    show("Connectivity (a row for each element)", attempt(CONNECTIVITY, a_Count, a_Degree))
+    yield from checkMeshes(a_Degree, a_Size, a_Count)
 
-    yield from checkMesh([0.0, 1.0], a_Degree, a_Size, a_Count)
-    yield Check("connectivity", connectivity, expectedConnectivity(a_Count, a_Degree), 0)
-    yield from checkMesh([-1.0, 2.0], a_Degree, 0.75, 4)
-    yield from checkMesh([0.0, 0.7], a_Degree, 0.1, 7)  # 0.7 / 0.1 is 6.999..., so round it
+
+def checkMeshes(a_Degree: int, a_Size: float, a_Count: int) -> Iterator["Check"]:
+    """Check the mesh in use, and those that show what it may hide."""
+    yield from checkNodes([0.0, 1.0], a_Degree, a_Size, a_Count)
+    yield from checkNodes([-1.0, 2.0], a_Degree, 0.75, 4)
+    yield from checkNodes([0.0, 0.7], a_Degree, 0.1, 7)  # 0.7 / 0.1 is 6.999...
+    yield from checkNodes([0.0, 2.1], a_Degree, 0.3, 7)  # 2.1 / 0.3 is 7.000...1
+
+    obtained = attempt(CONNECTIVITY, a_Count, a_Degree)
+    expected = expectedConnectivity(a_Count, a_Degree)
+    slips = [
+        (expected + 1, "the nodes are numbered from 1. Number them from 0."),
+        (expected.T, "rows and columns are swapped. Give each element a row."),
+    ]
+    yield Check(CONNECTIVITY, f"{a_Count} element(s)", obtained, expected, 0, slips)
 
 
 def generateNodes(a_Domain: list[float], a_Degree: int, a_Size: float) -> list[Any]:
     """Return numElements, numNodes and nodes, or else the failure in place of each."""
-    mesh = attempt("generateMeshNodes", a_Domain, a_Degree, a_Size)
+    mesh = attempt(NODES, a_Domain, a_Degree, a_Size)
     if isinstance(mesh, list | tuple) and len(mesh) == 3:
         return list(mesh)
     wrongForm = Failure(f"generateMeshNodes returned {mesh!r:.60}, not a list of three")
     return [mesh if isinstance(mesh, Failure) else wrongForm] * 3
 
 
-def checkMesh(
+def checkNodes(
     a_Domain: list[float], a_Degree: int, a_Size: float, a_Count: int
 ) -> Iterator["Check"]:
     """Compare a mesh with the one of a_Count equal elements."""
     numElements, numNodes, nodes = generateNodes(list(a_Domain), a_Degree, a_Size)
     expected = np.linspace(a_Domain[0], a_Domain[1], a_Count * a_Degree + 1)
-    name = f"[{a_Domain[0]:g}, {a_Domain[1]:g}], size {a_Size:g}:"
-    yield Check(f"{name} number of elements", numElements, a_Count, 0)
-    yield Check(f"{name} number of nodes", numNodes, len(expected), 0)
-    yield Check(f"{name} node coordinates", nodes, expected, 1e-10)
+    mesh = f"of [{a_Domain[0]:g}, {a_Domain[1]:g}], size {a_Size:g}"
+    slips = [
+        (a_Count - 1, "the count is cut off, as by int() or //. Use round((b - a) / size)."),
+        (a_Count + 1, "the count is rounded up, or is one too many. Use round((b - a) / size)."),
+    ]
+    count = Check(NODES, f"number of elements {mesh}", numElements, a_Count, 0, slips)
+    yield count
+    if count.passes():  # the nodes of a wrong number of elements would tell nothing new
+        yield Check(NODES, f"number of nodes {mesh}", numNodes, len(expected), 0)
+        yield Check(NODES, f"nodes {mesh}", nodes, expected, 1e-10)
 
 
 def expectedConnectivity(a_Count: int, a_Degree: int) -> np.ndarray:
@@ -73,12 +92,68 @@ def main() -> int:
     parser.addMesh(0.1)
     flags = parser.parse_args()
     size, count = readMesh(flags, flags.degree, 5_000_001)
+    findModules()
     return reportChecks(runPart(flags.degree, size, count))
 
 
-# ---------------------------------------------------------------------------- shared: checking
+# --------------------------------------------------------------------- shared: the two modules
 
 MODULES = FEM, BVP = "FEM_1D_Functions", "Second_Order_BVP"
+OUR_WORDS = b"are no part of the method"  # in the docstrings of our two, and so not in yours
+
+NODES, CONNECTIVITY = "generateMeshNodes", "generateMeshConnectivity"
+REFERENCE = "referenceElementNodes"
+SHAPE, DERIVATIVE = "lineElementShapeFunction", "lineElementShapeDerivatives"
+MAP, JACOBIAN = "lineElementIsoparametricMap", "lineElementMappingGradient"
+POINTS, WEIGHTS = "getGaussQuadraturePoints", "getGaussQuadratureWeights"
+ELEMENT_K, ELEMENT_F = "computeElementStiffness", "computeElementLoading"
+GLOBAL_K, GLOBAL_F = "assembleGlobalStiffness", "assembleGlobalLoading"
+DIRICHLET = "applyDirichlet"
+
+# Each function, and those that it is built from.
+BUILT_FROM: dict[str, list[str]] = {
+    NODES: [],
+    CONNECTIVITY: [],
+    REFERENCE: [],
+    SHAPE: [REFERENCE],
+    DERIVATIVE: [REFERENCE],
+    MAP: [SHAPE],
+    JACOBIAN: [DERIVATIVE],
+    POINTS: [],
+    WEIGHTS: [],
+    ELEMENT_K: [DERIVATIVE, JACOBIAN, POINTS, WEIGHTS],
+    ELEMENT_F: [SHAPE, MAP, JACOBIAN, POINTS, WEIGHTS],
+    GLOBAL_K: [ELEMENT_K],
+    GLOBAL_F: [ELEMENT_F],
+    DIRICHLET: [],
+}
+
+
+def findModules() -> None:
+    """Let the working folder's modules come before ours, and say which two files are tested."""
+    sys.path.insert(0, os.getcwd())
+    for name in MODULES:
+        alike = [file for file in sorted(os.listdir()) if resembles(file, name)]
+        spec = importlib.util.find_spec(name)
+        tested = Path(spec.origin).resolve() if spec and spec.origin else None
+        isHere = f"{name}.py" in os.listdir()
+        if alike and (not isHere or OUR_WORDS in Path(f"{name}.py").read_bytes()):
+            raise ValueError(f"{alike[0]} would not be tested: rename it to {name}.py.")
+        if tested is None:
+            raise ValueError(f"There is no {name}.py: run this from the folder that holds it.")
+        remark = "" if isHere else " (the working folder has none)"
+        print(f"Testing {tested}{remark}", *(f"not {file}" for file in alike), sep=", ")
+    print()
+
+
+def resembles(a_File: str, a_Module: str) -> bool:
+    """Say whether a file's name misses a module's only by letter case, a slip or an addition."""
+    if a_File == f"{a_Module}.py":
+        return False
+    name, module = (text.lower().replace("_", "") for text in (a_File, a_Module))
+    stem = name.partition(".py")[0]
+    isPython = name.endswith((".py", ".py.txt")) and not name.startswith((".", "test"))
+    return isPython and (module in stem or bool(get_close_matches(module, [stem], cutoff=0.8)))
 
 
 class Failure(str):
@@ -90,10 +165,10 @@ def attempt(a_Name: str, *a_Arguments: Any) -> Any:
     isBVP = a_Name.startswith(("compute", "assemble", "apply"))
     try:
         module = importlib.import_module(BVP if isBVP else FEM)
-        if a_Name == "lineElementShapeDerivatives" and not hasattr(module, a_Name):
-            a_Name = "lineElementShapeDerivative"  # the handout has both spellings
+        if a_Name == DERIVATIVE and hasattr(module, a_Name[:-1]) and not hasattr(module, a_Name):
+            a_Name = a_Name[:-1]  # the handout has both spellings
         if not hasattr(module, a_Name):
-            return Failure(f"{module.__name__} has no function {a_Name}")
+            return Failure(f"{module.__name__} has no function {a_Name}.{suggest(a_Name, module)}")
         return getattr(module, a_Name)(*a_Arguments)
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
@@ -102,42 +177,111 @@ def attempt(a_Name: str, *a_Arguments: Any) -> Any:
         return Failure(f"{type(error).__name__}{place}: {error}")
 
 
+def suggest(a_Name: str, a_Module: Any) -> str:
+    """Point to the module's function of nearly this name, if it has one."""
+    others = {name.lower(): name for name in dir(a_Module) if name not in BUILT_FROM}
+    close = get_close_matches(a_Name.lower(), others, cutoff=0.75)
+    return f" Did you mean {others[close[0]]}? Rename it to {a_Name}." if close else ""
+
+
+# ---------------------------------------------------------------------------- shared: checking
+
+Slips = Sequence[tuple[Any, str]]  # what a common mistake would give, and that mistake
+
+
 class Check(NamedTuple):
     """A result beside its closed form. The tolerance is relative to the largest entry expected."""
 
-    name: str
+    function: str
+    case: str
     obtained: Any
     expected: Any
     tolerance: float
-    hint: str = ""  # printed if the check fails
+    slips: Slips = ()
+    isUsed: bool = True  # whether the later checks rest on this result
 
     def passes(self) -> bool:
-        """Say whether the two agree, in shape and in value."""
-        try:
-            obtained = np.asarray(self.obtained, dtype=float)
-        except (TypeError, ValueError):
+        """Say whether the result is the one expected."""
+        return self.matches(self.expected)
+
+    def matches(self, a_Values: Any) -> bool:
+        """Say whether the result has these values. A vector may come as a column or a row."""
+        obtained = asNumbers(self.obtained)
+        if np.ndim(a_Values) < 2:
+            obtained, a_Values = np.squeeze(obtained), np.squeeze(a_Values)
+        if obtained.shape != np.shape(a_Values):
             return False
-        allowed = self.tolerance * np.max(np.abs(self.expected))
-        sameShape = obtained.shape == np.shape(self.expected)
-        return sameShape and bool(np.all(abs(obtained - self.expected) <= allowed))
+        allowed = self.tolerance * (np.max(np.abs(a_Values)) or 1)
+        return bool(np.all(abs(obtained - a_Values) <= allowed))
+
+    def likelyCause(self) -> str:
+        """Name the mistake that gives just this result, if there is one."""
+        for values, cause in [*self.slips, (-np.asarray(self.expected), "the sign is reversed.")]:
+            if self.matches(values):
+                return cause
+        if self.obtained is None:
+            return "the function returns nothing."
+        largest = np.argmax(np.abs(self.expected))
+        if asNumbers(self.obtained).size == np.size(self.expected) > 1:
+            factor = asNumbers(self.obtained).flat[largest] / np.ravel(self.expected)[largest]
+            if self.matches(factor * self.expected):
+                return f"a stray factor. Every entry is {factor:.4g} times what it should be."
+        return ""
+
+
+def asNumbers(a_Value: Any) -> np.ndarray:
+    """Return a result as a dense array of floats, or nan if it is nothing of the kind."""
+    try:
+        return np.array(a_Value.toarray() if hasattr(a_Value, "toarray") else a_Value, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
 
 
 def reportChecks(a_Checks: Iterable[Check]) -> int:
-    """Run a part, say which of its checks pass, and return the exit status."""
+    """Run a part, say which checks pass and which functions to mend; return the exit status."""
     checks = list(a_Checks)
+    failures = [check for check in checks if not check.passes()]
+    blame: dict[str, str] = {}  # for each function that fails, the one that is at fault
+    toMend = []
     print("\nChecks")
-    for check in checks:
-        print(f"  {'PASS' if check.passes() else 'FAIL'}  {check.name}")
-        if isinstance(check.obtained, Failure):
-            print(f"        {check.obtained}")
-        elif not check.passes():
+    for function in BUILT_FROM:  # from the bottom up
+        count = sum(check.function == function for check in checks)
+        failed = [check for check in failures if check.function == function]
+        if not failed:
+            if count:
+                print(f"  PASS  {function}, {count} check(s)")
+            continue
+        if culprits := [blame[name] for name in BUILT_FROM[function] if name in blame]:
+            print(f"  FAIL  {function}, which is built on {culprits[0]}: mend that first")
+            blame[function] = culprits[0]
+            continue
+        explain(failed)
+        toMend.append(function)
+        if any(check.isUsed for check in failed):
+            blame[function] = function
+
+    if failures:
+        print(f"{len(failures)} check(s) failed. Look at {', '.join(toMend)}.")
+        return 1
+    print(f"All {len(checks)} checks passed.")
+    return 0
+
+
+def explain(a_Failed: list[Check]) -> None:
+    """Print the failed checks of one function, and for each new kind of failure what it was."""
+    said = set()
+    for check in a_Failed:
+        print(f"  FAIL  {check.function}: {check.case}")
+        isFailure = isinstance(check.obtained, Failure)
+        cause = check.obtained if isFailure else check.likelyCause()
+        if cause in said:
+            continue
+        said.add(cause)
+        if not isFailure:
             show("        expected", check.expected, 10)
             show("        obtained", check.obtained, 10)
-            if check.hint:
-                print(f"        {check.hint}")
-    failures = sum(not check.passes() for check in checks)
-    print(f"{failures} check(s) failed." if failures else f"All {len(checks)} checks passed.")
-    return 1 if failures else 0
+        if cause:
+            print(f"        {cause}" if isFailure else f"        Likely cause: {cause}")
 
 
 def show(a_Label: str, a_Value: Any, a_Indent: int = 2) -> None:
@@ -216,7 +360,7 @@ def runScript(a_Main: Callable[[], int]) -> None:
             seen.add(str(a_Message))
             print(f"warning: {a_Message}", file=sys.stderr)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate(all="ignore"):  # a check shows any nan
         warnings.showwarning = showWarning  # type: ignore[assignment]
         try:
             status = a_Main()

@@ -6,27 +6,41 @@ python project_part_2.py --degree 3 4
 
 import io
 import os
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
 
+# The handout has you write scripts of the same names. This one builds on ours.
+for script in ["project_part_1"]:
+    spec = find_spec(script)
+    if not spec or b"runScript(main)" not in Path(str(spec.origin)).read_bytes():
+        remedy = "put it back, and give yours another name"
+        print(f"error: this script needs the course's {script}.py: {remedy}.", file=sys.stderr)
+        sys.exit(2)
+
 from project_part_1 import (
+    DERIVATIVE,
     MAX_DEGREE,
+    REFERENCE,
+    SHAPE,
     Check,
     Failure,
     Parser,
     attempt,
+    findModules,
     reportChecks,
     runScript,
     wholeNumber,
 )
 
-SHAPE, DERIVATIVE = "lineElementShapeFunction", "lineElementShapeDerivatives"
+FROM_ONE = "Likely cause: a_LocalNode is numbered from 1. Number the local nodes from 0."
 
 # Okabe and Ito's colours, told apart with any colour vision; the dashes do it in grey print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9"]
@@ -61,15 +75,15 @@ def plotCurves(a_Axes: Any, a_Name: str, a_Degree: int) -> None:
     a_Axes.grid(alpha=0.3)
 
 
-def tabulate(a_Name: str, a_Degree: int, a_Eta: Any) -> Any:
+def tabulate(a_Name: str, a_Degree: int, a_Eta: Any, a_FirstNode: int = 0) -> Any:
     """Call a function one scalar eta at a time; return a row for each node, or the failure."""
     table = np.empty((a_Degree + 1, len(a_Eta)))
     for i, q in np.ndindex(table.shape):
-        value = attempt(a_Name, float(a_Eta[q]), a_Degree, i)
+        value = attempt(a_Name, float(a_Eta[q]), a_Degree, a_FirstNode + i)
         if isinstance(value, Failure):
             return value
         try:
-            table[i, q] = float(value)
+            table[i, q] = float(np.asarray(value).item())
         except (TypeError, ValueError):
             return Failure(f"{a_Name} returned {value!r:.60}, not a number")
     return table
@@ -78,18 +92,25 @@ def tabulate(a_Name: str, a_Degree: int, a_Eta: Any) -> Any:
 def checkShapes(a_Degree: int) -> Iterator[Check]:
     """Compare the shape functions and their derivatives with the exact polynomials."""
     nodes = np.linspace(-1, 1, a_Degree + 1)
-    name = f"degree {a_Degree}:"
-    yield Check(f"{name} reference nodes", attempt("referenceElementNodes", a_Degree), nodes, 1e-10)
-    atNodes = tabulate(SHAPE, a_Degree, nodes)
-    yield Check(f"{name} N_i is 1 at node i, 0 at the others", atNodes, np.eye(len(nodes)), 1e-8)
+    slips = [((nodes + 1) / 2, "the nodes lie on [0, 1]. The reference element is [-1, 1].")]
+    yield Check(REFERENCE, f"degree {a_Degree}", attempt(REFERENCE, a_Degree), nodes, 1e-10, slips)
 
-    eta = np.array([Fraction(tenths, 10) for tenths in (-10, -7, -2, 0, 1, 6, 9)])
+    eta = np.array([Fraction(tenths, 10) for tenths in (-10, -7, -2, 0, 1, 6, 10)])
     shapes = exactShapes(a_Degree).T
     derivatives = shapes[1:] * np.arange(1, a_Degree + 1)[:, None]  # eta^m gives m eta^(m - 1)
-    where = f"at eta = {eta.astype(float).tolist()}"
-    for label, function, exact in [("N_i", SHAPE, shapes), ("dN_i/deta", DERIVATIVE, derivatives)]:
+    case = f"degree {a_Degree}, a row for each node, at eta = {eta.astype(float).tolist()}"
+    for function, exact in [(SHAPE, shapes), (DERIVATIVE, derivatives)]:
         expected = polynomial.polyval(eta, exact).astype(float)
-        yield Check(f"{name} {label} {where}", tabulate(function, a_Degree, eta), expected, 1e-8)
+        obtained = tabulate(function, a_Degree, eta)
+        check = Check(function, case, obtained, expected, 1e-8)
+        if not check.passes() and countsFromOne(check, a_Degree, eta):
+            check = check._replace(obtained=Failure(FROM_ONE))
+        yield check
+
+
+def countsFromOne(a_Check: Check, a_Degree: int, a_Eta: Any) -> bool:
+    """Say whether a function would pass if the local nodes were 1 to p + 1."""
+    return a_Check._replace(obtained=tabulate(a_Check.function, a_Degree, a_Eta, 1)).passes()
 
 
 def exactShapes(a_Degree: int) -> Any:
@@ -115,6 +136,7 @@ def main() -> int:
     flags = parser.parse_args()
     degrees = list(dict.fromkeys(flags.degree))
 
+    findModules()
     print("Part 2: shape functions and their derivatives, degree", *degrees)
     figure = pyplot.figure(figsize=(9, 3 * len(degrees)), layout="constrained")
     plotShapes(figure, degrees)

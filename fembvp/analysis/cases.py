@@ -1,5 +1,6 @@
 """The problem of the parameter block for each k, with a solution to measure errors against."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -26,12 +27,13 @@ from fembvp.problem.equation import Problem
 from fembvp.solution.solution import AdaptiveSolution
 
 HANDOUT_K = [2.0, 4.0, 8.0, 16.0, 32.0]
+NONE_GIVEN = "none is given"  # in place of a misfit
 MAX_CASES = 7  # a plot has seven colours
 MAX_WAVES = 500  # on the domain
 REFERENCE_TOLERANCE, ROUGHEST_REFERENCE = 1e-11, 1e-6  # asked for, and still accepted
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     """u'' = f for one k."""
 
@@ -108,11 +110,25 @@ def _why_single(settings: Settings, k: float | None) -> str | None:
 
 def _with_k(settings: Settings, name: str, k: float | None) -> Any:
     """Return the block's f or exactSolution as a function of x alone, or as a number."""
-    main = settings.course.main
-    block_has_integers = np.asarray(vars(main).get("k")).dtype.kind == "i"
+    block = vars(settings.course.main)
+    function = check_data(block[name], name)
+    if not callable(function):
+        return function
+    block_has_integers = np.asarray(block.get("k")).dtype.kind == "i"
     if block_has_integers and k is not None and k.is_integer():
         k = int(k)  # f may need that, as in range(k)
-    return main.fixK(check_data(vars(main)[name], name), k)
+    takes_k = inspect.isfunction(function) and "k" in inspect.signature(function).parameters
+    keeps_default = takes_k and k is None and function.__defaults__
+    arguments = {"k": k} if takes_k and not keeps_default else {}
+
+    def of_x(x: Any) -> Any:
+        saved, block["k"] = block.get("k"), k  # f(x) may read k from the block
+        try:
+            return function(x, **arguments)
+        finally:
+            block["k"] = saved
+
+    return of_x
 
 
 def _make_case(settings: Settings, k: float | None, is_varied: bool = True) -> Case:
@@ -151,7 +167,7 @@ def _find_misfit(
     """Say why exactSolution is not the solution, or return None if it is."""
     main = settings.course.main
     if vars(main).get("exactSolution") is None:
-        return "none is given"
+        return NONE_GIVEN
     try:
         exact = _with_k(settings, "exactSolution", k)
         claimed = values_of(exact, reference.nodes, "exactSolution")

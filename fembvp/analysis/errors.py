@@ -1,26 +1,30 @@
 """The errors of the course's chain, each with the level below which it means nothing."""
 
 import math
+import time
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fembvp.analysis.cases import Case
 from fembvp.analysis.features import blows_up_at, values_of
-from fembvp.analysis.settings import Settings
+from fembvp.analysis.settings import Method, Settings
 from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ProblemError
 from fembvp.base.polynomials import gauss_rule, lagrange_tables
+from fembvp.base.progress import show_progress
 from fembvp.mesh.interval.mesh import interval_mesh
-from fembvp.solution.solution import Solution
 from fembvp.solvers.steady import solve
 
-MARGIN = 30  # an error this far above its noise is right to 3 %, as the fit of a rate needs
+MARGIN = 3  # an error this far above its noise still shows its rate
 ROUND_OFF = 5e-15  # in an exact solution's values, relative to the largest
 MOST_NOISE_AT_A_BREAK = 1e-9  # relative; more comes from a Gauss point on either side of a jump
 PER_WAVELENGTH = 32  # elements on the finest mesh, so that several meshes resolve a wave
-COARSEST = 5  # elements. All studies double this mesh, so that their rates can be compared
+COARSEST = 5  # elements, unless the block's own mesh has fewer
+FEWEST_MESHES = 3  # that can show a rate, and are solved however long they take
+SECONDS_PER_SERIES = 1.5  # of ever finer meshes. Our own modules need a twentieth of that
 
 
 class Error(NamedTuple):
@@ -47,44 +51,48 @@ class Errors(NamedTuple):
     h1: Error
 
 
-class Method(NamedTuple):
-    """The degree of the elements, and the number of Gauss points."""
-
-    degree: int
-    order: int
-
-
-def solve_chain(
-    settings: Settings, case: Case, method: Method, elements: int, solver: str = "direct"
-) -> tuple[Array, Array, Array]:
-    """Solve through SolverMain; return the nodes, the connectivity and u."""
+@lru_cache(maxsize=16)
+def solve_chain(settings: Settings, case: Case, method: Method, elements: int) -> Array:
+    """Solve through SolverMain, and return u at the nodes."""
     problem = case.load, list(settings.domain), list(settings.end_values)
     mesh = method.degree, settings.length / elements, method.order
-    nodes, connectivity, u = settings.course.main.solveBVP(*problem, *mesh, a_Solver=solver)
-    return np.asarray(nodes), np.asarray(connectivity), np.ravel(u)
+    options = {"a_Tolerance": method.tolerance} if method.tolerance else {}
+    _, _, u = settings.course.main.solveBVP(*problem, *mesh, a_Solver=method.solver, **options)
+    if np.size(u) != method.degree * elements + 1:
+        raise ProblemError(
+            f"generateMeshNodes does not give {elements} elements for the size {mesh[1]!r}. "
+            "Run project_part_1.py to find the fault."
+        )
+    return np.ravel(u)
 
 
-def measure(
-    settings: Settings,
-    case: Case,
-    method: Method,
-    elements: int,
-    u: Array | None = None,
-    with_norms: bool = True,
-) -> Errors:
-    """Measure the errors of the nodal values u, by default those of the chain's direct solve.
+def interpolate(settings: Settings, degree: int, u: Array, x: Array) -> tuple[Array, Array]:
+    """Return the values and the slopes at x of the solution with the nodal values u."""
+    elements = (len(u) - 1) // degree
+    h = settings.length / elements
+    position = (x - settings.domain[0]) / h
+    element = position.astype(int).clip(0, elements - 1)
+    shapes, slopes = lagrange_tables(2 * (position - element) - 1, np.linspace(-1, 1, degree + 1))
+    local = u[np.add.outer(np.arange(degree + 1), degree * element)]
+    return (shapes * local).sum(axis=0), (slopes * local).sum(axis=0) * 2 / h
+
+
+@lru_cache(maxsize=256)  # several studies share a mesh and a rule
+def measure(settings: Settings, case: Case, method: Method, elements: int) -> Errors:
+    """Solve through the chain, and measure the errors.
 
     The library solves the same discrete problem with full-precision rules. The difference is the
     noise: the chain's round-off, and the missing digits of a short Gauss table.
     """
-    p, missing = method.degree, Error(math.nan, math.nan)
+    p = method.degree
     nodes = np.linspace(*settings.domain, p * elements + 1)
     size = elements, settings.length / elements, len(nodes)
-    if not is_defined(settings, case, method, elements):
+    if not _is_defined(settings, case, method, elements):
+        missing = Error(math.nan, math.nan)
         return Errors(*size, missing, missing, missing, missing)
-    twin = solve(case.reference.problem, interval_mesh(*settings.domain, elements), *method)
-    if u is None:
-        u = solve_chain(settings, case, method, elements)[2]
+    u = solve_chain(settings, case, method, elements)
+    mesh = interval_mesh(*settings.domain, elements)
+    twin = solve(case.reference.problem, mesh, p, method.order)
 
     scale = abs(case.reference.values).max()
     noise = abs(u - twin(nodes))
@@ -95,10 +103,8 @@ def measure(
     at_nodes = abs(u - values_of(case.exact, nodes, "exactSolution"))
     nodal = Error(at_nodes.sum(), floors.sum())
     ends = Error(at_nodes[::p].sum(), floors[::p].sum())
-    if not with_norms:
-        return Errors(*size, nodal, ends, missing, missing)
 
-    l2_norm, h1_norm = _error_norms(case, _as_solution(twin, u))
+    l2_norm, h1_norm = _error_norms(settings, case, p, u)
     # The reference's gradient loses a factor of about its node count against its values.
     in_slope = 100 * scale * case.reference.error_estimate * len(case.reference.values)
     slope_floors = MARGIN * abs(np.diff(noise)) / np.diff(nodes) + in_slope / settings.length
@@ -107,18 +113,48 @@ def measure(
     return Errors(*size, nodal, ends, l2, h1)
 
 
-def is_defined(settings: Settings, case: Case, method: Method, elements: int) -> bool:
-    """Say whether f has a value at every Gauss point: one may lie on a singularity."""
-    within = (case.breaks - settings.domain[0]) / settings.length * elements % 1
-    distances = abs(2 * within[:, None] - 1 - gauss_rule(method.order)[0]).min(axis=1)
-    return not any(blows_up_at(settings, case.load, x) for x in case.breaks[distances < 1e-9])
+def choose_meshes(
+    settings: Settings, degree: int, unknowns: float, cases: Sequence[Case] = ()
+) -> list[int]:
+    """Return numbers of elements that double from mesh to mesh, in step with the block's own.
+
+    The last has at least these unknowns and resolves the cases' waves, within the limit on nodes.
+    """
+    waves = [settings.length / case.wavelength for case in cases if case.wavelength]
+    enough = max(unknowns / degree, PER_WAVELENGTH * max(waves, default=0))
+    halvings = max(0, math.floor(math.log2(settings.elements / COARSEST)))
+    counts = [round(settings.elements / 2**halvings)]
+    while counts[-1] < enough:
+        finer = round(settings.elements * 2.0 ** (len(counts) - halvings))
+        if finer * degree >= settings.max_nodes:
+            break
+        counts.append(finer)
+    return counts
 
 
-def sweep(
-    settings: Settings, case: Case, method: Method, counts: Sequence[int], with_norms: bool = True
-) -> Errors:
-    """Measure on meshes of these numbers of elements."""
-    return stack([measure(settings, case, method, n, with_norms=with_norms) for n in counts])
+def refine(
+    settings: Settings,
+    study: str,
+    series: Sequence[tuple[Case, Method]],
+    counts: Sequence[int],
+    at_least: int = 0,
+) -> list[Errors]:
+    """Measure each series on these meshes, or on as many of them as the time allows.
+
+    The meshes of up to ``at_least`` elements are all solved.
+    """
+    deadline = time.monotonic() + SECONDS_PER_SERIES * len(series)
+    rows: list[list[Errors]] = []
+    last = 0.0  # seconds that the last mesh took; the next takes about twice as long
+    for count in counts:
+        start = time.monotonic()
+        if len(rows) >= FEWEST_MESHES and count > at_least and start + 2 * last > deadline:
+            settings.out_of_time.append(f"{study} at {rows[-1][0].elements:,} elements")
+            break
+        show_progress(settings.started, f"Studying {study}: {count:,} elements")
+        rows.append([measure(settings, case, method, count) for case, method in series])
+        last = time.monotonic() - start
+    return [stack(column) for column in zip(*rows, strict=True)]
 
 
 def stack(rows: Sequence[Errors]) -> Errors:
@@ -127,58 +163,25 @@ def stack(rows: Sequence[Errors]) -> Errors:
     return Errors(elements, h, unknowns, *(Error(*pairs.T) for pairs in others))
 
 
-def doublings(settings: Settings, degree: int, at_least: float, first: int = COARSEST) -> list[int]:
-    """Double a number of elements until it reaches ``at_least``, or the limit on the nodes."""
-    counts = [first]
-    while counts[-1] < at_least and 2 * counts[-1] * degree < settings.max_nodes:
-        counts.append(2 * counts[-1])
-    return counts
+def _is_defined(settings: Settings, case: Case, method: Method, elements: int) -> bool:
+    """Say whether f has a value at every Gauss point: one may lie on a singularity."""
+    within = (case.breaks - settings.domain[0]) / settings.length * elements % 1
+    distances = abs(2 * within[:, None] - 1 - gauss_rule(method.order)[0]).min(axis=1)
+    return not any(blows_up_at(settings, case.load, x) for x in case.breaks[distances < 1e-9])
 
 
-def with_meshes_between(counts: Sequence[int]) -> list[int]:
-    """Refine in steps of about √2: at a high rate, a few halvings already reach round-off.
-
-    >>> with_meshes_between([5, 10, 20])
-    [5, 7, 10, 14, 20]
-    """
-    return sorted([*counts, *(7 * count // 5 for count in counts[:-1])])
-
-
-def refinements(settings: Settings, degree: int, cases: Sequence[Case]) -> list[int]:
-    """Return the numbers of elements on which the rates of these cases are fitted."""
-    for_waves = PER_WAVELENGTH * count_waves(settings, cases)
-    return doublings(settings, degree, max(settings.finest / degree, for_waves))
-
-
-def count_waves(settings: Settings, cases: Sequence[Case]) -> float:
-    """Return the most wavelengths that any of the cases has on the domain."""
-    return max((settings.length / case.wavelength for case in cases if case.wavelength), default=0)
-
-
-def _as_solution(twin: Solution, u: Array) -> Solution:
-    """Move values at the course's equally spaced nodes to the nodes of the library's elements."""
-    p, cells = twin.degree, twin.space.connectivity
-    first = twin.nodes[cells[0]]
-    eta = 2 * (first - first.min()) / np.ptp(first) - 1
-    shapes = lagrange_tables(eta, np.linspace(-1, 1, p + 1))[0]
-    local = u[p * np.arange(len(cells))[:, None] + np.arange(p + 1)]
-    values = np.empty(len(u))
-    values[cells] = local @ shapes
-    return replace(twin, values=values)
-
-
-def _error_norms(case: Case, computed: Solution) -> tuple[float, float]:
+def _error_norms(settings: Settings, case: Case, degree: int, u: Array) -> tuple[float, float]:
     """Integrate e² and e'² between the points of both meshes, where the error is smooth."""
     reference = case.reference
-    ends = np.union1d(computed.mesh.points, reference.mesh.points)
-    is_resolved = len(computed.mesh.cells) > len(reference.values)  # then few points are enough
-    degree = computed.degree if is_resolved else max(computed.degree, reference.degree)
-    points, weights = gauss_rule(degree + 4)
+    own_ends = np.linspace(*settings.domain, len(u))[::degree]
+    ends = np.union1d(own_ends, reference.mesh.points)
+    is_resolved = len(own_ends) > len(reference.values)  # then few points are enough
+    points, weights = gauss_rule(degree + 2 if is_resolved else max(degree, reference.degree) + 4)
     half = np.diff(ends)[:, None] / 2
     x = ends[:-1, None] + half * (1 + points)
-    error = computed(x) - values_of(case.exact, x, "exactSolution")
-    slope_error = computed.gradient(x) - reference.gradient(x)
-    l2, h1 = (math.sqrt((half * weights * each**2).sum()) for each in (error, slope_error))
+    values, slopes = interpolate(settings, degree, u, x)
+    errors = values - values_of(case.exact, x, "exactSolution"), slopes - reference.gradient(x)
+    l2, h1 = (math.sqrt((half * weights * each**2).sum()) for each in errors)
     return l2, h1
 
 

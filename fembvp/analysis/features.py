@@ -90,15 +90,6 @@ def find_breaks(problem: Problem, domain: tuple[float, float]) -> Array:
     return np.union1d(found.breaks, found.singular)
 
 
-def jumps_at(settings: Settings, load: Any, point: float) -> bool:
-    """Say whether f has two different finite limits at the point."""
-    offsets = settings.length * np.array([-1e-8, -1e-10, 1e-10, 1e-8])
-    if not settings.domain[0] < point + offsets[0] < point + offsets[-1] < settings.domain[1]:
-        return False
-    left, across, right = abs(np.diff(values_of(load, point + offsets, "f")))
-    return bool(across > 1000 * (left + right))
-
-
 def blows_up_at(settings: Settings, load: Any, point: float) -> bool:
     """Say whether f keeps growing towards a point inside the domain, or has no value there."""
     offsets = settings.length * np.array([1e-8, 1e-11, 0])

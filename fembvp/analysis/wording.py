@@ -1,18 +1,19 @@
 """Phrases, tables and axes that several studies share."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.ticker import LogLocator, NullLocator
 
 from fembvp.analysis.cases import Case
-from fembvp.analysis.errors import Error, Errors
+from fembvp.analysis.settings import Settings, rule_error
 from fembvp.base.tables import Column, Table, cells_of
-from fembvp.report.blocks import Block
+from fembvp.report.blocks import Block, Numbers, Picture
 
-NO_RATE = "no steady range above rounding error"
-AGREES = 0.05  # a fitted rate within this fraction of the theory's confirms it
+MARGINS = 52, 66, 30, 16  # of a picture, in points: left, right for a legend, bottom, top
+SHORT_TABLE = 1e-9  # a Gauss rule with a larger error limits the accuracy before round-off does
 
 
 class Omission(NamedTuple):
@@ -25,15 +26,23 @@ class Omission(NamedTuple):
 Section = Iterator[Block | Omission]
 
 
-def label(case: Case) -> str:
-    """Name a case in a table or a legend."""
-    return "this f" if case.k is None else f"k = {case.k:g}"
-
-
 def for_cases(*cases: Case) -> str:
     """Return " for k = 2 and 4" to end a clause, or nothing if f is not studied over k."""
     values = [f"{case.k:g}" for case in cases if case.k is not None]
     return f" for $k$ = {join(values)}" if values else ""
+
+
+def label(case: Case, otherwise: str = "") -> str:
+    """Name a case in a table or a legend."""
+    return otherwise if case.k is None else f"k = {case.k:g}"
+
+
+def name_floor(settings: Settings, *orders: int) -> str:
+    """Name what keeps an error from falling further, with Gauss rules of these orders."""
+    error = max(rule_error(settings.course, order) for order in orders)
+    if error <= SHORT_TABLE:
+        return "round-off"
+    return f"the error of the {math.floor(-math.log10(2 * error))}-digit Gauss table"
 
 
 def join(words: Iterable[object], last: str = "and") -> str:
@@ -62,49 +71,44 @@ def span(values: Any, form: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def finite(values: Iterable[float]) -> list[float]:
-    """Leave out the values that could not be measured."""
-    return [value for value in values if math.isfinite(value)]
-
-
-def confirms(rates: Iterable[float], theory: float) -> bool:
-    """Say whether some rates were fitted, and all of them are the theory's."""
-    fitted = finite(rates)
-    return bool(fitted) and all(abs(rate - theory) < AGREES * theory for rate in fitted)
-
-
-def where_only_noise(errors: Errors, error: Error) -> str:
-    """Return "on every mesh" or "from 10 elements on" if that is where an error is only noise."""
-    if not error.is_noise[1:].all():
-        return ""
-    return "on every mesh" if error.is_noise[0] else f"from {errors.elements[1]} elements on"
-
-
 def plain(text: str) -> str:
     """Make a message safe in a paragraph, where $ and [@ have a meaning."""
     return " ".join(text.split()).replace("$", "USD").replace("[@", "[ @").rstrip(".")
 
 
-def sentences(parts: Sequence[str]) -> str:
-    """Join sentences, of which those that the measurements do not support are empty."""
-    return " ".join(part for part in parts if part)
+def numbers(name: str, caption: str, *columns: tuple[str, Any, str]) -> Numbers:
+    """Make a table of (title, values, format) triples. Its caption explains any dash."""
+    table = Table([Column(*column) for column in columns])
+    if any("" in row for row in cells_of(table, blank="")):
+        caption += " A dash means that these meshes show no such value."
+    return Numbers(name, caption, table)
 
 
-def make_table(*columns: tuple[str, Any, str]) -> Table:
-    """Make a table of (title, values, format) triples."""
-    return Table([Column(*column) for column in columns])
+def k_column(cases: Sequence[Case]) -> list[tuple[str, Any, str]]:
+    """Return the first column of a table with a row for each case, if they have a k."""
+    return [] if cases[0].k is None else [("k", [case.k for case in cases], "g")]
 
 
-def explain_dashes(table: Table, meaning: str) -> str:
-    """Return a sentence for the caption if the table has a value that could not be measured."""
-    has_dash = any("" in row for row in cells_of(table, blank=""))
-    return f" A dash means {meaning}." if has_dash else ""
+def picture(name: str, caption: str, draw: Callable[[Any], None], height: float) -> Picture:
+    """Make a picture with the margins that all of this report share."""
+    return Picture(name, caption, draw, height, MARGINS)
+
+
+def add_legend(axes: Any) -> None:
+    """Put the legend in the picture's right margin."""
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0.4)
 
 
 def label_log_axes(axes: Any, x_label: str, y_label: str) -> None:
-    """Label log-log axes. Without a positive value to show, y stays linear."""
-    if any((np.asarray(line.get_ydata()) > 0).any() for line in axes.lines):
-        axes.set_yscale("log", nonpositive="mask")
-    axes.set(xscale="log", xlabel=x_label, ylabel=y_label)
-    axes.tick_params(which="minor", bottom=False, left=False)
+    """Label log-log axes. One whose values span less than a factor of ten stays linear."""
+    points = np.concatenate([line.get_xydata() for line in axes.lines])
+    axes.set(xlabel=x_label, ylabel=y_label)
+    for name, values in zip("xy", points.T, strict=True):
+        positive = values[values > 0]
+        if positive.size and positive.max() > 10 * positive.min():
+            getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
+            axis = getattr(axes, f"{name}axis")
+            axis.set_major_locator(LogLocator(numticks=5))
+            axis.set_minor_locator(NullLocator())
+            axis.set_major_formatter("{x:.0e}")  # as in the tables, and quicker than a formula
     axes.grid(alpha=0.3)

@@ -19,17 +19,17 @@ MAX_LEGEND = 16
 
 
 def draw_element_sizes(mesh: Mesh, ax: "Axes") -> None:
-    """Draw the size of each element against its position."""
+    """Draw each element as a bar that stands on it and is as high as it is long."""
     points, sizes = mesh.points, np.diff(mesh.points)
     ax.plot(points.repeat(2)[1:-1], sizes.repeat(2), color=COLOURS[0])
+    if len(sizes) <= MAX_MARKED_CELLS:
+        ax.bar(points[:-1], sizes, sizes, align="edge", color=(COLOURS[0], 0.2), ec=COLOURS[0])
     if sizes.max() > 10 * sizes.min():
         ax.set_yscale("log")
         ax.margins(y=0.15)
     else:
         ax.set_ylim(0, 1.25 * sizes.max())
     place = ax.get_xaxis_transform()  # x in data, y in fractions of the axes
-    if len(sizes) <= MAX_MARKED_CELLS:
-        ax.plot(points, np.full(len(points), 0.03), "k|", transform=place, scaley=False)
     for x, name in [(points[0], "left"), (points[-1], "right")]:
         ax.text(x, 0.97, name, transform=place, ha=name, va="top")
     ax.set(xlabel="$x$", ylabel="element size")

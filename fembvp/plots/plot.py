@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fembvp.base.exceptions import ProblemError
-from fembvp.measures.study import ConvergenceTable
+from fembvp.measures.study import NORMS, ConvergenceTable
 from fembvp.mesh.mesh import Mesh
-from fembvp.plots.convergence import draw_errors
 from fembvp.plots.meshes import draw_element_sizes, draw_triangles
 from fembvp.plots.series import draw_history, draw_modes
 from fembvp.plots.solutions import draw_contours, draw_curve
+from fembvp.plots.style import line_style
 from fembvp.solution.modes import Modes
 from fembvp.solution.solution import Solution
 from fembvp.solution.transient import TransientSolution
@@ -60,8 +62,29 @@ def _choose_drawing(thing: Any) -> Callable[[Any, "Axes"], None]:
     if isinstance(thing, Modes):
         return draw_modes
     if isinstance(thing, ConvergenceTable):
-        return draw_errors
+        return _draw_errors
     raise ProblemError(
         f"Cannot plot {thing!r:.60}: give a mesh, solution or convergence table, or the result of "
         "solve_transient or solve_eigen."
     )
+
+
+def _draw_errors(table: ConvergenceTable, ax: "Axes") -> None:
+    """Draw each norm on logarithmic axes, and ring the errors that are only round-off."""
+    ringed: list[tuple[float, float]] = []
+    for index, (norm, errors) in enumerate(table.errors.items()):
+        rates = table.rates[norm][np.isfinite(table.rates[norm])]
+        label = NORMS[norm] + (f", last rate {rates[-1]:.2f}" if len(rates) else "")
+        ax.plot(table.h, np.where(errors > 0, errors, np.nan), label=label, **line_style(index))
+    for norm, is_round_off in table.round_off.items():
+        shown = is_round_off & (table.errors[norm] > 0)
+        ringed += zip(table.h[shown], table.errors[norm][shown], strict=True)
+    if ringed:
+        ax.plot(*np.transpose(ringed), "o", mfc="none", mec="0.4", ms=9, label="round-off")
+    if not any((errors > 0).any() for errors in table.errors.values()):
+        ax.set_xlim(table.h.min() / 2, table.h.max() * 2)
+        ax.set(ylim=(1e-17, 1), title="Every error is 0")
+    ax.set(xscale="log", yscale="log", xlabel="$h$")
+    ax.set_ylabel("estimated error" if table.estimated else "error")
+    ax.legend()
+    ax.grid(alpha=0.3)

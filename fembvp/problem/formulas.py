@@ -41,7 +41,17 @@ def formula_of(data: Any) -> str:
     if callable(data):
         formula = _written_out(data) if isinstance(data, FunctionType) else None
         return formula if formula and len(formula) <= LONGEST else _named(data)
-    return f"{float(data):.12g}" if is_number(data) else f"<{type(data).__name__}>"
+    return _number(float(data)) if is_number(data) else f"<{type(data).__name__}>"
+
+
+def _number(value: float) -> str:
+    """Write a number that was typed in full, and one that was computed to six digits.
+
+    >>> _number(101325.25), _number(1 / 3)
+    ('101325.25', '0.333333')
+    """
+    typed = f"{value:.12g}"
+    return typed if float(typed) == value else f"{value:.6g}"
 
 
 def _named(function: Any) -> str:

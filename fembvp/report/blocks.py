@@ -19,7 +19,7 @@ class Paragraph(NamedTuple):
     """Our own prose: $…$ is mathematics, and [@name] refers to a picture or a table."""
 
     text: str
-    label: str = ""  # such as "1.", which makes it an item of a list
+    label: str = ""  # such as "1." or "a.", which makes it an item of a list
 
 
 class Verbatim(NamedTuple):
@@ -36,12 +36,17 @@ class Formula(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """``draw`` is given a Figure, and adds its axes with ``figure.subplots``."""
+    """``draw`` is given a Figure, and adds its axes with ``figure.subplots``.
+
+    Without ``margins``, Matplotlib finds the room that the labels need, which takes it far longer
+    than the drawing.
+    """
 
     name: str
     caption: str
     draw: Callable[[Any], object]
     height: float = 210  # in points
+    margins: tuple[float, float, float, float] | None = None  # left, right, bottom, top; in points
 
 
 class Numbers(NamedTuple):

@@ -7,30 +7,20 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from fembvp.base.tables import Table, cells_of
-from fembvp.report.blocks import (
-    MAX_ROWS,
-    Picture,
-)
-from fembvp.report.text import (
-    Font,
-    Run,
-    markup,
-    measure,
-    printable,
-    properties,
-    width_of,
-    wrap,
-)
+from fembvp.report.blocks import MAX_ROWS, Picture
+from fembvp.report.pictures import WIDTH, draw_picture
+from fembvp.report.text import Font, Run, markup, measure, printable, properties, width_of, wrap
 
-PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 595.28, 841.89, 64.0  # A4
-WIDTH, HEIGHT = PAGE_WIDTH - 2 * MARGIN, PAGE_HEIGHT - 2 * MARGIN
+PAGE_WIDTH, PAGE_HEIGHT = 595.28, 841.89  # A4
+MARGIN = (PAGE_WIDTH - WIDTH) / 2
+HEIGHT = PAGE_HEIGHT - 2 * MARGIN
 SMALL = Font(9.5)  # of tables, captions and page numbers
 LINE_SPACING = 1.33  # times the font's size
 COLUMN_GAP = 14
@@ -44,15 +34,25 @@ class Box(NamedTuple):
     gap: float = 0.0  # above it, except at the top of a page
     keep_with_next: bool = False  # no page may end here
     floats: bool = False  # it may wait for the next page, while text fills this one
-    opens_section: bool = False
-    resize: Callable[[float], "Box"] | None = None  # a picture, with its height scaled
+    opens_section: bool = False  # the floats of the section before it come first
 
 
-def write(page: Figure, x: float, y: float, run: Run, font: Font, align: str = "left") -> None:
-    """Put a run on the baseline y."""
-    text = markup(run)
-    place = x / PAGE_WIDTH, 1 - y / PAGE_HEIGHT
-    page.text(*place, text, fontproperties=properties(font), parse_math=run.is_math, ha=align)
+class _Written(Artist):
+    """A run whose place is known. Matplotlib's own Text would measure it again, slowly."""
+
+    def __init__(self, x: float, y: float, run: Run, font: Font) -> None:
+        super().__init__()
+        self.place, self.run, self.font = (x, PAGE_HEIGHT - y), run, font
+
+    def draw(self, renderer: Any) -> None:
+        text, font = markup(self.run), properties(self.font)
+        renderer.draw_text(renderer.new_gc(), *self.place, text, font, 0, self.run.is_math)
+
+
+def write(page: Figure, x: float, y: float, run: Run, font: Font, align: float = 0) -> None:
+    """Put a run on the baseline y, with the fraction ``align`` of its width left of x."""
+    left = x - align * measure(run, font)[0] if align else x
+    page.add_artist(_Written(left, y, run, font))
 
 
 def typed_lines(text: str, font: Font) -> list[list[Run]]:
@@ -61,11 +61,7 @@ def typed_lines(text: str, font: Font) -> list[list[Run]]:
 
 
 def text_boxes(
-    lines: list[list[Run]],
-    font: Font,
-    gap: float = 6,
-    indent: float = 0,
-    centred: bool = False,
+    lines: list[list[Run]], font: Font, gap: float = 7, indent: float = 0, centred: bool = False
 ) -> list[Box]:
     """Make a box of each line. No page ends after the first line or before the last."""
     boxes = []
@@ -80,7 +76,7 @@ def line_box(runs: list[Run], font: Font, indent: float) -> Box:
     """Set runs side by side."""
 
     def draw(page: Figure, top: float) -> None:
-        starts = accumulate((measure(run, font)[0] for run in runs), initial=MARGIN + indent)
+        starts = accumulate((measure(run, font)[0] for run in runs[:-1]), initial=MARGIN + indent)
         for x, run in zip(starts, runs, strict=False):
             write(page, x, top + font.size, run, font)
 
@@ -94,7 +90,7 @@ def formula_box(text: str) -> Box:
     _, height, depth = measure(run, font)
 
     def draw(page: Figure, top: float) -> None:
-        write(page, PAGE_WIDTH / 2, top + height - depth, run, font, "center")
+        write(page, PAGE_WIDTH / 2, top + height - depth, run, font, align=0.5)
 
     return Box(height + 1, draw, gap=7)
 
@@ -114,7 +110,7 @@ def table_boxes(table: Table) -> Iterator[list[Box]]:
 
     def draw_row(cells: list[str], page: Figure, top: float) -> None:
         for right, cell in zip(rights, cells, strict=True):
-            write(page, right, top + font.size, Run(cell), font, "right")
+            write(page, right, top + font.size, Run(cell), font, align=1)
 
     def draw_rule(page: Figure, top: float) -> None:
         ends = [left / PAGE_WIDTH, 1 - left / PAGE_WIDTH]
@@ -126,23 +122,13 @@ def table_boxes(table: Table) -> Iterator[list[Box]]:
         yield [rule._replace(gap=2), head, rule, *body[first : first + MAX_ROWS], rule]
 
 
-def picture_box(picture: Picture, caption: list[Box], scale: float) -> Box:
-    """Put a picture, with its height scaled, over its caption."""
-    scaled = picture._replace(height=scale * picture.height)
-    box = stack([Box(scaled.height, partial(_draw_picture, scaled)), *caption])
-    return box._replace(resize=partial(picture_box, picture, caption))
+def picture_box(picture: Picture) -> Box:
+    """Give a picture its strip of the page."""
 
+    def draw(page: Figure, top: float) -> None:
+        draw_picture(picture, page, MARGIN, PAGE_HEIGHT - top - picture.height)
 
-def _draw_picture(picture: Picture, page: Figure, top: float) -> None:
-    """Let Matplotlib fit the new axes into their strip of the page, then pin them there."""
-    picture.draw(page)
-    bottom = 1 - (top + picture.height) / PAGE_HEIGHT
-    strip = MARGIN / PAGE_WIDTH, bottom, WIDTH / PAGE_WIDTH, picture.height / PAGE_HEIGHT
-    engine = ConstrainedLayoutEngine(rect=strip, hspace=0.005)
-    for _ in range(3):  # axes of a fixed aspect need more than one pass
-        engine.execute(page)
-    for axes in page.axes:
-        axes.set_in_layout(False)
+    return Box(picture.height, draw)
 
 
 def overlay(box: Box, other: Box) -> Box:
@@ -163,4 +149,4 @@ def stack(boxes: list[Box]) -> Box:
             box.draw(page, top + box.gap)
             top += box.gap + box.height
 
-    return Box(sum(box.gap + box.height for box in boxes) + 4, draw, gap=10, floats=True)
+    return Box(sum(box.gap + box.height for box in boxes) + 4, draw, gap=12, floats=True)

@@ -62,8 +62,8 @@ def latex_source(title: str, author: str, blocks: Sequence[Block], figures: str)
                 pieces.append(rf"\section{{{prefix}{escape_latex(text)}}}")
             case Paragraph(text, ""):
                 pieces.append(prose(text))
-            case Paragraph(text, _):
-                pieces.append(_environment("enumerate", rf"\item {prose(text)}"))
+            case Paragraph(text, item):
+                pieces.append(_environment("enumerate", rf"\item[{item}] {prose(text)}"))
             case Verbatim(text, True):
                 pieces.append(_listing(text))
             case Verbatim(text, False):

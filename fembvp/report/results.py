@@ -1,6 +1,6 @@
 """The section of a report on each kind of result. ``index`` keeps the names of its parts apart."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.markup import visible_text
-from fembvp.base.tables import Column, Table
+from fembvp.base.tables import Column, Table, format_times
 from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.study import ConvergenceTable, tabulate_study
 from fembvp.mesh.mesh import Mesh
 from fembvp.plots.plot import plot
 from fembvp.plots.series import select_snapshots
+from fembvp.problem.conditions import Dirichlet
 from fembvp.report.blocks import Block, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.solution.modes import Eigenmode, Modes, tabulate_modes
 from fembvp.solution.solution import AdaptiveSolution, Solution
@@ -31,7 +32,7 @@ def describe_solution(u: Solution, index: int) -> Iterator[Block]:
     """Give the mesh, the range and the integral of u, and its fluxes."""
     yield Heading("Mesh and solution")
     if isinstance(u, Snapshot):
-        yield Paragraph(f"This is the solution at $t$ = {u.time:.8g}.")
+        yield Paragraph(f"This is the solution at $t$ = {u.time:.15g}.")
     if isinstance(u, Eigenmode):
         yield Paragraph(rf"This is the mode of the eigenvalue $\lambda$ = {u.eigenvalue:.10g}.")
     yield Paragraph(
@@ -42,7 +43,7 @@ def describe_solution(u: Solution, index: int) -> Iterator[Block]:
     lines = [f"{name}: {value:.6g}" for name, value in _named_fluxes(u).items()]
     yield Paragraph(r"The flux is the integral of $c\,\partial u/\partial n$ over a boundary:")
     yield Verbatim("\n".join([*lines, f"the whole boundary: {flux(u):.6g}"]), is_code=True)
-    yield _picture(f"mesh{index}", "The mesh.", u.mesh, _height(u.mesh))
+    yield from _mesh_picture(u.mesh, index)
     yield _picture(f"u{index}", "The solution.", u, _height(u.mesh))
     if isinstance(u, AdaptiveSolution):
         columns = [
@@ -67,28 +68,27 @@ def describe_study(study: ConvergenceTable, index: int) -> Iterator[Block]:
 
 def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
     """Give the snapshots as a picture, and their ranges, integrals and fluxes as a table."""
-    times, last = result.times, result[-1]
+    last = result[-1]
+    first_time, last_time = format_times(result.times[[0, -1]])
     shares_mesh = all(u.mesh is last.mesh for u in result)
     which = "" if shares_mesh else "The mesh changes in time, and we give the last one. "
     accuracy = ""
     if np.isfinite(result.error_estimate):
         accuracy = (
-            f" The estimated relative error is {result.error_estimate:.1e}; if the mesh was given, "
-            "that covers the time steps alone."
+            f" The relative error of the time steps is at most about {result.error_estimate:.0e}."
         )
     yield Heading("Solution in time")
     yield Paragraph(
-        f"The snapshots run from $t$ = {times[0]:.8g} to $t$ = "
-        f"{times[-1]:.8g} ([@u{index}] and [@history{index}]).{accuracy} {which}"
-        f"{_mesh_sentences(last, index)}"
+        f"The snapshots run from $t$ = {first_time} to $t$ = {last_time} ([@u{index}] and "
+        f"[@history{index}]).{accuracy} {which}{_mesh_sentences(last, index)}"
     )
-    yield _picture(f"mesh{index}", "The mesh.", last.mesh, _height(last.mesh))
+    yield from _mesh_picture(last.mesh, index)
     height = SERIES_HEIGHT[last.mesh.dimension]
     yield _picture(f"u{index}", "The solution at several times.", result, height)
 
     snapshots, _ = select_snapshots(result, MOST_TIMES)
     columns = [
-        Column("t", [u.time for u in snapshots], ".8g"),
+        Column("t", format_times(u.time for u in snapshots)),
         Column("least u", [u.values.min() for u in snapshots], ".6g"),
         Column("greatest u", [u.values.max() for u in snapshots], ".6g"),
         Column("mean u", [mean(u) for u in snapshots], ".6g"),
@@ -101,7 +101,10 @@ def describe_history(result: TransientSolution, index: int) -> Iterator[Block]:
     shown = len(snapshots)
     some = "each time" if shown == len(result) else f"{shown} of {len(result):,} times"
     caption = rf"The solution at {some}. A flux is the integral of $c\,\partial u/\partial n$."
-    caption += " At the start of a run, that through a side with fixed values is only rough."
+    boundary = result.problem.boundary
+    conditions = boundary.values() if isinstance(boundary, Mapping) else [boundary]
+    if any(isinstance(condition, Dirichlet) for condition in conditions):
+        caption += " At the start of a run, that through a side with fixed values is only rough."
     yield Numbers(f"history{index}", caption, Table(columns))
 
 
@@ -114,7 +117,7 @@ def describe_modes(modes: Modes, index: int) -> Iterator[Block]:
         f"{_mesh_sentences(modes[0], index)}"
     )
     yield Numbers(f"eigenvalues{index}", "The eigenvalues.", tabulate_modes(modes))
-    yield _picture(f"mesh{index}", "The mesh.", modes.mesh, _height(modes.mesh))
+    yield from _mesh_picture(modes.mesh, index)
     yield _picture(f"u{index}", "The lowest modes.", modes, SERIES_HEIGHT[modes.mesh.dimension])
 
 
@@ -127,10 +130,21 @@ def _named_fluxes(u: Solution) -> dict[str, float]:
 
 
 def _mesh_sentences(u: Solution, index: int) -> str:
-    return (
-        f"The mesh ([@mesh{index}]) has {len(u.mesh.cells):,} cells, with a size of at most "
-        f"{u.mesh.size:.4g}. Elements of degree {u.degree} give {len(u.values):,} unknowns."
-    )
+    cells, size = len(u.mesh.cells), u.mesh.size
+    mesh = f"The mesh ([@mesh{index}]) has {cells:,} cells, with a size of at most {size:.4g}."
+    if _is_even_line(u.mesh):
+        mesh = f"The mesh has {cells:,} equal cell{'s' if cells > 1 else ''} of size {size:.4g}."
+    return f"{mesh} Elements of degree {u.degree} give {len(u.values):,} unknowns."
+
+
+def _mesh_picture(mesh: Mesh, index: int) -> Iterator[Picture]:
+    if not _is_even_line(mesh):
+        yield _picture(f"mesh{index}", "The mesh.", mesh, _height(mesh))
+
+
+def _is_even_line(mesh: Mesh) -> bool:
+    """Say whether a mesh is an interval in equal parts, of which a picture would show nothing."""
+    return mesh.dimension == 1 and np.ptp(np.diff(mesh.points)) <= 1e-6 * mesh.size
 
 
 def _picture(name: str, caption: str, thing: Any, height: float) -> Picture:

@@ -54,7 +54,12 @@ def measure(run: Run, font: Font) -> tuple[float, float, float]:
     if run.is_math:
         return size(markup(run), properties(font), True)
     width, height, depth = size(f"|{run.text}|", properties(font), False)
-    return width - size("||", properties(font), False)[0], height, depth
+    return width - _width_of_bars(font), height, depth
+
+
+@cache
+def _width_of_bars(font: Font) -> float:
+    return text_to_path.get_text_width_height_descent("||", properties(font), False)[0]
 
 
 def width_of(runs: list[Run], font: Font) -> float:
@@ -82,7 +87,7 @@ def wrap(text: str, font: Font, width: float, has_math: bool = False) -> list[li
 
 def _words(text: str, font: Font, width: float, has_math: bool) -> Iterator[list[Run]]:
     """Yield the pieces between which a line may end, each with the spaces after it."""
-    pattern = r"(?:\$[^$]*\$|[^ ])+ *" if has_math else r"[^ ]+ *| +"
+    pattern = r"(?:\$[^$]*\$| = |[^ ])+ *" if has_math else r"[^ ]+ *| +"
     for word in re.findall(pattern, text):
         parts = word.split("$") if has_math else [word]
         runs = [Run(part, is_math=i % 2 == 1) for i, part in enumerate(parts) if part]

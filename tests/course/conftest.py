@@ -1,5 +1,4 @@
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -20,4 +19,3 @@ def student(course):
 def unrendered(monkeypatch):
     """Skip the rendering of saved figures, which is most of a script's time."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # SolverMain sets its own

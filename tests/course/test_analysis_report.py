@@ -6,8 +6,9 @@ import math
 import re
 import shutil
 import subprocess
+import sys
+import warnings
 from types import SimpleNamespace
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,11 +16,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pypdf import PdfReader
 
-from fembvp.analysis import report, settings
-from fembvp.analysis.course import Course
+from fembvp.analysis import errors, report, settings
 from fembvp.analysis.errors import Error
 from fembvp.analysis.rates import fit_rate
-from fembvp.report import boxes, document
+from fembvp.analysis.settings import Course
+from fembvp.base import progress
+from fembvp.report import document
 from fembvp.report.blocks import Heading, Numbers
 from fembvp.report.markdown import markdown_source
 
@@ -33,14 +35,17 @@ def analysed(course, monkeypatch):
     """Add lines to the parameter block, and analyse it on coarse meshes, without drawing."""
     monkeypatch.setattr(settings, "FINEST", 160)
     monkeypatch.setattr(settings, "FINEST_DENSE", 80)
+    monkeypatch.setattr(errors, "SECONDS_PER_SERIES", math.inf)
 
     def analyse(lines="", **options):
         course.edit("SolverMain.py", END, f"{lines}\n{END}")
         modules = map(importlib.import_module, MODULES)
-        blocks = report.analyse(Course(*modules, None), **options)
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            blocks = report.analyse(Course(*modules), **options)
         tables = [block for block in blocks if isinstance(block, Numbers)]
         return SimpleNamespace(
             text=markdown_source("", "", blocks, "figures").replace("$", ""),  # resolves each [@…]
+            warnings=" ".join(str(each.message) for each in warned),
             headings=[block.text for block in blocks if isinstance(block, Heading)],
             tables={n.name: {c.title: list(c.values) for c in n.table.columns} for n in tables},
         )
@@ -61,7 +66,8 @@ def assert_silent_on(found, *claims):
 def test_the_default_report(course, monkeypatch):
     saved = []
     monkeypatch.setattr(document, "save_picture", lambda picture, _: saved.append(picture))
-    monkeypatch.setattr(boxes, "ConstrainedLayoutEngine", Mock())  # slow, and moves no text
+    monkeypatch.setattr(errors, "SECONDS_PER_SERIES", math.inf)
+    (course.folder / "project_part_1.py").write_text("raise SystemExit('a student wrote this')")
     write, calls = document.write_document, []
     monkeypatch.setattr(document, "write_document", lambda *a: calls.append(a) or write(*a))
     notes = "Costs $5, or 10% of a_b.\r\nDéjà $vu"
@@ -72,29 +78,34 @@ def test_the_default_report(course, monkeypatch):
     pages = PdfReader("Analysis-Report.pdf").pages
     text = " ".join(" ".join(page.extract_text() for page in pages).split())
     for part in [
-        "k = 2 2.159280e-02 1.320036e-04 1.828228e-07",
-        "k = 8 7.067841e-01 6.093893e-02 1.327196e-03",
-        "k = 32 3.199943e+01 2.028717e+01 1.112641e+01",
+        "2 2.159280e-02 1.320036e-04 1.828228e-07",
+        "8 7.067841e-01 6.093893e-02 1.327196e-03",
+        "32 3.199943e+01 2.028717e+01 1.112641e+01",
         *["2.484765e-03", "4.531542e-02", "1.383167e-01"],
         "0 10 −10 0.0025 0.00166667",
         "2 0 −2 2 0.1875 0.208333",
         "with 21 nodes",
         "0.236987 for 0.236927",
-        *["as theory predicts (2)", "as theory predicts (1)", "elements per wavelength"],
-        *["Why one mesh and not the next?", "by a factor of 4 per halving", "doubles, halve"],
+        *["elements per wavelength", "with 640 and 2,560 elements, cg stops too early"],
         "Zoë O'Neil",
     ]:
         assert part in text
-    ending = r"11 Conclusion .* 12 Discussion Costs \$5, or 10% of a_b. Déjà \$vu .*Appendix A"
+    first = " ".join(pages[0].extract_text().split())
+    answers = (
+        r"Summary .* a\. .* b\. .*20 linear .* c\. .* d\. .*1\.828228e-07.* e\. .*of 32 .*of 4 "
+    )
+    assert re.search(answers, first) and "doubles, halve" in first
+    ending = r"Discussion Costs \$5, or 10% of a_b. Déjà \$vu .*Appendix A Differences from the"
     assert re.search(ending, text)
     assert not re.search(r"\[@|left out|a wavelength", text)
+    assert "solutions" in [picture.name for picture in saved]
     assert len(saved) == max(map(int, re.findall(r"Figure (\d+)", text)))
 
     results = course.folder / "results"
     count = max(map(int, re.findall(r"Table (\d+)", text)))
     assert [len(list(results.glob(f"*.{end}"))) for end in ("csv", "tex")] == [count] * 2
     rows = csv.DictReader((results / "table_sum_rates.csv").read_text().splitlines())
-    assert [float(row["rate, k = 2"]) for row in rows] == pytest.approx([1, 3, 5, 7], abs=0.1)
+    assert [float(row["measured rate"]) for row in rows] == pytest.approx([1, 3, 5, 7], rel=0.05)
 
     # The same blocks as LaTeX, followed by the saved tables in the width of a plain article.
     write(course.folder / "r.tex", *calls[0][1:])
@@ -113,100 +124,143 @@ def test_an_f_that_reads_the_global_k(analysed):
     found = analysed(f"f = lambda x: {TEMPLATE}\nk = [2, 8]")
     assert_silent_on(found, "is not used")
     expected = [2.159280e-02, 7.067841e-01]
-    assert found.tables["quadrature"]["1-point rule"] == pytest.approx(expected, rel=1e-6)
-    # The L2 error follows |f|, whose square is (k⁴ + α² (1 − k²)²) / 2: from 241 to 103321.
-    power = math.log(103321 / 241, 8 / 2) / 2
-    assert_says(found, "has the length L/k.", f"grows with k, on average as k^{{{power:.1f}}}")
+    assert found.tables["quadrature"]["1 point"] == pytest.approx(expected, rel=1e-6)
+    assert_says(found, "has the length L/k.", "depends mainly on k h")
+    assert sys.modules["SolverMain"].k == [2, 8]
 
 
 def test_an_f_that_ignores_k(analysed):
     found = analysed("def f(x, k): return x\ndel alpha, L")
-    assert found.tables["rates"]["case"] == ["this f"]
+    assert "k" not in found.tables["summary"]
     assert_says(found, r"u(x) = \dfrac{1}{6}\,x^3 + \dfrac{5}{6}\,x", "f does not change with k")
-    assert_silent_on(found, "follow the wave", "wavelength", "k = 2", "alpha =", "L =")
+    assert_says(found, "That is only round-off")
+    assert_silent_on(found, "follow that wave", "k = 2", "alpha =", "L =", "comes from integrating")
 
 
 def test_an_f_of_two_statements_that_is_no_wave(analysed):
     found = analysed("def f(x, k):\n    decay = np.exp(-k * x)\n    return k**2 * decay", k=[2, 4])
     assert_says(found, "decay = np.exp(-k * x)", "not a regular wave", "derivative is not f")
-    assert_silent_on(found, "the function f", "follow the wave", "alpha", "L =", "k h")
-    assert found.tables["rates"]["L2 rate"] == pytest.approx([2, 2], abs=0.02)
+    assert_silent_on(found, "the function f", "follow that wave", "alpha", "L =", "k h")
+    assert found.tables["summary"]["L2 rate"] == pytest.approx([2, 2], abs=0.02)
+    assert "exactSolution does not fit for k = 2 and 4" in found.warnings
 
 
 def test_without_the_sine_the_wave_is_twice_as_long(analysed):
     found = analysed("alpha = 0\nk = [8, 4]")
-    assert_says(found, "has the length 2L/k", r"u(x) = - \dfrac{1}{\pi^2}\,\cos(8\pi x) + x + ")
-    assert_silent_on(found, "length L/k", "k h / L")
+    assert_says(found, "is 0.25 to 0.5", r"u(x) = - \dfrac{1}{\pi^2}\,\cos(8\pi x) + x + ")
+    assert_silent_on(found, "length L/k")
 
 
 def test_another_wave_has_its_own_length(analysed):
     found = analysed("f = lambda x, k: np.sin(k * x)\nexactSolution = None", k=[20, 40])
     assert_says(found, f"is {math.pi / 20:.3g} to {math.pi / 10:.3g}", "gives no exactSolution")
     assert_silent_on(found, "L/k")
+    assert found.warnings == ""
 
 
 def test_a_step_between_the_mesh_points(analysed, monkeypatch):
     monkeypatch.setattr(settings, "FINEST", 640)
-    found = analysed("f = lambda x: np.where(x < 1 / 3, 1.0, -2.0)\nsize = 1 / 30")
-    assert found.tables["degrees"]["L2 rate"][0] == found.tables["rates"]["L2 rate"][0]
-    assert found.tables["breaks"]["without an end there"][:2] == pytest.approx([1, 1], abs=0.05)
+    found = analysed("f = lambda x: np.where(x < 0.33, 1.0, -2.0)")
+    assert found.tables["breaks"]["without one"] == pytest.approx([1] * 4, abs=0.05)
     assert found.tables["breaks"]["with an end there"] == [pytest.approx(2), *["exact"] * 3]
-    assert_says(found, "jumps at x = 0.333333", "multiple of 3", "has one.", "its own rule")
-    assert_silent_on(found, "as theory predicts (2)", "confirms this")
+    l2 = np.array(found.tables["errors"]["L2 error"][-5:])
+    factors = l2[:-1] / l2[1:]
+    assert_says(found, f"divides it by {factors.min():.2g} to {factors.max():.2g}")
+    assert_says(found, "not smooth at x = 0.33", "multiple of 100", "has no element end there")
+    assert_silent_on(found, "L2 error falls", "confirms this")
 
 
 def test_a_scalar_step_on_a_mesh_point(analysed):
     found = analysed("f = lambda x: 1 if x < 0.5 else 0\ndel k")
-    assert_says(found, "jumps at x = 0.5", "from 10 elements on", "as theory predicts (2)")
-    assert_silent_on(found, "stays below")
+    assert_says(found, "not smooth at x = 0.5", "has an element end", "L2 error falls as h^{2}")
 
 
 def test_a_step_that_no_mesh_meets(analysed):
     found = analysed("f = lambda x: np.where(x > 1 / np.pi, 1, 0)")
-    assert_says(found, "jumps at x = 0.31831", "at no steady rate", "falls unevenly")
-    assert_silent_on(found, "as theory predicts (2)", "multiple of")
+    assert_says(found, "not smooth at x = 0.31831", "L2 error has no steady rate")
+    assert_silent_on(found, "multiple of")
 
 
 def test_a_singular_load(analysed):
     found = analysed("f = lambda x: 0.75 / np.sqrt(x)\nexactSolution = lambda x: x**1.5")
     assert_says(found, "not smooth at x = 0.", "exactSolution = lambda x: x ** 1.5")
-    assert_silent_on(found, "jumps", "is not used", "confirms this")
+    assert_silent_on(found, "inside an element", "is not used", "confirms this")
 
 
 def test_a_solution_that_the_elements_contain(analysed):
     found = analysed("f = 2\ndegree = 2\nexactSolution = lambda x: x**2", errata=False)
-    assert_says(found, "u(x) = x^2", "give u to rounding error on every mesh")
-    assert "Convergence as the mesh is refined" not in found.headings
-    assert found.headings[-2:] == ["What is left out", "Conclusion"]
+    assert_says(found, "u(x) = x^2", "leave only round-off on every mesh")
+    assert "The error as the mesh is refined" not in found.headings
+    assert found.headings[-1] == "What is left out"
 
 
 def test_other_values_and_a_higher_degree(analysed):
     found = analysed("domain = [1, 3]\nL = 2\nleftValue = 4\ndegree = 2\nk = [1, 2]")
     # For k = 1, u = −(4 / π²) cos(π x / 2) + a line, and the cosine vanishes at both ends.
     assert_says(found, r"- \dfrac{4}{\pi^2}\,\cos(0.5\pi x) - \dfrac{3}{2}\,x + \dfrac{11}{2}")
-    assert_says(found, "as theory predicts (3)", "nodes inside the elements")
-    assert_silent_on(found, "is not used", "That is 2n - 1")
+    assert_says(found, "L2 error falls as h^{3}")
+    assert_silent_on(found, "is not used", "it would be zero")
+
+
+@pytest.mark.parametrize(("size", "count"), [(0.25, 12), (3 / 37, 37), (3, 1), (0.003, 1000)])
+def test_the_refinement_passes_through_the_users_own_mesh(analysed, size, count):
+    found = analysed(f"domain = [-1, 2]\nsize = {size}", k=[1, 2])
+    row = found.tables["nodal"]["elements"].index(count)
+    assert found.tables["nodal"]["k = 1"][row] == found.tables["summary"]["summed error"][0]
+    degrees = found.tables["degrees"]  # of a real mesh
+    elements = degrees["unknowns"][0] - 1
+    assert degrees["unknowns"] == [p * elements + 1 for p in degrees["degree"]]
 
 
 def test_a_constant_that_is_computed_from_k_once(analysed):
     found = analysed("w = np.pi * k\nf = lambda x: k * np.sin(w * x)")
     assert_says(found, "k = 2.0\nw = np.pi * k\n", "w, which is computed from k only once")
-    assert found.tables["rates"]["case"] == ["this f"]
+    assert "k" not in found.tables["summary"]
 
 
 def test_a_load_with_the_wrong_sign(analysed):
     found = analysed(f"f = lambda x, k: -({TEMPLATE})\nk = [2, 3]\ngaussOrder = 1")
-    assert_says(found, "sign of f is the likely cause", "alpha = 5.0", "which has n = 1")
+    assert_says(found, "sign of f is the likely cause", "alpha = 5.0", "summed error falls as h (")
+    assert "sign of f" in found.warnings
 
 
 def test_a_students_modules_with_the_handouts_faulty_rule(student, analysed):
     weights = "0.347855, 0.652145, 0.652145, 0.347855"
     student.edit("FEM_1D_Functions.py", weights, "0.652145, 0.347855, 0.347855, 0.652145")
     found = analysed(k=[2, 1])
-    assert found.tables["quadrature"]["1-point rule"][1] == pytest.approx(2.159280e-02, rel=1e-6)
+    assert found.tables["quadrature"]["1 point"][1] == pytest.approx(2.159280e-02, rel=1e-6)
     assert found.tables["degrees"]["Gauss points"] == [3, 3, 3]
-    assert_says(found, "20 points: FEM\\_1D\\_Functions has no such", "4 points: FEM", "degree 4: ")
-    assert_says(found, "as theory predicts (2)", "are rounded, by up to 4e-07", "That is 2n - 1")
+    assert_says(found, "20 points: the modules have none", "4 points: the modules", "degree 4: ")
+    assert_says(found, "as h^{5}", "until it meets the error of the 6-digit Gauss table")
+    assert_silent_on(found, "meets round-off", "no steady rate")
+    assert "4 points is wrong" in found.warnings
+
+
+def test_slow_modules_get_coarser_meshes_and_the_report_says_so(analysed, monkeypatch):
+    monkeypatch.setattr(errors, "SECONDS_PER_SERIES", 0)
+    found = analysed("size = 0.025", k=[2, 32])
+    assert found.tables["l2"]["elements"] == [5, 10, 20, 40]
+    assert_says(found, "we stopped the study of convergence at 40 elements")
+    assert "convergence at 40 elements" in found.warnings
+    assert math.isnan(found.tables["summary"]["rate of the sum"][1])  # k = 32 is not resolved
+
+
+def test_progress_is_shown_on_a_terminal(analysed, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", -1)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    analysed("f = 2")
+    assert "Studying convergence: 20 elements" in capsys.readouterr().err
+
+
+def test_a_six_digit_table_has_the_rate_five():
+    values = np.array([2.5e-4, 6.2e-6, 1.7e-7, 4.3e-9, 6e-10, 3e-10])
+    assert round(fit_rate(0.2 / 2 ** np.arange(6), Error(values, 2e-9)).rate) == 5
+
+
+def test_a_students_own_solver_main_is_not_run(course):
+    (course.folder / "SolverMain.py").write_text("print('mine')")
+    run = course.run("AnalysisReport.py")
+    assert (run.status, run.out) == (2, "") and "the course's SolverMain.py" in run.err
 
 
 @given(st.floats(0.5, 6), st.floats(0.1, 100))

@@ -1,4 +1,6 @@
-import sys
+import ast
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,7 +22,7 @@ SUMMED_ERRORS = {  # from an independent solve: h = 0.05, with 1, 2 and 3 Gauss 
 @pytest.mark.parametrize("k", SUMMED_ERRORS)
 def test_the_summed_nodal_error_is_quadrature_error(k):
     def summed(order):
-        nodes, _, u = main.solveBVP(main.fixK(main.f, k), [0, 1], [0, 1], 1, 0.05, order)
+        nodes, _, u = main.solveBVP(main.withK(main.f, k), [0, 1], [0, 1], 1, 0.05, order)
         return abs(u - main.exactSolution(nodes, k)).sum()
 
     assert [f"{summed(order):.6e}" for order in (1, 2, 3)] == SUMMED_ERRORS[k]
@@ -125,11 +127,11 @@ def test_ordinary_edits_get_a_result(course, lines, flags, said):
         ("gaussOrder = 0", "", "gaussOrder = 0"),
         ("solver = 'lu'", "", "solver = 'lu'"),
         ("k = []", "", "k has 0 values"),
-        ("del size", "", "size is missing"),
+        ("del size", "", "'size' is not defined"),
         ("del alpha", "", "'alpha' is not defined"),
         ("del k", "", "k is missing"),
         ("f = np.ones(21)", "", "interpolate"),
-        ("f = lambda x: None", "", "f is None"),
+        ("f = lambda x: None", "", "load is None"),
         ("f = lambda x: x", "--k 3", "--k would have no effect"),
     ],
 )
@@ -141,18 +143,80 @@ def test_a_wrong_edit_gets_one_line_in_the_users_words(course, lines, flags, sai
     assert "a_" not in result.err
 
 
-def test_an_unknown_name_in_the_block_gets_one_line(course, capsys):
-    course.edit("SolverMain.py", "rightValue = 1.0", "rightValue = sin(1)")
-    with pytest.raises(NameError) as slip:
-        course.run("SolverMain.py")
-    with pytest.raises(SystemExit, match="2"):
-        sys.excepthook(slip.type, slip.value, slip.tb)  # as Python does with an uncaught error
-    (line,) = capsys.readouterr().err.splitlines()
-    assert "'sin' is not defined" in line
+def test_only_imports_stand_above_the_parameters(root):
+    above = (root / "SolverMain.py").read_text("utf-8").partition("PARAMETERS: edit these")[0]
+    _docstring, *statements = ast.parse(above).body
+    assert all(isinstance(each, ast.Import | ast.ImportFrom) for each in statements)
 
 
-def test_a_warning_names_the_flag(course):
-    assert course.run("SolverMain.py --size 0.3").err.startswith("warning: --size 0.3 does not")
+def test_a_warning_is_one_line(course):
+    (line,) = course.run("SolverMain.py --size 0.3").err.splitlines()
+    assert line.startswith("warning: The size 0.3 does not divide")
+
+
+FEM, BVP = "FEM_1D_Functions.py", "Second_Order_BVP.py"
+
+
+def test_the_handouts_four_point_table_is_not_used(student):
+    student.edit(
+        FEM, "0.347855, 0.652145, 0.652145, 0.347855", "0.652145, 0.347855, 0.347855, 0.652145"
+    )
+    result = student.run("SolverMain.py --degree 2")
+    assert "4-point" in result.err and "project_part_3.py" in result.err
+    assert result.status == 0 and "Gauss points in an element: 3" in result.out
+    asked = student.run("SolverMain.py --gauss-order 4")
+    assert (asked.status, asked.out) == (2, "") and "which is wrong" in asked.err
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new", "flags"),
+    [
+        (BVP, "* N * J", "* N * -J", ""),
+        (BVP, "* N * J", "* N", "--gauss-order 1"),
+        (BVP, "dN[j] / J", "dN[j] * J", "--degree 3"),
+        (BVP, "a_Fg -= ", "a_Fg += ", ""),
+        (BVP, "Fg[element[i]] +=", "Fg[element[i]] =", ""),
+        (BVP, "a_Func(x)", "a_Func(points[q])", ""),
+        (FEM, "linspace(a_Domain[0], a_Domain[1]", "linspace(0, 1", ""),
+        (FEM, "total += term", "total = term", "--degree 2"),
+    ],
+)
+def test_faulty_modules_get_no_result(student, module, old, new, flags):
+    student.edit(module, old, new)
+    result = student.run(f"SolverMain.py {flags}")
+    assert (result.status, result.out, len(result.err.splitlines())) == (1, "", 1)
+    remedy = result.err.partition("Run ")[2].partition(" to find")[0]
+    assert student.run(remedy).status == 1
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new"),
+    [
+        (BVP, "def applyDirichlet", "def notYet"),
+        (BVP, "def assembleGlobalStiffness", "def notYet"),
+        (BVP, "return Kg", "pass"),
+        (BVP, "return Fe", "raise NotImplementedError"),
+        (BVP, "return Ke", "return Ke)"),
+        (FEM, "return gradient", "sys.exit('to do')"),
+        (FEM, "import sys", "import sys; print(undefined)"),
+    ],
+)
+def test_a_half_finished_module_gets_one_line(student, module, old, new):
+    student.edit(module, old, new)
+    result = student.run("SolverMain.py")
+    assert (result.status, result.out, len(result.err.splitlines())) == (2, "", 1)
+    assert "project_part_4.py" in result.err
+
+
+def test_a_misnamed_module_is_pointed_out(course):
+    shutil.copy(Path(__file__).parent / "student" / FEM, "FEM_ID_Functions.py")
+    assert "FEM_ID_Functions.py is not used" in course.run("SolverMain.py").err
+
+
+@pytest.mark.parametrize("degree", [1, 2, 5, 12, 40])
+@pytest.mark.filterwarnings("ignore:Elements of degree")
+def test_our_modules_pass_the_patch_test_with_the_fewest_points(degree):
+    assert main.passesPatchTest(degree, degree)
 
 
 @pytest.mark.parametrize(
@@ -172,8 +236,8 @@ def test_it_runs_on_a_students_modules(student, flags, order, error):
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        ("--gauss-order 5", "--gauss-order 5 needs a 5-point"),
-        ("--degree 5", "--degree 5 needs a 5-point"),
+        ("--gauss-order 5", "gaussOrder = 5 needs a 5-point"),
+        ("--degree 5", "degree = 5 needs a 5-point"),
         ("--size 1e-5", "too large"),
     ],
 )

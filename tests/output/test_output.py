@@ -94,7 +94,7 @@ def test_a_report_on_anything(tmp_path):
         "right: 3",
     ]:
         assert part in text
-    assert "Figure 5." in text
+    assert "Figure 4." in text
 
 
 def test_long_notes_flow_over_pages(tmp_path):

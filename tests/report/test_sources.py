@@ -79,7 +79,7 @@ def test_markdown_has_formulas_and_its_figures_beside_it(tmp_path):
     text = (tmp_path / "a (1).md").read_text(encoding="utf-8")
     assert "$$\n-(c" in text and text.endswith("one  \ntwo \\$5\n") and "[@" not in text
     links = re.findall(r"!\[.*\]\((.*)\)", text)
-    assert [(tmp_path / link).read_bytes()[1:4] for link in links] == [b"PNG"] * 2
+    assert [(tmp_path / link).read_bytes()[1:4] for link in links] == [b"PNG"]
 
 
 def test_markdown_keeps_joiners_and_drops_colour_codes():

@@ -1,126 +1,161 @@
-"""The errors against h, and their rates."""
+"""The errors of each case on ever finer meshes, and their rates."""
 
-import math
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.analysis.errors import Errors
-from fembvp.analysis.rates import SLOWEST, STEADY, step_rates
-from fembvp.analysis.runs import NAMES, Convergence, Run
+from fembvp.analysis.cases import Case, Cases
+from fembvp.analysis.errors import Errors, choose_meshes, refine
+from fembvp.analysis.rates import SLOWEST, Fit, confirms, fit_rate, step_rates
 from fembvp.analysis.settings import Settings
-from fembvp.analysis.studies.convergence_plots import draw_errors
 from fembvp.analysis.wording import (
-    NO_RATE,
     Omission,
     Section,
-    confirms,
-    explain_dashes,
-    finite,
+    add_legend,
     for_cases,
+    join,
     label,
-    make_table,
-    sentences,
+    label_log_axes,
+    name_floor,
+    numbers,
+    picture,
     span,
-    where_only_noise,
 )
-from fembvp.report.blocks import Heading, Numbers, Paragraph, Picture
+from fembvp.plots.style import line_style
+from fembvp.report.blocks import Heading, Numbers, Paragraph
+
+NAMES = {"nodal": "summed error", "l2": "L2 error", "h1": "H1 error"}
+LAST_STEPS = 4  # that are quoted of an error with no steady rate
 
 
-def judge_rate(rates: list[float], theory: int) -> str:
-    """Say how fitted rates compare with the rate of a smooth solution."""
-    if not finite(rates):
-        return "cannot be fitted, as no range of these meshes shows a steady one"
-    measured = span(finite(rates), ".2f")
-    if confirms(rates, theory):
-        return f"is {measured}, as theory predicts ({theory})"
-    return f"is {measured}, where theory gives {theory} for a smooth solution"
+class Run(NamedTuple):
+    """One case on ever finer meshes, and the fit of each error in NAMES."""
+
+    case: Case
+    errors: Errors
+    fits: dict[str, Fit]
+
+
+class Convergence(NamedTuple):
+    """The runs of all cases in the order of k, with the block's degree and Gauss rule."""
+
+    main: Run
+    runs: list[Run]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the L2 error is only noise, on every mesh."""
+        return all(run.errors.l2.is_noise.all() for run in self.runs)
+
+
+def measure_convergence(settings: Settings, cases: Cases) -> Convergence:
+    """Halve h again and again, for each case. The block's own mesh is among the meshes."""
+    method, p = settings.method._replace(solver="direct"), settings.method.degree
+    counts = choose_meshes(settings, p, max(settings.finest, p * settings.elements), cases.by_k)
+    series = [(case, method) for case in cases.by_k]
+    measured = refine(settings, "convergence", series, counts, at_least=settings.elements)
+    runs = []
+    for case, errors in zip(cases.by_k, measured, strict=True):
+        fits = {name: fit_rate(errors.h, getattr(errors, name), case) for name in NAMES}
+        runs.append(Run(case, errors, fits))
+    return Convergence(next(run for run in runs if run.case is cases.main), runs)
+
+
+def describe_trend(settings: Settings, found: Convergence, name: str) -> str:
+    """Say what an error does as h shrinks, in a clause such as "falls as h²"."""
+    floor = name_floor(settings, settings.method.order)
+    error = getattr(found.main.errors, name)
+    if steady := [run for run in found.runs if run.fits[name].onset is not None]:
+        rates = [run.fits[name].rate for run in steady]
+        power = round(float(np.median(rates)))
+        fall = f"falls at a rate of {span(rates, '.1f')}"
+        if confirms(rates, power):
+            about = "about " if max(abs(rate - power) for rate in rates) > 0.1 else ""
+            exponent = "" if power == 1 else f"^{{{power}}}"
+            fall = f"falls {about}as $h{exponent}$ (a factor of {2**power} for each halving)"
+        if len(steady) < len(found.runs):
+            fall += for_cases(*(run.case for run in steady))
+        ends_in_noise = any(getattr(run.errors, name).is_noise[-1] for run in steady)
+        return f"{fall}, until it meets {floor}" if ends_in_noise else fall
+
+    which = for_cases(found.main.case)
+    if error.is_noise.all():
+        return f"is only {floor} on every mesh{which}"
+    if error.is_noise[-1]:
+        return f"meets {floor} too soon to show a rate{which}"
+    steps = step_rates(found.main.errors.h, error)[-LAST_STEPS:]
+    if not np.isfinite(steps).any():
+        return f"cannot be followed from one mesh to the next{which}"
+    if (abs(steps) < SLOWEST).all():
+        return f"levels off at {error.value[-1]:.1e}{which}"
+    factors = span(2 ** steps[np.isfinite(steps)], ".2g")
+    return f"has no steady rate{which}: on the finest meshes, halving $h$ divides it by {factors}"
 
 
 def describe_convergence(settings: Settings, found: Convergence) -> Section:
     """Give the errors and their rates, beside the theory's."""
-    p, h = settings.degree, found.main.errors.h
+    p, n, *_ = settings.method
+    errors = found.main.errors
     if found.is_exact:
-        reason = f"elements of degree {p} give $u$ to rounding error on every mesh"
-        yield Omission("Convergence as the mesh is refined", reason)
+        reason = f"elements of degree {p} leave only {name_floor(settings, n)} on every mesh"
+        yield Omission("The error as the mesh is refined", reason)
         return
-    rough = " This $f$ is not smooth: a later section shows what that does."
-    if not found.main.case.breaks.size:
-        rough = ""
-    yield Heading("Convergence as the mesh is refined")
+    tables = _tabulate(found)
+    yield Heading("The error as the mesh is refined")
     yield Paragraph(
-        f"Elements of degree $p$ = {p} are halved from $h$ = {h[0]:g} to {h[-1]:.3g}, with the "
-        f"{settings.order}-point rule and the direct solver. For a smooth solution, theory says "
-        "that the L2 error falls as $h^{p+1}$ and the H1 error as $h^p$. We fit each rate by least "
-        "squares, but only over the finest meshes whose rates, over one halving or else two, "
-        f"agree to {100 * STEADY:g} % and whose errors lie well above rounding error."
+        f"We refine the mesh from $h$ = {errors.h[0]:.3g} to {errors.h[-1]:.3g}, with elements of "
+        f"degree $p$ = {p}, the {n}-point Gauss rule and the direct solver. The errors are in "
+        f"{join(f'[@{table.name}]' for table in tables)}. An error that falls as $h^r$ has the "
+        "rate $r$, which is its slope in [@nodal_error] and [@norms]. We read it from the finest "
+        "meshes on which it is steady."
     )
+    text = f"The summed error {describe_trend(settings, found, 'nodal')}."
+    if errors.nodal.is_noise[-1] and errors.nodal.value[-1] > 2 * np.nanmin(errors.nodal.value):
+        text += " It rises on the finest meshes, as round-off grows with the number of nodes."
+    yield Paragraph(text)
+    yield picture("nodal_error", "The summed error.", partial(_draw, found, ["nodal"]), 160)
     yield Paragraph(
-        f"The L2 rate{found.name_fitted('l2')} {judge_rate(found.rates('l2'), p + 1)}. The H1 "
-        f"rate{found.name_fitted('h1')} {judge_rate(found.rates('h1'), p)}. See [@norms], [@l2], "
-        f"[@h1] and [@rates].{rough}"
+        f"For a smooth $f$, theory gives the L2 error the rate $p + 1$ = {p + 1} and the H1 error "
+        f"the rate $p$ = {p}. Here the L2 error {describe_trend(settings, found, 'l2')}. The H1 "
+        f"error {describe_trend(settings, found, 'h1')}."
     )
-    draw = partial(draw_errors, found, ["l2", "h1"])
-    yield Picture("norms", "The L2 and H1 errors against $h$.", draw, 205)
-    yield Paragraph(_describe_sum(settings, found))
-    draw = partial(draw_errors, found, ["nodal"])
-    yield Picture("nodal_error", "The summed nodal error against $h$.", draw, 185)
+    yield picture("norms", "The L2 and H1 errors.", partial(_draw, found, ["l2", "h1"]), 165)
+    yield from tables
 
-    meshes = [("elements", found.main.errors.elements, "d"), ("h", h, ".4g")]
+
+def _tabulate(found: Convergence) -> list[Numbers]:
+    """Return a table for each error or, for a single case, one for all three."""
+    errors = found.main.errors
+    meshes = [("elements", errors.elements, "d"), ("h", errors.h, ".4g")]
+    if len(found.runs) == 1:
+        columns = [(title, getattr(errors, name).value, ".3e") for name, title in NAMES.items()]
+        return [numbers("errors", "The errors on each mesh.", *meshes, *columns)]
+    tables = []
     for name, title in NAMES.items():
         columns = [(label(run.case), getattr(run.errors, name).value, ".3e") for run in found.runs]
-        yield Numbers(name, f"The {title}.", make_table(*meshes, *columns))
-    onsets = [run.fits["l2"].onset for run in found.runs]
-    table = make_table(
-        ("case", [label(run.case) for run in found.runs], ""),
-        ("L2 rate", [run.fits["l2"].rate for run in found.runs], ".3f"),
-        ("H1 rate", [run.fits["h1"].rate for run in found.runs], ".3f"),
-        ("rate of the sum", [run.fits["nodal"].rate for run in found.runs], ".2f"),
-        ("L2 rate holds from h", [math.nan if i is None else h[i] for i in onsets], ".4g"),
-    )
-    caption = "Fitted rates." + explain_dashes(table, NO_RATE)
-    yield Numbers("rates", caption, table)
+        tables.append(numbers(name, f"The {title} on each mesh.", *meshes, *columns))
+    return tables
 
 
-def _describe_sum(settings: Settings, found: Convergence) -> str:
-    subject = "The summed nodal error ([@nodal_error] and [@nodal])"
-    rates, n = found.rates("nodal"), settings.order
-    places = {where_only_noise(run.errors, run.errors.nodal) for run in found.runs}
-    if len(places) == 1 and (place := places.pop()):
-        return f"{subject} is only rounding error, {place}."
-    fall = f"{subject} shows no steady rate."
-    if rates:
-        which = found.name_fitted("nodal")
-        fall = f"{subject} falls at a fitted rate of {span(rates, '.1f')}{which}."
-    elif all(_levels_off(run.errors) for run in found.runs):
-        fall = f"{subject} does not fall to zero: each node improves, but there are more of them."
-
-    cause = ""
-    if settings.degree == 1 and confirms(rates, 2 * n - 1):
-        cause = f"That is $2n - 1$ for the rule in use, which has $n$ = {n}."
-    elif rates and all(map(_inner_nodes_dominate, found.runs)):
-        cause = "Most of it comes from the nodes inside the elements, where $u_h$ is not exact."
-
-    rise = ""
-    if rising := [run.case for run in found.runs if _rises_again(run.errors)]:
-        rise = (
-            f"It turns back up on the finest meshes{for_cases(*rising)}, as rounding error in the "
-            "solve grows with the number of nodes."
-        )
-    return sentences([fall, cause, rise])
+def _draw(found: Convergence, names: list[str], figure: Any) -> None:
+    """Draw a panel for each of the named errors, with a curve for each case."""
+    panels = figure.subplots(1, len(names), squeeze=False, gridspec_kw={"wspace": 0.4})[0]
+    for axes, name in zip(panels, names, strict=True):
+        for index, run in enumerate(found.runs):
+            values = getattr(run.errors, name).value
+            axes.plot(run.errors.h, values, label=label(run.case), **line_style(index))
+        _draw_slope(axes, found.runs[0], name)
+        label_log_axes(axes, "$h$", NAMES[name])
+    if len(found.runs) > 1:
+        add_legend(panels[-1])
 
 
-def _inner_nodes_dominate(run: Run) -> bool:
-    nodal, ends = run.errors.nodal, run.errors.ends
-    steady = ~nodal.is_noise & (np.arange(len(nodal.value)) >= (run.fits["nodal"].onset or 0))
-    return bool((nodal.value > 2 * ends.value)[steady].all())
-
-
-def _levels_off(errors: Errors) -> bool:
-    rates = step_rates(errors.h, errors.nodal)[-2:]
-    return bool((abs(rates) < SLOWEST).all())
-
-
-def _rises_again(errors: Errors) -> bool:
-    nodal = errors.nodal
-    return bool(nodal.is_noise[-1] and nodal.value[-1] > 2 * np.nanmin(nodal.value))
+def _draw_slope(axes: Any, run: Run, name: str) -> None:
+    """Draw a line of the run's slope under its curve."""
+    rate, onset = run.fits[name]
+    if onset is not None:
+        h, values = run.errors.h[onset:][:3], getattr(run.errors, name).value[onset:]
+        guide = values[1] / 2 ** max(rate, 1.5) * (h / h[1]) ** rate
+        axes.plot(h, guide, color="0.45", linewidth=2)
+        axes.text(h[-1] * 1.2, guide[-1], f"slope {round(rate, 1):g}", color="0.3", va="top")

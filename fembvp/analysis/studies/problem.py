@@ -1,6 +1,6 @@
 """The problem, its weak form, its exact solution, and the algorithm."""
 
-from fembvp.analysis.cases import Case, Cases
+from fembvp.analysis.cases import NONE_GIVEN, Case, Cases
 from fembvp.analysis.closed_form import explicit_solution
 from fembvp.analysis.features import Template, values_of
 from fembvp.analysis.listing import as_listing, statements_behind
@@ -16,9 +16,9 @@ PSEUDOCODE = """\
  5          x ← Σ N_i(η) nodes[c_i],  J ← Σ N_i'(η) nodes[c_i]
  6          K[c_i, c_j] += w N_i'(η) N_j'(η) / J     for all i and j
  7          F[c_i]      -= w N_i(η) f(x) J           for all i
- 8  for each end node m, with its value g:
- 9      F ← F - g K[:, m]
-10      row m and column m of K ← those of the identity,  F[m] ← g
+ 8  for each end node m, with its value u0:
+ 9      F ← F - u0 K[:, m]
+10      row m and column m of K ← those of the identity,  F[m] ← u0
 11  solve K u = F"""
 
 
@@ -76,24 +76,22 @@ def describe_exact_solution(settings: Settings, cases: Cases) -> Section:
     reference = case.reference
     if case.misfit:
         reason = f"The exactSolution of SolverMain.py is not used, because {plain(case.misfit)}."
-        if case.misfit == "none is given":
+        if case.misfit == NONE_GIVEN:
             reason = "SolverMain.py gives no exactSolution."
         yield Paragraph(
-            f"{reason} Below, the exact solution therefore means a reference solution, computed "
-            f"adaptively with degree {reference.degree} to an estimated relative error of "
-            f"{reference.error_estimate:.0e}."
+            f"{reason} In this report, the exact solution therefore means a reference solution, "
+            f"computed adaptively to a relative error of about {reference.error_estimate:.0e}."
         )
         return
     exact = values_of(case.exact, reference.nodes, "exactSolution")
     yield Paragraph(
-        f"An independent adaptive solve, of degree {reference.degree}, agrees with the "
-        f"exactSolution of SolverMain.py to {abs(exact - reference.values).max():.0e}. It also "
-        "supplies $u'$ for the H1 errors."
+        "As a check, an independent adaptive solver agrees with this solution to "
+        f"{abs(exact - reference.values).max():.0e}."
     )
     if others := [other for other in cases.by_k if other.misfit]:
         yield Paragraph(
-            f"That exactSolution does not fit{for_cases(*others)}. There, errors are measured "
-            "against such an adaptive solve."
+            f"The exactSolution of SolverMain.py does not fit{for_cases(*others)}. There, errors "
+            "are measured against that solver."
         )
 
 
