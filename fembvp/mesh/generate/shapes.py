@@ -196,19 +196,22 @@ def signed_area(shape: Curves) -> float:
 
 
 def contains(shape: Curves, points: Array) -> Array:
-    """Say which points are inside: seen from them, the curves sweep a whole turn.
+    """Say which points are inside: a ray from them to the right crosses an odd number of chords.
 
-    From outside its circle, an arc sweeps the same angle as its chord. From inside it sweeps
-    between α and α + π, which settles the multiple of 2π.
+    In the cap between an arc and its chord, it is the other way round.
     """
     arcs = np.flatnonzero(shape.arc_angles)
-    centres, radii, angles = shape.centres[arcs], shape.radii[arcs], shape.arc_angles[arcs]
-    expected = angles + np.sign(angles) * np.pi / 2
+    centres, radii, turns_left = shape.centres[arcs], shape.radii[arcs], shape.arc_angles[arcs] > 0
     inside = np.empty(len(points), dtype=bool)
     for part in batches(len(points), len(shape.starts)):
-        eyes = points[part, None]
-        swept = np.angle((shape.ends - eyes) * (shape.starts - eyes).conj())
-        missing = np.round((expected - swept[:, arcs]) / (2 * np.pi))
-        turns = swept.sum(axis=1) / (2 * np.pi) + (missing * (abs(eyes - centres) < radii)).sum(1)
-        inside[part] = abs(turns) > 0.5
+        starts = shape.starts - points[part, None]
+        ends = np.roll(starts, -1, axis=1)
+        rises, is_left = ends.imag > 0, cross(starts, ends) > 0
+        crosses = ((starts.imag > 0) != rises) & (is_left == rises)
+        # For the ray, a point on a level chord is above it. So it must be for the cap.
+        start, end = starts[:, arcs], ends[:, arcs]
+        is_on_level = (start.imag == 0) & (end.imag == 0)
+        is_left = np.where(is_on_level, start.real < end.real, is_left[:, arcs])
+        in_cap = (is_left != turns_left) & (abs(points[part, None] - centres) < radii)
+        inside[part] = (crosses.sum(axis=1) + in_cap.sum(axis=1)) % 2 == 1
     return inside
