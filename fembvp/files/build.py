@@ -7,7 +7,7 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
 from fembvp.files.labels import name_parts
-from fembvp.files.record import DIMENSIONS, Block, Record, check_nodes, in_space, merge_points
+from fembvp.files.record import DIMENSIONS, Record, check_nodes, in_space, merge_points
 from fembvp.mesh.mesh import Mesh
 from fembvp.mesh.triangle.mesh import clean_mesh
 
@@ -32,15 +32,15 @@ def build_mesh(record: Record, path: Path, format_name: str) -> Mesh:
     if not np.isfinite(record.points).all():
         raise ProblemError(f"{subject} has a coordinate that is not a finite number. Correct it.")
 
-    cells = _corners(record)
+    cells = record.cells
     if len(cells) > 2 and np.bincount(cells.ravel()).max() == 1:  # each cell has its own points
         record = merge_points(record)
-        cells = _corners(record)
+        cells = record.cells
     points = _flatten(record.points, cells, subject)
-    triangles = _triangles(record)
+    triangles = [block.nodes for block in record.blocks if block.shape == "triangle"]
     midpoints = None
-    if any(block.nodes.shape[1] == 6 for block in triangles):
-        midpoints = np.vstack([_midpoints(points, block.nodes) for block in triangles])
+    if any(nodes.shape[1] == 6 for nodes in triangles):
+        midpoints = np.vstack([_midpoints(points, nodes) for nodes in triangles])
 
     # In Gmsh, a line that is no side of a cell shows that a surface is missing: that is an error.
     boundaries, regions = name_parts(record, cells, subject, drop_loose_lines=not is_gmsh)
@@ -48,14 +48,6 @@ def build_mesh(record: Record, path: Path, format_name: str) -> Mesh:
         return clean_mesh(points, cells, boundaries, regions, midpoints)
     except ProblemError as error:
         raise ProblemError(f"{subject}: {error}") from None
-
-
-def _triangles(record: Record) -> list[Block]:
-    return [block for block in record.blocks if block.shape == "triangle"]
-
-
-def _corners(record: Record) -> Array:
-    return np.vstack([block.nodes[:, :3] for block in _triangles(record)])
 
 
 def _check_shapes(record: Record, subject: str, advice: dict[str, str]) -> None:

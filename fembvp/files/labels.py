@@ -9,6 +9,7 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.files.record import Label, Record, add_rows, group_rows
+from fembvp.mesh.triangle.topology import edge_keys, sort_facets
 
 Parts = dict[Label, Array]
 
@@ -54,22 +55,20 @@ def name_parts(
     return _by_name(boundaries), _by_name(regions)
 
 
-def edge_keys(ends: Array, point_count: int) -> Array:
-    """Give each pair of points one number, whichever way round it is listed."""
-    return ends.min(axis=-1) * point_count + ends.max(axis=-1)
-
-
 def find_edges(cells: Array, point_count: int) -> Edges:
     """List the sides of the cells. A cell that is listed twice counts once."""
-    sides = np.stack([cells, np.roll(cells, -1, axis=1)], axis=-1)
-    keys = edge_keys(sides, point_count).ravel()
-    opposite = np.roll(cells, 1, axis=1).ravel()
-    order = np.argsort(keys)
-    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    lowest = np.minimum.reduceat(opposite[order], firsts)
-    highest = np.maximum.reduceat(opposite[order], firsts)
-    distinct = keys[order[firsts]]
-    return Edges(distinct, np.column_stack(np.divmod(distinct, point_count)), lowest == highest)
+    facets, keys = sort_facets(cells, point_count)
+    opposite = np.roll(cells, 1, axis=1).ravel()[facets]
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    is_outer = np.minimum.reduceat(opposite, firsts) == np.maximum.reduceat(opposite, firsts)
+    return Edges(keys[firsts], np.column_stack(np.divmod(keys[firsts], point_count)), is_outer)
+
+
+def is_outer_side(cells: Array, among: Array) -> Array:
+    """Say for [cell, side] whether it lies on the outline of the cells ``among``."""
+    count = max(cells.max(), among.max()) + 1
+    edges = find_edges(among, count)
+    return np.isin(edge_keys(cells, np.roll(cells, -1, axis=1), count), edges.keys[edges.is_outer])
 
 
 def _collect(record: Record, is_corner: Array) -> tuple[Parts, Parts, Parts]:
@@ -99,7 +98,7 @@ def _on_edges(boundaries: Parts, edges: Edges, point_count: int, subject: str) -
     """Keep the lines that are sides of cells; of the unmarked ones, those on the outside."""
     kept, loose = {}, []
     for label, lines in boundaries.items():
-        keys = edge_keys(lines, point_count)
+        keys = edge_keys(lines[:, 0], lines[:, -1], point_count)
         rows = edges.keys.searchsorted(keys).clip(max=len(edges.keys) - 1)
         is_side = edges.keys[rows] == keys
         if label == 0:

@@ -14,9 +14,8 @@ from fembvp.files.build import build_mesh
 from fembvp.files.formats.abaqus import read_abaqus
 from fembvp.files.formats.dolfin import read_dolfin
 from fembvp.files.formats.exodus import read_exodus
-from fembvp.files.formats.freefem import read_freefem
 from fembvp.files.formats.gmsh import read_gmsh
-from fembvp.files.formats.medit import read_binary_medit, read_medit
+from fembvp.files.formats.medit import read_binary_medit, read_freefem, read_medit
 from fembvp.files.formats.netgen import read_netgen
 from fembvp.files.formats.sources import MAX_BYTES, decode_head, plain_name
 from fembvp.files.formats.su2 import read_su2

@@ -24,6 +24,11 @@ DIMENSIONS = {
     "solid": 3,
 }
 
+# How the formats' names for their types of cell begin.
+SHAPES = {"tri": "triangle", "qua": "quadrilateral", "tet": "tetrahedron", "pyr": "pyramid"}
+SHAPES |= {"hex": "hexahedron", "polyh": "solid", "vertex": "point", "line": "line", "edg": "line"}
+SHAPES |= dict.fromkeys(["prism", "pentahedra", "wed"], "prism")
+
 # Reorders a six-node triangle whose fourth, fifth and sixth nodes lie opposite its corners.
 FROM_OPPOSITE_MIDPOINTS = [0, 1, 2, 5, 3, 4]
 
@@ -55,6 +60,16 @@ class Record:
     blocks: list[Block]
     point_sets: Mapping[str, Array] = field(default_factory=dict)
     markers: Array | None = None
+
+    @property
+    def cells(self) -> Array:
+        """The corners of the triangles in all the blocks."""
+        return np.vstack([block.nodes[:, :3] for block in self.blocks if block.shape == "triangle"])
+
+
+def shape_named(cell_type: str) -> str | None:
+    """Return the shape that a format's name for a type of cell stands for, if it is known."""
+    return next((SHAPES[start] for start in SHAPES if cell_type.lower().startswith(start)), None)
 
 
 def unusable(shape: str) -> Block:

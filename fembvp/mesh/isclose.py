@@ -65,11 +65,11 @@ def _comparisons(predicate: Callable[..., Any], x: Array) -> list[Comparison]:
         without_defaults = np.isclose(a, b, rtol or 0, atol or 0)
         made.append(Comparison(a - b, np.isclose(a, b, **given) & ~without_defaults))
 
-    class Watched(np.ndarray):
+    class Recording(np.ndarray):
         def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
             if function in (np.isclose, np.allclose):
                 note(*args, **kwargs)
             return super().__array_function__(function, types, args, kwargs)
 
-    predicate(*x.copy().view(Watched))
+    predicate(*x.copy().view(Recording))
     return made

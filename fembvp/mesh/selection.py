@@ -17,7 +17,7 @@ from fembvp.mesh.outline import is_chord
 # A point is on a line if it is off by less than this part of its cell's width across the line.
 # That forgives coordinates saved in single precision, and takes in no neighbouring side.
 LINE_TOLERANCE = 1e-4
-ROUND_OFF = 8 * np.finfo(float).eps  # of a computed coordinate, relative to the largest
+COORDINATE_ERROR = 8 * np.finfo(float).eps  # of a computed coordinate, relative to the largest
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,7 +33,7 @@ class OnLine:
     def __call__(self, *point: Any) -> Any:
         """Test points without a mesh, as inside another predicate: allow for round-off only."""
         x = np.array(np.broadcast_arrays(*point), dtype=float)
-        return _distances(self, x) <= ROUND_OFF * abs(x).max(axis=0)
+        return _distances(self, x) <= COORDINATE_ERROR * abs(x).max(axis=0)
 
 
 def on_line(*, x: float | None = None, y: float | None = None) -> OnLine:
@@ -173,7 +173,7 @@ def _lies_on(mesh: Mesh, line: OnLine, facets: Array) -> Array:
 
 
 def _line_tolerance(along: Array, widths: Any) -> Any:
-    return LINE_TOLERANCE * widths + ROUND_OFF * abs(along).max()
+    return LINE_TOLERANCE * widths + COORDINATE_ERROR * abs(along).max()
 
 
 def _distances(line: OnLine, x: Array) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.files.formats.parsing import CUT_OFF, whole
+from fembvp.files.formats.parsing import CUT_OFF, is_whole, whole
 from fembvp.files.record import DIMENSIONS, Block, FormatError, Label, group_rows
 
 Names = Mapping[int, Mapping[int, str]]  # by dimension, the name of each number
@@ -85,10 +85,8 @@ def _label_arrays(arrays: Mapping[str, Array], count: int) -> dict[str, Array]:
             raise FormatError(f"{name!r} has {len(values):,} values for {count:,} cells: {CUT_OFF}")
         values = values.ravel()
         is_known = _rank(name) < len(LABEL_NAMES)
-        if values.dtype.kind == "f":
-            is_whole = (values == np.round(values)) & (abs(values) < 2**53)
-            if not (is_known and is_whole.all()):
-                continue
+        if values.dtype.kind == "f" and not (is_known and is_whole(values).all()):
+            continue
         distinct = len(np.unique(values))
         numbers_each_cell = distinct == count > FEW_CELLS and _rank(name) >= SURE_NAMES
         if numbers_each_cell or (distinct > MAX_LABELS and not is_known):

@@ -9,8 +9,8 @@ from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.files.formats.parsing import CUT_OFF, read_numbers, whole
 from fembvp.files.formats.sources import parse_xml, read_companion
-from fembvp.files.labels import edge_keys
 from fembvp.files.record import Block, FormatError, Record, find_rows, group_rows, unusable
+from fembvp.mesh.triangle.topology import edge_keys
 
 # The region files of mesh.xml are mesh_<these>.xml. The later overrule the earlier; meshio
 # writes the first three, and dolfin-convert the last two.
@@ -100,7 +100,7 @@ def _read_facets(function: Element, cells: Array, regions: Array, path: Path) ->
     # DOLFIN number them by their ends, or as the cells meet them. The right numbering puts the
     # marked edges where they belong: on the outside, or between regions.
     sides = sides.reshape(-1, 2)
-    keys = edge_keys(sides, cells.max() + 1)
+    keys = edge_keys(sides[:, 0], sides[:, 1], cells.max() + 1)
     _, first, edge, uses = np.unique(
         keys, return_index=True, return_inverse=True, return_counts=True
     )

@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 
 from fembvp.base.arrays import Array
+from fembvp.base.exceptions import warn
 from fembvp.files.formats.parsing import whole
 from fembvp.files.formats.sources import require, temporary_copy
-from fembvp.files.record import Block, FormatError, Label, Record, unusable
+from fembvp.files.labels import is_outer_side
+from fembvp.files.record import Block, FormatError, Label, Record, shape_named
 
-# By the first three letters of the element type.
-SHAPES = {"TRI": "triangle", "QUA": "quadrilateral", "SHE": "quadrilateral", "NSI": "polygon"}
-SHAPES |= {"TET": "tetrahedron", "HEX": "hexahedron", "WED": "prism", "PYR": "pyramid"}
-SHAPES |= {"BAR": "line", "BEA": "line", "TRU": "line", "EDG": "line", "SPH": "point"}
+# Exodus's own element types, by their first three letters.
+OWN_TYPES = {"SHE": "quadrilateral", "NSI": "polygon", "SPH": "point"}
+OWN_TYPES |= dict.fromkeys(["BAR", "BEA", "TRU"], "line")
+SHELL_FACES = 2  # a shell's sides 1 and 2 are its faces, and its edges follow
+
+SideSets = list[tuple[Label, Array, Array]]  # with its elements and sides, counted from 0
 
 
 def read_exodus(raw: bytes, path: Path) -> Record:
@@ -28,30 +32,29 @@ def read_exodus(raw: bytes, path: Path) -> Record:
             raise FormatError("it has no coordinates")
         points = np.transpose(axes or variables["coord"][:])
 
-        blocks = []
+        blocks, types = [], []
         for label, key in _entries(variables, "eb", "connect"):
-            element_type = variables[key].elem_type.upper()
-            if element_type[:3] not in SHAPES:
+            element_type, nodes = variables[key].elem_type.upper(), whole(variables[key][:]) - 1
+            shape = OWN_TYPES.get(element_type[:3]) or shape_named(element_type)
+            if shape is None:
                 raise FormatError(f"it has {element_type} elements, and only triangles can be used")
-            shape, nodes = SHAPES[element_type[:3]], whole(variables[key][:]) - 1
-            if shape == "polygon":
-                return Record(points, [unusable(shape)])
             if element_type.startswith("SHELL") and nodes.shape[1] in (3, 6):
                 shape = "triangle"
-            blocks.append(Block(shape, nodes, {label: np.arange(len(nodes))}))
-        if any(block.shape not in ("point", "line", "triangle") for block in blocks):
-            return Record(points, blocks)
-
-        lines = []
-        for label, key in _entries(variables, "ss", "elem_ss"):
-            elements, sides = variables[key][:], variables[key.replace("elem", "side")][:]
-            edges = _side_edges(blocks, whole(elements) - 1, whole(sides) - 1, points.shape[1])
-            lines.append(Block("line", edges, {label: np.arange(len(edges))}))
+            blocks.append(
+                Block(shape, nodes.reshape(len(nodes), -1), {label: np.arange(len(nodes))})
+            )
+            types.append(element_type)
+        side_sets = [
+            (label, whole(variables[key][:]) - 1, whole(variables["side" + key[4:]][:]) - 1)
+            for label, key in _entries(variables, "ss", "elem_ss")
+        ]
         point_sets = {
             str(label): whole(variables[key][:]) - 1
             for label, key in _entries(variables, "ns", "node_ns")
         }
-    return Record(points, blocks + lines, point_sets)
+    if side_sets and all(block.shape in ("point", "line", "triangle") for block in blocks):
+        blocks += _side_blocks(blocks, types, side_sets, points, path)
+    return Record(points, blocks, point_sets)
 
 
 def _entries(variables: Any, kind: str, prefix: str) -> list[tuple[Label, str]]:
@@ -67,10 +70,51 @@ def _entries(variables: Any, kind: str, prefix: str) -> list[tuple[Label, str]]:
     return entries
 
 
-def _side_edges(blocks: list[Block], elements: Array, sides: Array, dimension: int) -> Array:
-    """Side i runs from corner i. In 3D a triangle is a shell, whose two faces come first."""
+def _side_blocks(
+    blocks: list[Block], types: list[str], side_sets: SideSets, points: Array, path: Path
+) -> list[Block]:
+    """Return the side sets' edges, of which edge i runs from corner i, and their faces."""
     corners = np.vstack([block.nodes.take(range(3), axis=1, mode="clip") for block in blocks])
-    if dimension == 3:
-        sides = sides - 2
-    cells, sides = corners[elements[sides >= 0]], sides[sides >= 0]
-    return np.take_along_axis(cells, np.column_stack([sides, (sides + 1) % 3]), axis=1)
+    is_shell = np.repeat(["SHELL" in name for name in types], [len(each.nodes) for each in blocks])
+    plain = [
+        (label, cells, sides) for label, cells, sides in side_sets if not is_shell[cells].any()
+    ]
+    if any(sides.max() > 2 for _, _, sides in plain):
+        is_shell[:] = True
+    elif plain and points.shape[1] == 3:
+        is_shell |= _are_shells(blocks, corners, plain, path)
+
+    found = []
+    for label, elements, sides in side_sets:
+        cells, edges = corners[elements], sides - SHELL_FACES * is_shell[elements]
+        if sides.min() < 0 or edges.max() > 2:
+            raise FormatError(f"its side set {label!r} has a side that no triangle has")
+        ends = np.take_along_axis(cells, np.column_stack([edges, edges + 1]) % 3, axis=1)
+        found.append(Block("line", ends, {label: np.flatnonzero(edges >= 0)}))
+        if (edges < 0).any():
+            found.append(Block("triangle", cells[edges < 0], {label: np.arange(sum(edges < 0))}))
+            message = f"'{path}' has faces of shells in the side set {label!r}: they are a region."
+            warn(message, UserWarning)
+    return found
+
+
+def _are_shells(blocks: list[Block], corners: Array, side_sets: SideSets, path: Path) -> bool:
+    """With three coordinates a triangle should be a shell, but some programs number it 1 to 3.
+
+    Each set votes for the numbering that puts it on the borders of blocks, and does not mix
+    faces with edges.
+    """
+    triangles = [block.nodes[:, :3] for block in blocks if block.shape == "triangle"]
+    votes = 0
+    for _, elements, sides in side_sets:
+        is_border = np.any([is_outer_side(corners[elements], each) for each in triangles], axis=0)
+        is_edge = sides >= SHELL_FACES
+        votes += int(is_edge.all() and is_border[:, 0].all())
+        votes -= int(is_border[range(len(sides)), sides].all() or is_edge.any() != is_edge.all())
+    if votes == 0 and any(sides.max() == SHELL_FACES for _, _, sides in side_sets):
+        warn(
+            f"'{path}' does not show whether side 3 is a triangle's third edge or, as it is taken "
+            "here, a shell's first. Check with plot(mesh), or save it with two coordinates.",
+            UserWarning,
+        )
+    return votes >= 0

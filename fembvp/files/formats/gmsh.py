@@ -1,4 +1,4 @@
-"""Gmsh's .msh: its sections and physical groups. The nodes and elements are in gmsh_elements.
+"""Gmsh's .msh: its sections and physical groups, and each version's nodes and elements.
 
 meshio 5.3 keeps only one group of an entity, only the last of repeated sections, and takes node
 0 for the last node. So the file is parsed here.
@@ -6,18 +6,35 @@ meshio 5.3 keeps only one group of an entity, only the last of repeated sections
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.base.paths import decode_text
-from fembvp.files.formats import gmsh_elements
-from fembvp.files.formats.gmsh_elements import Entity, Layout
-from fembvp.files.formats.parsing import Stream
+from fembvp.files.formats.parsing import (
+    CUT_OFF,
+    Stream,
+    first_columns,
+    read_numbers,
+    read_rows,
+    split_records,
+    whole,
+)
 from fembvp.files.formats.sources import plain_name
-from fembvp.files.record import DIMENSIONS, Block, FormatError, Label, Record, find_rows, renumber
+from fembvp.files.record import (
+    DIMENSIONS,
+    Block,
+    FormatError,
+    Label,
+    Record,
+    find_rows,
+    group_rows,
+    renumber,
+)
 
 Sections = dict[str, list[bytes]]  # by lower-case name; a section may come several times
 
@@ -26,16 +43,41 @@ ONE_PIECE = (
     "Mesh.PartitionSplitMeshFiles = 0"
 )
 
+# For each shape, the number of nodes of each of Gmsh's element types.
+NODE_COUNTS = {
+    "point": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36},
+    "quadrilateral": {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20},
+    "tetrahedron": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    "hexahedron": {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
+    "prism": {6: 6, 13: 18, 18: 15, 90: 40},
+    "pyramid": {7: 5, 14: 14, 19: 13},
+}
+
+
+class Layout(NamedTuple):
+    """How a file is written."""
+
+    version: float
+    byte_order: str | None  # None for text
+    size: str  # the NumPy type of a count
+
+
+class Entity(NamedTuple):
+    """A point, curve, surface or volume of the geometry."""
+
+    groups: list[int]
+    partitions: list[int]
+
 
 def read_gmsh(raw: bytes, path: Path) -> Record:
     """Read format 1, 2, 4.0 or 4.1, as text or binary."""
     is_binary = re.search(rb"(?i)\$MeshFormat\s+\S+ +1 ", raw) is not None
     sections = _split_sections(raw if is_binary else decode_text(raw, path).encode())
     layout = _read_layout(sections)
-    node_parts = [gmsh_elements.read_nodes(body, layout) for body in sections["nodes"]]
-    node_parts += [
-        gmsh_elements.read_parametric_nodes(body, layout) for body in sections["parametricnodes"]
-    ]
+    node_parts = [_read_nodes(body, layout) for body in sections["nodes"]]
+    node_parts += [_read_parametric_nodes(body, layout) for body in sections["parametricnodes"]]
     if not node_parts or not sections["elements"]:
         raise FormatError(
             f"it has no ${'Elements' if node_parts else 'Nodes'} section: it is cut off, or was "
@@ -88,7 +130,7 @@ def _read_by_element(sections: Sections, layout: Layout, numbers: Array, path: P
     """In formats 1 and 2, each element carries its group and its partitions."""
     blocks, owners, neighbours = [], set(), set()
     for body in sections["elements"]:
-        for block, tags in gmsh_elements.read_tagged_elements(body, layout):
+        for block, tags in _read_tagged_elements(body, layout):
             blocks.append(block)
             # Tags: group, entity, number of partitions, the owner, and minus its neighbours.
             if block.shape == "triangle" and tags.shape[1] >= 4:
@@ -109,16 +151,16 @@ def _read_by_entity(sections: Sections, layout: Layout) -> list[Block]:
     entities: dict[tuple[int, int], Entity] = {}
     partition_count = 0
     for body in sections["entities"]:
-        entities |= gmsh_elements.read_entities(Stream(body, layout.byte_order), layout, False)
+        entities |= _read_entities(Stream(body, layout.byte_order), layout, False)
     for body in sections["partitionedentities"]:
         stream = Stream(body, layout.byte_order)
         partition_count = stream.one(layout.size)
         stream.take("i4", 2 * stream.one(layout.size))  # ghost entities
-        entities |= gmsh_elements.read_entities(stream, layout, True)
+        entities |= _read_entities(stream, layout, True)
 
     blocks, owners = [], set()
     for body in sections["elements"]:
-        for key, shape, nodes in gmsh_elements.read_element_blocks(body, layout):
+        for key, shape, nodes in _read_element_blocks(body, layout):
             entity = entities.get(key, Entity([], []))
             rows = np.arange(len(nodes))
             blocks.append(Block(shape, nodes, dict.fromkeys(entity.groups, rows)))
@@ -161,3 +203,147 @@ def _name_groups(
                 UserWarning,
             )
     return named
+
+
+def _read_nodes(body: bytes, layout: Layout) -> tuple[Array, Array]:
+    """Return the nodes' numbers and their coordinates."""
+    if layout.version == 1:  # it has no separate section for parametric nodes
+        return _read_parametric_nodes(body, layout)
+    if layout.version < 4:
+        count, rest = _split_count(body)
+        stream = Stream(rest, layout.byte_order)
+        numbers, points = stream.table(count, ("i4", 1), ("f8", 3))
+        stream.finish()
+        return numbers.ravel(), points
+
+    stream = Stream(body, layout.byte_order)
+    all_numbers, all_points = [np.empty(0, np.intp)], [np.empty((0, 3))]
+    for _ in range(_count_blocks(stream, layout)):
+        dimension, _, is_parametric, count = _block_head(stream, layout)
+        width = 3 + dimension * is_parametric
+        if layout.version == 4:
+            numbers, points = stream.table(count, ("i4", 1), ("f8", width))
+        else:
+            numbers = stream.take(layout.size, count)
+            (points,) = stream.table(count, ("f8", width))
+        all_numbers.append(numbers.ravel())
+        all_points.append(points[:, :3])
+    stream.finish()
+    return np.concatenate(all_numbers), np.vstack(all_points)
+
+
+def _read_parametric_nodes(body: bytes, layout: Layout) -> tuple[Array, Array]:
+    """Read nodes of formats 1 and 2 that may also list their entity, and their place on it."""
+    count, rest = _split_count(body)
+    if not layout.byte_order:
+        table = first_columns(read_rows(rest.decode(), count, "nodes"), 4)
+        return whole(table[:, 0]), table[:, 1:]
+    # In 4-byte words: the number, x, y and z, the dimension, the entity, and the parameters.
+    words = np.frombuffer(rest, layout.byte_order + "i4", len(rest) // 4)
+    runs = split_records(words, slice(7, 8), lambda dimension: 9 + 2 * (dimension % 3))
+    heads = b"".join(run[:, :7].tobytes() for run in runs)
+    numbers, points = Stream(heads, layout.byte_order).table(count, ("i4", 1), ("f8", 3))
+    return numbers.ravel(), points
+
+
+def _read_tagged_elements(body: bytes, layout: Layout) -> Iterator[tuple[Block, Array]]:
+    """Yield the elements of formats 1 and 2 with their tags, of which the first is the group."""
+    count, rest = _split_count(body)
+    runs = _binary_runs(rest, layout.byte_order) if layout.byte_order else _text_runs(rest, layout)
+    for element_type, rows in runs:
+        shape, width = _describe(element_type)
+        tags, nodes = rows[:, :-width], rows[:, -width:]
+        labels = group_rows(abs(tags[:, 0])) if tags.size else {}  # the sign is an orientation
+        count -= len(rows)
+        yield Block(shape, nodes, labels), tags
+    if count > 0:
+        raise FormatError(CUT_OFF)
+
+
+def _text_runs(text: bytes, layout: Layout) -> Iterator[tuple[int, Array]]:
+    """Yield a type, and rows of tags and nodes. Format 1 has no count of tags: there are three."""
+    values = whole(read_numbers(text.decode(errors="replace")))
+    if layout.version == 1:
+        for run in split_records(values, slice(1, 2), lambda kind: 5 + _describe(kind)[1]):
+            yield int(run[0, 1]), run[:, 2:]
+        return
+    for run in split_records(values, slice(1, 3), lambda kind, tags: 3 + tags + _describe(kind)[1]):
+        yield int(run[0, 1]), run[:, 3:]
+
+
+def _binary_runs(raw: bytes, byte_order: str) -> Iterator[tuple[int, Array]]:
+    """Yield the same from binary, where (type, count, tags) heads any count of elements."""
+
+    def length(element_type: int, count: int, tags: int) -> int:
+        return 3 + count * (1 + tags + _describe(element_type)[1])
+
+    values = whole(np.frombuffer(raw, byte_order + "i4", len(raw) // 4))
+    for run in split_records(values, slice(0, 3), length):
+        element_type, count = run[0, :2].tolist()
+        if count:
+            yield element_type, run[:, 3:].reshape(len(run) * count, -1)[:, 1:]
+
+
+def _read_element_blocks(
+    body: bytes, layout: Layout
+) -> Iterator[tuple[tuple[int, int], str, Array]]:
+    """Yield (dimension, entity), the shape and the nodes of each block of format 4."""
+    stream = Stream(body, layout.byte_order)
+    kind = "i4" if layout.version == 4 else layout.size
+    for _ in range(_count_blocks(stream, layout)):
+        dimension, entity, element_type, count = _block_head(stream, layout)
+        shape, width = _describe(element_type)
+        _, nodes = stream.table(count, (kind, 1), (kind, width))
+        yield (dimension, entity), shape, nodes
+    stream.finish()
+
+
+def _read_entities(
+    stream: Stream, layout: Layout, is_partitioned: bool
+) -> dict[tuple[int, int], Entity]:
+    """Return the groups and partitions of each (dimension, entity)."""
+
+    def take_list() -> list[int]:
+        return stream.take("i4", stream.one(layout.size)).tolist()
+
+    entities = {}
+    for dimension, count in enumerate(stream.take(layout.size, 4).tolist()):
+        for _ in range(count):
+            number, parent_dimension, partitions = stream.one("i4"), dimension, []
+            if is_partitioned:
+                parent_dimension, _ = stream.take("i4", 2)
+                partitions = take_list()
+            stream.take("f8", 6 if dimension or layout.version == 4 else 3)  # its bounding box
+            groups = [abs(group) for group in take_list()]
+            if dimension:
+                take_list()  # the entities that bound it
+            is_cut = parent_dimension != dimension  # between partitions, with its parent's groups
+            entities[dimension, number] = Entity([] if is_cut else groups, partitions)
+    return entities
+
+
+def _split_count(body: bytes) -> tuple[int, bytes]:
+    line, _, rest = body.lstrip().partition(b"\n")
+    return Stream(line).one("i4"), rest
+
+
+def _count_blocks(stream: Stream, layout: Layout) -> int:
+    return int(stream.take(layout.size, 2 if layout.version == 4 else 4)[0])
+
+
+def _block_head(stream: Stream, layout: Layout) -> tuple[int, int, int, int]:
+    """Return the dimension, the entity, a flag or type, and the count. Format 4.0 swaps two."""
+    dimension, entity, detail = stream.take("i4", 3).tolist()
+    if layout.version == 4:
+        dimension, entity = entity, dimension
+    return dimension, entity, detail, stream.one(layout.size)
+
+
+def _describe(element_type: int) -> tuple[str, int]:
+    for shape, counts in NODE_COUNTS.items():
+        if element_type in counts:
+            return shape, counts[element_type]
+    raise FormatError(
+        f"it has elements of type {element_type}, which are not triangles of 3 or 6 nodes. In "
+        "Gmsh, set Mesh.ElementOrder to 1 or 2"
+    )

@@ -1,4 +1,7 @@
-"""Medit's .mesh and .meshb, also written by Mmg, BAMG and FreeFEM. Each item ends in a label."""
+"""Medit's .mesh and .meshb, also written by Mmg and BAMG, and FreeFEM's .msh.
+
+All three list vertices, triangles and edges, of which each ends in a label.
+"""
 
 import re
 from pathlib import Path
@@ -6,21 +9,10 @@ from pathlib import Path
 from fembvp.base.arrays import Array
 from fembvp.base.paths import decode_text
 from fembvp.files.formats.parsing import CUT_OFF, Stream, read_numbers, whole, without_comments
-from fembvp.files.record import Block, FormatError, Record, group_rows, unusable
+from fembvp.files.record import Block, FormatError, Record, group_rows, shape_named, unusable
 
-# The shape of cells, by the start of their keyword. An order may follow, as in TrianglesP2.
-SHAPES = {
-    "edges": "line",
-    "triangles": "triangle",
-    "quadrilaterals": "quadrilateral",
-    "quadrangles": "quadrilateral",
-    "tetrahedra": "tetrahedron",
-    "hexahedra": "hexahedron",
-    "hexaedra": "hexahedron",
-    "prisms": "prism",
-    "pentahedra": "prism",
-    "pyramids": "pyramid",
-}
+# The keywords of a text file that list cells. An order may follow, as in TrianglesP2.
+CELL_KEYWORDS = r"(edges|triangles|quadrilaterals|quadrangles|\w+edra|prisms|pyramids)([pq]\d)?"
 
 # The keywords of a binary file, and the shape and number of nodes that each stands for.
 DIMENSION, VERTICES, END = 3, 4, 54
@@ -48,7 +40,7 @@ def read_medit(raw: bytes, path: Path) -> Record:
     for keyword, body in zip(parts[::2], parts[1::2], strict=True):
         if keyword.lower() in ("nan", "inf"):
             raise FormatError(f"it has {keyword!r} where a number belongs")
-        shape = SHAPES.get(re.sub(r"[pq]\d$", "", keyword.lower()))
+        shape = shape_named(keyword) if re.fullmatch(CELL_KEYWORDS, keyword.lower()) else None
         if keyword.lower() == "vertices":
             vertices = _read_table(keyword, body, (3, 4))
         elif shape in ("line", "triangle"):
@@ -99,3 +91,25 @@ def read_binary_medit(raw: bytes, path: Path) -> Record:
 def _record(points: Array, markers: Array, blocks: list[Block]) -> Record:
     """Where every vertex has a label, as from Gmsh, those are entities and mark no boundary."""
     return Record(points, blocks, markers=None if markers.all() else markers)
+
+
+def read_freefem(raw: bytes, path: Path) -> Record:
+    """The file does not state its dimension; the amount of numbers in it does."""
+    stream = Stream(decode_text(raw, path).encode())
+    point_count, cell_count, side_count = stream.take("i4", 3).tolist()
+    layouts = [(2, "triangle", 3), (3, "triangle", 3), (3, "tetrahedron", 4), (3, "line", 2)]
+    for dimension, shape, corners in layouts:
+        expected = point_count * (dimension + 1) + cell_count * (corners + 1) + side_count * corners
+        if len(stream.source) != 3 + expected:
+            continue
+        points, _ = stream.table(point_count, ("f8", dimension), ("i4", 1))
+        cells, regions = stream.table(cell_count, ("i4", corners), ("i4", 1))
+        blocks = [Block(shape, cells - 1, group_rows(regions.ravel()))]
+        if shape == "triangle":
+            edges, labels = stream.table(side_count, ("i4", 2), ("i4", 1))
+            blocks.append(Block("line", edges - 1, group_rows(labels.ravel())))
+        return Record(points, blocks)
+    raise FormatError(
+        f"it does not hold the {point_count:,} vertices, {cell_count:,} triangles and "
+        f"{side_count:,} edges that its first line announces: {CUT_OFF}"
+    )

@@ -40,12 +40,15 @@ def _read_number(word: str) -> float:
         raise FormatError(f"it has {word!r:.40} where a number belongs") from None
 
 
+def is_whole(values: Array) -> Array:
+    """Say which values are whole numbers, and small enough to be exact."""
+    return np.asarray((values == np.round(values)) & (abs(values) < 2**53))
+
+
 def whole(values: Array) -> Array:
     """Return as integers what must be whole numbers."""
-    if values.dtype.kind == "f":
-        is_whole = (values == np.round(values)) & (abs(values) < 2**53)
-        if not is_whole.all():
-            raise FormatError(f"it has {values[~is_whole][0]:g} where a whole number belongs")
+    if values.dtype.kind == "f" and (others := values[~is_whole(values)]).size:
+        raise FormatError(f"it has {others[0]:g} where a whole number belongs")
     return values.astype(np.intp)
 
 
@@ -113,18 +116,21 @@ class Stream:
         self.byte_order, self.position = byte_order, 0
         self.source: Any = source if byte_order else read_numbers(source.decode(errors="replace"))
 
+    def cut(self, size: int) -> Any:
+        """Return the next bytes; of a text, the next numbers."""
+        if not 0 <= size <= len(self.source) - self.position:
+            raise FormatError(CUT_OFF)
+        self.position += size
+        return self.source[self.position - size : self.position]
+
     def take(self, kind: str, count: int) -> Array:
         """Return the next numbers, whose NumPy type in a binary file is ``kind``."""
-        dtype = np.dtype((self.byte_order or "=") + kind)
-        start = self.position
-        self.position += count * (dtype.itemsize if self.byte_order else 1)
-        if not start <= self.position <= len(self.source):
-            raise FormatError(CUT_OFF)
         if self.byte_order:
-            values = np.frombuffer(self.source, dtype, count, start)
+            dtype = np.dtype(self.byte_order + kind)
+            values = np.frombuffer(self.cut(count * dtype.itemsize), dtype)
         else:
-            values = self.source[start : self.position]
-        return values.astype(float) if dtype.kind == "f" else whole(values)
+            values = self.cut(count)
+        return values.astype(float) if kind.startswith("f") else whole(values)
 
     def one(self, kind: str) -> int:
         """Return the next whole number."""
@@ -134,11 +140,7 @@ class Stream:
         """Take ``count`` rows, and return an array for each (kind, width) of columns."""
         if self.byte_order:
             layout = np.dtype([("", self.byte_order + kind, (width,)) for kind, width in columns])
-            start = self.position
-            self.position += count * layout.itemsize
-            if not start <= self.position <= len(self.source):
-                raise FormatError(CUT_OFF)
-            records = np.frombuffer(self.source, layout, count, start)
+            records = np.frombuffer(self.cut(count * layout.itemsize), layout)
             parts = [records[name] for name in layout.names or ()]
         else:
             ends = np.cumsum([width for _, width in columns])

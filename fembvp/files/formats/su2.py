@@ -29,9 +29,8 @@ def read_su2(raw: bytes, path: Path) -> Record:
             zones[-1].append((keyword.upper(), value.strip(), body))
     if len(zones) < announced:
         raise FormatError(f"it has {len(zones)} NDIME= lines for {announced} zone(s): {CUT_OFF}")
-    if len(zones) == 1:
-        return _read_zone(zones[0], 0)
-    return join([_read_zone(zone, number) for number, zone in enumerate(zones, 1)])
+    first = 1 if len(zones) > 1 else 0
+    return join([_read_zone(zone, number) for number, zone in enumerate(zones, first)])
 
 
 def _read_zone(sections: Sections, region: int) -> Record:

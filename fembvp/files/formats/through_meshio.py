@@ -15,11 +15,7 @@ from fembvp.base.paths import decode_text
 from fembvp.files.formats.cell_data import label_blocks, names_from_fields, point_markers
 from fembvp.files.formats.parsing import CUT_OFF, without_comments
 from fembvp.files.formats.sources import decode_head, require, temporary_copy
-from fembvp.files.record import Block, FormatError, Label, Record, add_rows, group_rows
-
-# By the start of meshio's name for a cell type.
-SHAPES = {"vertex": "point", "line": "line", "triangle": "triangle", "quad": "quadrilateral"}
-SHAPES |= {"tetra": "tetrahedron", "hexa": "hexahedron", "wedge": "prism", "pyramid": "pyramid"}
+from fembvp.files.record import Block, FormatError, Label, Record, add_rows, group_rows, shape_named
 
 HDF5_FORMATS = ("med", "h5m", "hmf")
 TEXT_FORMATS = ("avsucd", "mdpa", "nastran", "obj", "off", "permas", "tecplot")
@@ -144,8 +140,7 @@ def _check_text(text: str, file_format: str, path: Path) -> None:
 def _record(mesh: Any, obj_text: str) -> Record:
     blocks = []
     for index, cells in enumerate(mesh.cells):
-        shapes = [shape for start, shape in SHAPES.items() if cells.type.startswith(start)]
-        shape = shapes[0] if shapes else "solid" if cells.dim == 3 else "polygon"
+        shape = shape_named(cells.type) or ("solid" if cells.dim == 3 else "polygon")
         blocks.append(Block(shape, np.asarray(cells.data, np.intp), _set_labels(mesh, index)))
 
     data = {name: parts for name, parts in mesh.cell_data.items() if len(parts) == len(blocks)}

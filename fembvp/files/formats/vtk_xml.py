@@ -15,7 +15,7 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.paths import read_unzipped
-from fembvp.files.formats.parsing import CUT_OFF, Stream, read_numbers, split_by_width, whole
+from fembvp.files.formats.parsing import Stream, read_numbers, split_by_width, whole
 from fembvp.files.formats.sources import MAX_BYTES, parse_xml
 from fembvp.files.formats.vtk_cells import POLYDATA_TYPES, STRUCTURED, vtk_record
 from fembvp.files.record import FormatError, Record, join, merge_points
@@ -143,10 +143,7 @@ def _unpack(stored: bytes, encoding: Encoding) -> bytes:
     """Remove the header of sizes, and inflate the blocks that it lists."""
     stream = Stream(stored, encoding.byte_order)
     if not encoding.compressor:
-        size = stream.one(encoding.count_type)
-        if stream.position + size > len(stored):
-            raise FormatError(CUT_OFF)
-        return stored[stream.position : stream.position + size]
+        return bytes(stream.cut(stream.one(encoding.count_type)))
 
     inflater = INFLATERS.get(encoding.compressor)
     if inflater is None:
@@ -156,7 +153,5 @@ def _unpack(stored: bytes, encoding: Encoding) -> bytes:
     count, block_size, _ = stream.take(encoding.count_type, 3).tolist()
     if count * block_size > MAX_BYTES:
         raise FormatError(f"an array in it unpacks to more than {MAX_BYTES:,} bytes")
-    sizes = stream.take(encoding.count_type, count)
-    ends = stream.position + np.cumsum(sizes)
-    blocks = [stored[end - size : end] for end, size in zip(ends, sizes, strict=True)]
+    blocks = [stream.cut(size) for size in stream.take(encoding.count_type, count)]
     return b"".join(inflater().decompress(block, block_size) for block in blocks)

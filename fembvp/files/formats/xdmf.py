@@ -16,7 +16,15 @@ from fembvp.base.paths import read_bytes
 from fembvp.files.formats.cell_data import Names, label_blocks, point_markers
 from fembvp.files.formats.parsing import read_numbers, split_records, whole
 from fembvp.files.formats.sources import MAX_BYTES, parse_xml, require
-from fembvp.files.record import Block, FormatError, Record, join, merge_points, unusable
+from fembvp.files.record import (
+    Block,
+    FormatError,
+    Record,
+    join,
+    merge_points,
+    shape_named,
+    unusable,
+)
 
 # For each topology that can be used: its code in a mixed list, its shape, its number of nodes.
 TOPOLOGIES = {
@@ -28,8 +36,6 @@ TOPOLOGIES = {
     "triangle_6": (36, "triangle", 6),
     "tri_6": (36, "triangle", 6),
 }
-OTHER_NAMES = {"quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"}
-OTHER_NAMES |= {"wed": "prism", "pyr": "pyramid", "polyh": "solid"}
 OTHER_CODES = {5: ("quadrilateral", 4), 35: ("quadrilateral", 9), 37: ("quadrilateral", 8)}
 OTHER_CODES |= {6: ("tetrahedron", 4), 7: ("pyramid", 5), 8: ("prism", 6), 9: ("hexahedron", 8)}
 COUNTED_CODES = (1, 2, 3)  # in a mixed list, these are followed by their number of nodes
@@ -93,9 +99,8 @@ def _find(grid: Element, tag: str, root: Element) -> Element | None:
 def _read_topology(topology: Element, root: Element, path: Path) -> list[Block]:
     name = topology.get("TopologyType", topology.get("Type", "")).lower()
     if name != "mixed" and name not in TOPOLOGIES:
-        for start, shape in OTHER_NAMES.items():
-            if name.startswith(start):
-                return [unusable(shape)]
+        if (shape := shape_named(name)) and shape not in ("triangle", "line"):
+            return [unusable(shape)]
         raise FormatError(f"its topology is {name!r}, and only triangles can be used")
     values = whole(_read_item(topology.find("DataItem"), root, path))
     base = int(topology.get("BaseOffset", 0))

@@ -73,11 +73,11 @@ def set_criteria(
 
 
 def find_bad_cells(
-    mesh: Triangulation, cells: Array, is_wall: Array, arc_angles: Array, criteria: Criteria
+    mesh: Triangulation, cells: Array, is_segment: Array, arc_angles: Array, criteria: Criteria
 ) -> tuple[Array, Array]:
     """Return the cells that are too large or too thin, and the arcs that bend too far into theirs.
 
-    ``is_wall`` says which facets are segments, and ``arc_angles`` how they bend.
+    ``is_segment`` says which facets are segments, and ``arc_angles`` how they bend.
     """
     corners = mesh.points[mesh.cells[cells]]
     angles = corner_angles(corners)
@@ -87,7 +87,7 @@ def find_bad_cells(
     is_large = abs(corners - corners[:, [1, 2, 0]]).max(axis=1) > LONGEST_EDGE * sizes
 
     # At the tip of a sharp corner, a cell's angle is the corner's own.
-    is_tip = is_wall[facets] & is_wall[facets[:, [2, 0, 1]]]
+    is_tip = is_segment[facets] & is_segment[facets[:, [2, 0, 1]]]
     sharp = np.flatnonzero(criteria.corner_angles < SHARP)
     is_tip[is_tip] = np.isin(mesh.cells[cells][is_tip], sharp)
     angles[is_tip] = np.pi
@@ -95,7 +95,7 @@ def find_bad_cells(
     least = angles.min(axis=1)
     is_thin = least < GOOD_ANGLE
     opposite = 3 * cells[is_thin] + (angles[is_thin].argmin(axis=1) + 1) % 3
-    required = _required_angles(mesh, opposite, is_wall, arc_angles, criteria)
+    required = _required_angles(mesh, opposite, is_segment, arc_angles, criteria)
     in_gap = required == LEAST_ANGLE
     _check_gaps(least[is_thin][in_gap], corners[is_thin][in_gap, 0], len(mesh.cells))
     is_thin[is_thin] = least[is_thin] < required
@@ -152,13 +152,13 @@ def _check_gaps(angles: Array, places: Array, count: int) -> None:
 
 
 def _required_angles(
-    mesh: Triangulation, facets: Array, is_wall: Array, arc_angles: Array, criteria: Criteria
+    mesh: Triangulation, facets: Array, is_segment: Array, arc_angles: Array, criteria: Criteria
 ) -> Array:
     """Return the least angle allowed opposite each facet: less across a gap, or in a cusp."""
     on_segment = np.zeros(len(mesh.points), dtype=bool)
-    on_segment[mesh.cells.ravel()[is_wall]] = True
+    on_segment[mesh.cells.ravel()[is_segment]] = True
     starts, ends = facet_ends(mesh, facets)
-    spans_gap = on_segment[starts] & on_segment[ends] & ~is_wall[facets]
+    spans_gap = on_segment[starts] & on_segment[ends] & ~is_segment[facets]
     required = np.full(len(facets), GOOD_ANGLE)
     required[spans_gap] = LEAST_ANGLE
     if criteria.reaches.size:

@@ -37,7 +37,7 @@ class Cavities(NamedTuple):
     cells: Array
     rim_owners: Array
     rim: Array
-    is_cut_short: Array  # for each facet on the rim: the cavity would go on, but for a wall
+    is_cut_short: Array  # for each facet on the rim: the cavity would go on, but for a segment
 
 
 def triangulate(points: Array) -> Triangulation:
@@ -108,9 +108,9 @@ def insert(old: Triangulation, points: Array, near: Array) -> tuple[Triangulatio
 
 
 def find_cavities(
-    old: Triangulation, points: Array, seeds: Array, is_wall: Array | None = None
+    old: Triangulation, points: Array, seeds: Array, is_segment: Array | None = None
 ) -> Cavities:
-    """Grow each point's cavity from a cell of it, but not through a facet that is a wall.
+    """Grow each point's cavity from a cell of it, but not through a facet that is a segment.
 
     A cavity has no point inside, so no cell is reached by two ways.
     """
@@ -120,7 +120,7 @@ def find_cavities(
     for _ in range(len(old.cells)):
         twins = old.twins[facets]
         conflicts = (twins >= 0) & _in_circle(old, twins // 3, points[owners])
-        grows = conflicts if is_wall is None else conflicts & ~is_wall[facets]
+        grows = conflicts if is_segment is None else conflicts & ~is_segment[facets]
         rims.append((owners[~grows], facets[~grows], conflicts[~grows]))
         owners, entries = owners[grows], twins[grows]
         if not owners.size:

@@ -62,15 +62,12 @@ def generate_mesh(
     points = np.append(points, _fill_with_lattice(points, segments, spacing))
     sizes = partial(sample_sizes, size, area, drawing.resolution) if callable(size) else None
     criteria = set_criteria(points, segments, spacing, sizes, drawing.resolution)
-    result, segments, on_facets, kept = mesh_segments(points, segments, criteria)
+    result, segments, is_segment, arc_angles, kept = mesh_segments(points, segments, criteria)
 
-    cells, on_sides = result.cells[kept], on_facets.reshape(-1, 3)[kept]
-    directions = np.where(cells == segments.starts[on_sides], 1, -1)
-    arc_angles = np.where(on_sides >= 0, directions * segments.arc_angles[on_sides], 0)
     edges = name_boundaries(drawing, segments, hole_names)
-    members = name_regions(drawing, list(regions), result, kept, on_facets >= 0) if regions else {}
-    points = to_pairs(result.points)
-    mesh = connect(TRIANGLE, points, cells, edges, members, arc_angles=arc_angles)
+    members = name_regions(drawing, list(regions), result, kept, is_segment) if regions else {}
+    points, arc_angles = to_pairs(result.points), arc_angles.reshape(-1, 3)[kept]
+    mesh = connect(TRIANGLE, points, result.cells[kept], edges, members, arc_angles=arc_angles)
     return add_boundaries(mesh, boundaries, hole_names)
 
 

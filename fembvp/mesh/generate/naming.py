@@ -62,13 +62,13 @@ def _select_rows(mesh: Mesh, name: str, rows: Any, sides: list[str]) -> Array:
 
 
 def name_regions(
-    drawing: Drawing, names: list[str], mesh: Triangulation, cells: Array, is_wall: Array
+    drawing: Drawing, names: list[str], mesh: Triangulation, cells: Array, is_segment: Array
 ) -> dict[str, Array]:
-    """Give each of the cells to one region; ``is_wall`` says which facets lie on the shapes.
+    """Give each of the cells to one region; ``is_segment`` says which facets lie on the shapes.
 
     Where shapes overlap, one that lies within another wins; otherwise the later one does.
     """
-    patches, probes = _find_patches(mesh, cells, is_wall)
+    patches, probes = _find_patches(mesh, cells, is_segment)
     shapes = drawing.shapes[drawing.holes + 1 :]
     covers = np.array([contains(shape, probes) for shape in shapes])  # [region, patch]
     shared = covers.astype(float) @ covers.T
@@ -91,12 +91,12 @@ def name_regions(
     return regions
 
 
-def _find_patches(mesh: Triangulation, cells: Array, is_wall: Array) -> tuple[Array, Array]:
-    """Group the cells that no wall parts; return each cell's patch, and a point in each patch."""
-    facets = np.flatnonzero(~is_wall & (mesh.twins >= 0))
+def _find_patches(mesh: Triangulation, cells: Array, is_segment: Array) -> tuple[Array, Array]:
+    """Group the cells that no segment parts; return each cell's patch, and a point in each."""
+    facets = np.flatnonzero(~is_segment & (mesh.twins >= 0))
     _, groups = label_components(len(mesh.cells), facets // 3, mesh.twins[facets] // 3)
     _, patches = np.unique(groups[cells], return_inverse=True)
-    # Rounding may have moved the walls off the shapes. The largest cell reaches furthest in.
+    # Rounding may have moved segments off the shapes. The largest cell reaches furthest in.
     a, b, c = mesh.points[mesh.cells[cells].T]
     areas, largest = cross(b - a, c - a), np.zeros(patches.max() + 1)
     np.maximum.at(largest, patches, areas)
@@ -104,7 +104,7 @@ def _find_patches(mesh: Triangulation, cells: Array, is_wall: Array) -> tuple[Ar
     firsts = np.empty(len(largest), dtype=int)
     firsts[patches[is_largest]] = cells[is_largest]
     # A cell's centre may lie between an arc and its chord. The middle of an inner edge does not.
-    walls, corners = is_wall.reshape(-1, 3)[firsts], mesh.points[mesh.cells[firsts]]
+    on_segments, corners = is_segment.reshape(-1, 3)[firsts], mesh.points[mesh.cells[firsts]]
     middles = (corners + np.roll(corners, -1, axis=1)) / 2
-    on_inner_edge = middles[np.arange(len(firsts)), walls.argmin(axis=1)]
-    return patches, np.where(walls.all(axis=1), corners.mean(axis=1), on_inner_edge)
+    on_inner_edge = middles[np.arange(len(firsts)), on_segments.argmin(axis=1)]
+    return patches, np.where(on_segments.all(axis=1), corners.mean(axis=1), on_inner_edge)

@@ -23,10 +23,10 @@ UNEVEN = 0.4713  # added before rounding, so that round-off cannot tip the value
 
 def mesh_segments(
     points: Array, segments: Segments, criteria: Criteria
-) -> tuple[Triangulation, Segments, Array, Array]:
+) -> tuple[Triangulation, Segments, Array, Array, Array]:
     """Triangulate the points, and add more until every cell in the domain is good.
 
-    Return also the segments, the segment on each facet (or −1), and the cells in the domain.
+    Return also the segments, which facets are segments, their arc angles, and the domain's cells.
     """
     width = abs(points - points[0]).max()
     frame = len(points) + np.arange(len(FRAME))
@@ -42,7 +42,7 @@ def mesh_segments(
             bad, tight = find_bad_cells(mesh, cells, on_facets >= 0, arc_angles, criteria)
             if not (bad.size or tight.size):
                 cells = _in_domain(mesh, segments, frame, np.arange(len(mesh.cells)))
-                return mesh, segments, on_facets, cells
+                return mesh, segments, on_facets >= 0, arc_angles, cells
             is_settled[:] = True
             is_settled[bad] = is_settled[tight // 3] = False
             centres, seeds, encroached = _propose_centres(mesh, random.permutation(bad), on_facets)
@@ -135,11 +135,11 @@ def _propose_centres(
     kept = kept[np.argsort(-levels[kept], kind="stable")]
     centres, cells = centres[kept], cells[kept]
 
-    is_wall = on_facets >= 0
-    _, _, owners, rim, is_cut_short = delaunay.find_cavities(mesh, centres, cells, is_wall)
+    is_segment = on_facets >= 0
+    _, _, owners, rim, is_cut_short = delaunay.find_cavities(mesh, centres, cells, is_segment)
     starts, ends = mesh.points[np.array(facet_ends(mesh, rim))] - centres[owners]
     encroaches = dot(starts, ends) < -1e-3 * abs(starts * ends)  # a right angle does not
-    blocks = is_wall[rim] & (encroaches | is_cut_short)
+    blocks = is_segment[rim] & (encroaches | is_cut_short)
     is_clear = np.ones(len(cells), dtype=bool)
     is_clear[owners[blocks]] = False
     return centres[is_clear], cells[is_clear], rim[blocks]

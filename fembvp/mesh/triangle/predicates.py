@@ -11,10 +11,10 @@ from fembvp.mesh.outline import is_chord
 from fembvp.mesh.selection import holds
 from fembvp.mesh.triangle.mapping import along_facets
 
-SAMPLES = 2**14  # along the boundary, at least
+BOUNDARY_SAMPLES = 2**14  # along the boundary, at least
 # A change this close to a point of the mesh is taken for the predicate's own tolerance. It is
 # relative to the coordinates, and a little above np.isclose's.
-TOLERANCE = 2e-5
+PREDICATE_TOLERANCE = 2e-5
 CHORD_TOLERANCE = 1 / 32  # of an edge that stands for a curve, which it leaves only slowly
 
 
@@ -27,7 +27,7 @@ def find_changes(mesh: Mesh, predicate: Callable[..., Any]) -> tuple[Array, Arra
     directions = abs(ends[..., 1] - ends[..., 0]) / lengths
     # Far from the origin that tolerance would cover whole edges, so no predicate can rely on it.
     reach = np.minimum(abs(mesh.points).max(axis=0), 4 * np.ptp(mesh.points, axis=0).max())
-    margins = TOLERANCE * (reach @ directions) / lengths
+    margins = PREDICATE_TOLERANCE * (reach @ directions) / lengths
 
     first, origins = mesh.ancestry or (mesh, np.arange(len(facets)))
     first_ends = coordinates(first.points)[:, facet_points(first, first.outer_facets)]
@@ -38,7 +38,9 @@ def find_changes(mesh: Mesh, predicate: Callable[..., Any]) -> tuple[Array, Arra
     if not facets.size:
         return facets, margins
 
-    count = int(np.clip(SAMPLES * lengths.max() / lengths.sum(), 8, 2**22 // len(facets) + 8))
+    count = int(
+        np.clip(BOUNDARY_SAMPLES * lengths.max() / lengths.sum(), 8, 2**22 // len(facets) + 8)
+    )
     fractions = margins + np.linspace(0, 1, count)[:, None] * (1 - 2 * margins)
     answers = holds(predicate, along_facets(mesh, facets, fractions))
     changes = answers[1:] != answers[:-1]

@@ -12,8 +12,8 @@ from fembvp.mesh.triangle.plane import corner_angles, to_complex
 from fembvp.mesh.triangle.topology import connect
 
 # The children's corners among the six nodes of a quadratic element.
-CHILDREN = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
-CHILD_WEIGHTS = lattice(2)[:, CHILDREN.T] / 2  # [parent's corner, child's corner, child]
+QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
+CHILD_WEIGHTS = lattice(2)[:, QUARTERS.T] / 2  # [parent's corner, child's corner, child]
 CUSP = 1.75  # arc angles; a generated cell has a smaller angle only where two curves meet sharply
 
 
@@ -23,7 +23,7 @@ def halve(mesh: Mesh) -> Mesh:
     The old points keep their numbers, and curved sides their shape.
     """
     points, connectivity = number(mesh, 2)
-    cells = connectivity[:, CHILDREN].reshape(-1, 3)
+    cells = connectivity[:, QUARTERS].reshape(-1, 3)
     midpoint_of_facet = connectivity[:, 3:].ravel()
     boundaries = {}
     for name, facets in mesh.named_facets.items():

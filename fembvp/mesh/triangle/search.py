@@ -13,7 +13,7 @@ from fembvp.mesh.triangle.mapping import barycentric, map_points
 NEAREST_CELLS = [range(1, 2), range(2, 5), range(5, 17)]  # tried in turn, by rank of distance
 NEWTON_STEPS = 12  # to invert the map of a curved cell
 NEAR_CELL = 1e-3  # of its radius: a point further outside may lie in another
-REACH = (-2, 3)  # of ξ; further out, such a map may overflow
+REFERENCE_RANGE = (-2, 3)  # of ξ; further out, such a map may overflow
 
 
 class Discs(NamedTuple):
@@ -126,7 +126,7 @@ def invert(mesh: Mesh, cells: Array, x: Array) -> tuple[Array, Array]:
             step = np.array([d * dx - b * dy, a * dy - c * dx]) / (a * d - b * c)
             if not is_straight:  # in a cusp, a further step would only magnify round-off
                 step[:, np.hypot(dx, dy) <= round_off] = 0
-            reference = np.nan_to_num(reference + step).clip(*REACH)
+            reference = np.nan_to_num(reference + step).clip(*REFERENCE_RANGE)
             if not step.any():
                 break
     weights = barycentric(reference)
@@ -136,7 +136,7 @@ def invert(mesh: Mesh, cells: Array, x: Array) -> tuple[Array, Array]:
     heights = abs(a * d - b * c) / np.hypot([a - b, b, a], [c - d, d, c])
     gaps = (-weights * heights).max(axis=0).clip(0)
     # ξ misses the point if it was clipped, or if Newton's method has not settled.
-    is_clipped = np.isin(reference, REACH).any(axis=0)
+    is_clipped = np.isin(reference, REFERENCE_RANGE).any(axis=0)
     if is_clipped.any() or not is_straight:
         miss = np.linalg.norm(x[:, None] - map_points(mesh, cells, reference)[0], axis=0)
         gaps = np.where(is_clipped | (miss > _discs(mesh).slack), np.fmax(miss, gaps), gaps)
