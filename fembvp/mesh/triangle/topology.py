@@ -80,7 +80,7 @@ def connect(
         arc_angles=None if arc_angles is None or offsets is None else arc_angles.T.copy(),
         pieces=pieces if count > 1 else None,
     )
-    _check_curves(mesh)
+    check_curves(mesh)
     _check_seams(mesh)
     return mesh
 
@@ -168,7 +168,7 @@ def _check_overlap(points: Array, cells: Array, first: Array, second: Array) -> 
         )
 
 
-def _check_curves(mesh: Mesh) -> None:
+def check_curves(mesh: Mesh) -> None:
     """Refuse a curved cell whose Jacobian turns negative."""
     if mesh.midside_offsets is None:
         return
