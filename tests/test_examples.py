@@ -56,6 +56,13 @@ def test_torsion(run):
     assert found["stress"] == pytest.approx(1 - 8 / pi**2 * sum(1 / cosh(pi * n) / n**2), 1e-5)
 
 
+def test_plate_with_hole(run):
+    """Rayleigh's series for a square array of holes, which take the part f of the area."""
+    f = pi / 64
+    expected = 1 - 2 * f / (1 + f - 0.305827 * f**4)
+    assert run("plate_with_hole")["conductance"] == pytest.approx(expected, rel=1e-8)
+
+
 def test_insulated_pipe(run):
     resistance = (log(5 / 4) / 50 + log(2) / 0.04 + 1 / (10 * 0.1)) / (2 * pi)
     assert run("insulated_pipe")["loss"] == pytest.approx(130 / resistance, rel=1e-4)

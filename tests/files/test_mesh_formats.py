@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import meshio
@@ -135,20 +136,53 @@ def test_med_groups(tmp_path):
     check_strip(fb.read_mesh(tmp_path / "m.med"), ["a", "b", "left", "right"])
 
 
-@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
-def test_exodus_blocks_and_sets(tmp_path):
-    netCDF4 = pytest.importorskip("netCDF4")
-    arrays = {"coordx": POINTS[:, 0], "coordy": POINTS[:, 1], "eb_prop1": [1, 2]}
-    arrays |= {"connect1": CELLS[:2] + 1, "connect2": CELLS[2:] + 1}
-    arrays |= {"ss_prop1": [7], "elem_ss1": [2], "side_ss1": [3], "ns_prop1": [12]}
-    arrays |= {"node_ns1": [5, 6], "ss_names": np.array([list("left\0")], "S1")}
-    with netCDF4.Dataset(tmp_path / "m.exo", "w", format="NETCDF4") as file:
-        for name, values in arrays.items():
-            values = np.asarray(values)
-            axes = [file.createDimension(f"{name}_{i}", n) for i, n in enumerate(values.shape)]
-            variable = file.createVariable(name, values.dtype, axes)
-            variable[:], variable.elem_type = values, "TRI3"
-    check_strip(fb.read_mesh(tmp_path / "m.exo"), ["1", "2", "left", "12"])
+@pytest.fixture
+def read_exodus(tmp_path):
+    """Write the strip with a side set "left" of these elements and sides, and read it."""
+
+    def read(element_type, axes, elements, sides):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "numpy.ndarray size changed")
+            netCDF4 = pytest.importorskip("netCDF4")
+        arrays = {f"coord{axis}": x for axis, x in zip(axes, POINTS.T, strict=False)}
+        arrays |= {"eb_prop1": [1, 2], "connect1": CELLS[:2] + 1, "connect2": CELLS[2:] + 1}
+        arrays |= {"ss_prop1": [7], "elem_ss1": elements, "side_ss1": sides, "ns_prop1": [12]}
+        arrays |= {"node_ns1": [5, 6], "ss_names": np.array([list("left\0")], "S1")}
+        with netCDF4.Dataset(tmp_path / "m.exo", "w", format="NETCDF4") as file:
+            for name, values in arrays.items():
+                values = np.asarray(values)
+                sizes = [file.createDimension(f"{name}_{i}", n) for i, n in enumerate(values.shape)]
+                variable = file.createVariable(name, values.dtype, sizes)
+                variable[:], variable.elem_type = values, element_type
+        return fb.read_mesh(tmp_path / "m.exo")
+
+    return read
+
+
+@pytest.mark.parametrize("axes", ["xy", "xyz"])
+@pytest.mark.parametrize("element_type, side", [("TRI3", 3), ("TRI3", 5), ("TRISHELL3", 5)])
+def test_exodus_blocks_and_sets(read_exodus, element_type, axes, side):
+    check_strip(read_exodus(element_type, axes, [2], [side]), ["1", "2", "left", "12"])
+
+
+@pytest.mark.parametrize("sides", [[1, 1], [3, 3]])
+def test_exodus_sides_in_space_are_those_on_the_outline(read_exodus, sides):
+    mesh = read_exodus("TRI3", "xyz", [1, 3], sides)
+    assert mesh.points[mesh.boundaries["left"], 1].tolist() == [[0, 0], [0, 0]]
+
+
+@pytest.mark.parametrize("element_type", ["TRI3", "SHELL3"])
+def test_exodus_faces_become_a_region(read_exodus, element_type):
+    with pytest.warns(UserWarning, match="faces of shells in the side set 'left'"):
+        mesh = read_exodus(element_type, "xyz", [2], [1])
+    assert len(mesh.cells) == 4 and mesh.regions["left"].tolist() == [1]
+
+
+def test_exodus_sides_that_are_unclear_or_wrong(read_exodus):
+    with pytest.warns(UserWarning, match="whether side 3"):
+        read_exodus("TRI3", "xyz", [1, 2], [3, 3])
+    with pytest.raises(fb.ProblemError, match="'left' has a side that no triangle has"):
+        read_exodus("TRI3", "xy", [1], [6])
 
 
 @pytest.mark.parametrize(

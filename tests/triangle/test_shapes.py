@@ -1,21 +1,54 @@
-"""Meshes of polygons and circles."""
+"""Meshes of polygons, circles and arcs."""
+
+import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import pi
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fembvp as fb
-from fembvp import Circle
+from fembvp import Arc, Circle
 
 
 def box(left, right, bottom, top):
     return [(left, bottom), (right, bottom), (right, top), (left, top)]
 
 
+def about(x, y):
+    return Arc(center=(x, y))
+
+
+def through(x, y):
+    return Arc(through=(x, y))
+
+
 SQUARE, DISK = box(0, 1, 0, 1), Circle((0, 0), 1)
+PLATE = [(0.25, 0), (1, 0), (1, 1), (0, 1), (0, 0.25), about(0, 0)]
+HALF_DISK = [(-1, 0), (1, 0), through(0, 1)]
+FILLETED = [(0, 0), (2, 0), (2, 0.8), about(1.8, 0.8), (1.8, 1), (0, 1)]
+SLOT = [(0.6, 0.4), (1.4, 0.4), through(1.5, 0.5), (1.4, 0.6), (0.6, 0.6), through(0.5, 0.5)]
+CUSPS = [(1, 0), (1, 1), (0, 1), about(0, 0)]
+RING = [(0.25, 0), (0.5, 0), about(0, 0), (0.3, 0.4), (0.15, 0.2), about(0, 0)]
+RING_AREA = 3 / 32 * np.arctan(4 / 3)
+YIN = [(-1, 0), through(-0.5, -0.5), (0, 0), through(0.5, 0.5), (1, 0), through(0, -1)]
+WEDGES = [(0, 0), (2, 0), (2, 1 / 3), (0, 1)], [(2, 0), (3, 0), (2, 1 / 3)]
+
+# The outline, the holes, the regions, and the area of each region or else of the whole.
+DRAWINGS = {
+    "quarter plate": (PLATE, [], [], [1 - pi / 64]),
+    "half disk": (HALF_DISK, [], [], [pi / 2]),
+    "wide sector": ([(0, 0), (1, 0), through(-1, 0), (0, -1)], [], [], [3 * pi / 4]),
+    "fillet and slot": (FILLETED, [SLOT], [], [1.8]),
+    "cusps": (CUSPS, [], [], [1 - pi / 4]),
+    "shared arc": (PLATE, [], [RING], [RING_AREA, 1 - pi / 64 - RING_AREA]),
+    "yin and yang": (DISK, [], [YIN], [pi / 2, pi / 2]),
+    "inscribed": (HALF_DISK, [], [Circle((0, 0.5), 0.5)], [pi / 4, pi / 4]),
+    "cut off": (HALF_DISK, [], [Circle((0, 0), 0.5), DISK], [pi / 8, 3 * pi / 8]),
+    "wedges": ([(0, 0), (3, 0), (0, 1)], [], WEDGES, [4 / 3, 1 / 6]),
+}
 
 
 def angles(corners):
@@ -103,6 +136,168 @@ def test_regions(outline, regions, areas):
     assert_allclose([area(mesh, name) for name in mesh.regions], areas, 1e-12)
 
 
+@pytest.mark.parametrize("name", DRAWINGS)
+@settings(max_examples=6)
+@given(seed=st.integers(0, 10**6), digits=st.sampled_from([17, 6]))
+def test_drawings_turned_scaled_moved_and_rounded(name, seed, digits):
+    rng = np.random.default_rng(seed)
+    turn, scale = np.exp(1j * rng.uniform(0, 2 * pi)), 10.0 ** rng.integers(-6, 5)
+    offset = rng.choice([0, 3e4 + 5e4j])
+
+    def move(thing):
+        if isinstance(thing, list):
+            return [move(entry) for entry in thing][:: rng.choice([-1, 1])]
+        if isinstance(thing, Circle):
+            return Circle(move(thing.center), scale * thing.radius)
+        if isinstance(thing, Arc):
+            return about(*move(thing.center)) if thing.center else through(*move(thing.through))
+        z = turn * complex(*thing)
+        z = scale * (complex(f"{z:.{digits}g}") + offset)
+        return z.real, z.imag
+
+    outline, holes, regions, areas = DRAWINGS[name]
+    regions = dict(enumerate(map(move, regions)))
+    mesh = fb.generate_mesh(move(outline), scale * rng.choice([0.2, 5]), map(move, holes), regions)
+    assert len(mesh.cells) < 500
+    mesh = fb.refine(mesh)
+    found = [area(mesh, region) for region in mesh.regions or [None]]
+    assert_allclose(found, np.multiply(areas, scale**2), 1e-9 if digits > 6 else 5e-5)
+
+
+@given(st.integers(0, 10**6))
+def test_random_shapes_with_arcs_overlap_alike_whichever_is_the_outline(seed):
+    rng = np.random.default_rng(seed)
+
+    def draw():
+        """Corners on a circle, and arcs that turn by 2α over the chord d, with their caps' area."""
+        z = np.exp(2j * pi * (np.arange(5) + rng.uniform(0, 0.5, 5)) / 5) + rng.uniform(-0.4, 0.4)
+        d, alpha = np.roll(z, -1) - z, rng.uniform(0.05, 1, 5) * rng.choice([-0.5, 1], 5)
+        middles = z + d / 2 - 0.5j * d * np.tan(alpha / 2)
+        caps = (abs(d) / 2 / np.sin(alpha)) ** 2 * (alpha - np.sin(2 * alpha) / 2)
+        sides = [
+            [(a.real, a.imag), through(b.real, b.imag)] for a, b in zip(z, middles, strict=True)
+        ]
+        return [entry for side in sides for entry in side], sum((z.conj() * d).imag / 2 + caps)
+
+    (first, first_area), (second, _) = draw(), draw()
+    one = fb.generate_mesh(first, 0.4, regions={"both": second})
+    other = fb.generate_mesh(second, 0.4, regions={"both": first})
+    assert area(one) == pytest.approx(first_area, 1e-12)
+    assert area(one, "both") == pytest.approx(area(other, "both"), 1e-12)
+
+
+def test_an_arc_is_no_corner_and_holes_have_their_names():
+    holes = {"sideways": Circle((0.7, 0.7), 0.1), 7: box(0.5, 0.6, 0.2, 0.3)}
+    for outline in (PLATE, [PLATE[-1], *PLATE[:-1]]):
+        mesh = fb.generate_mesh(outline, 0.2, holes, boundaries={"bore": [[4, 0]]})
+        assert list(mesh.boundaries)[5:] == ["side4", "sideways", "7", "bore"]
+        assert_array_equal(mesh.points[:5], PLATE[:5])
+        assert_array_equal(mesh.boundaries["bore"], mesh.boundaries["side4"])
+        assert [length(mesh, name) for name in ("side3", "7")] == pytest.approx([0.75, 0.4])
+        assert least_angle(mesh) >= 20
+
+
+def test_new_points_lie_on_the_arc():
+    mesh = fb.generate_mesh(PLATE, 0.3)
+    problem = fb.Problem(source=1, boundary={"side4": fb.Dirichlet(0), "side0": fb.Dirichlet(0)})
+    for finer in (fb.refine(mesh, 2), fb.solve_adaptive(problem, mesh, tol=1e-8).space.mesh):
+        on_arc = finer.points[finer.boundaries["side4"]]
+        assert len(on_arc) > len(mesh.boundaries["side4"])
+        assert_allclose(np.linalg.norm(on_arc, axis=2), 0.25, 1e-14)
+
+
+@pytest.mark.parametrize("outline", [PLATE, CUSPS])
+def test_arcs_keep_the_order_of_convergence(outline):
+    exact = lambda x, y: np.exp(2 * x) * np.cos(2 * y)
+    problem, mesh = fb.Problem(boundary=fb.Dirichlet(exact)), fb.generate_mesh(outline, 0.4)
+    coarse, fine = (fb.errors(fb.solve(problem, m, 5), exact).l2 for m in (mesh, fb.refine(mesh)))
+    assert np.log2(coarse / fine) > 5.8
+
+
+@pytest.mark.parametrize(
+    "outline, size, lowest, error",
+    [
+        (HALF_DISK, 0.3, 14.68197064, 1e-8),  # the square of the first zero of J₁
+        (
+            [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)],
+            lambda x, y: 1e-6 + 0.6 * np.hypot(x, y),
+            9.6397238440,  # Trefethen and Betcke
+            1e-8,
+        ),
+    ],
+)
+def test_eigenvalues_of_shapes(outline, size, lowest, error):
+    modes = fb.solve_eigen(
+        fb.Problem(boundary=fb.Dirichlet(0)), fb.generate_mesh(outline, size), 1, degree=5
+    )
+    assert modes.eigenvalues[0] == pytest.approx(lowest, error)
+
+
+def test_a_circle_may_touch_one_of_nearly_its_size():
+    mesh = fb.generate_mesh(DISK, 0.3, regions={"core": Circle((0.06, 0.08), 0.9)})
+    assert len(mesh.cells) < 1500
+    assert area(fb.refine(mesh), "rest") == pytest.approx(0.19 * pi, 1e-12)
+
+
+@settings(max_examples=8)
+@given(st.floats(0.3, 1), st.floats(0, 1), st.floats(-6, -2), st.floats(0.2, 2))
+def test_a_local_size(x0, y0, exponent, slope):
+    size = lambda x, y: np.minimum(10**exponent + slope * np.hypot(x - x0, y - y0), 0.2)
+    mesh = fb.generate_mesh(PLATE, size)
+    corners = mesh.points[mesh.cells]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    ratios = longest / size(*corners.mean(axis=1).T)
+    assert ratios.max() <= 1.3 and np.median(ratios) > 0.3
+    assert least_angle(mesh) >= 20
+    assert area(mesh) == pytest.approx(1 - pi / 64, 1e-12)
+
+
+def test_a_small_spot_of_fine_cells_is_found():
+    mesh = fb.generate_mesh(
+        SQUARE, lambda x, y: np.where(np.hypot(x - 0.37, y - 0.6) < 0.008, 0.002, 1)
+    )
+    assert np.hypot(*(mesh.points - (0.37, 0.6)).T).min() < 0.002
+
+
+def test_the_size_is_asked_only_inside_the_domain():
+    size = lambda x, y: 0.01 + 0.5 * math.sqrt(math.hypot(x, y) - 0.25)
+    assert area(fb.generate_mesh(PLATE, size)) == pytest.approx(1 - pi / 64, 1e-12)
+
+
+@pytest.mark.parametrize("height", [0.333333, 0.333334])
+def test_a_rounded_corner_moves_onto_the_outline(height):
+    regions = {"a": [(0, 0), (2, 0), (2, height), (0, 1)], "b": [(2, 0), (3, 0), (2, 0.3333333)]}
+    mesh = fb.generate_mesh([(0, 0), (3, 0), (0, 1)], 0.2, regions=regions)
+    assert list(mesh.regions) == ["a", "b"] and len(mesh.cells) < 150
+    assert area(mesh) == pytest.approx(1.5, 1e-14)
+
+
+@pytest.mark.parametrize("offset", [0, 1000])
+@pytest.mark.parametrize("types", [("f4", "f8"), ("f8", "f4")])
+def test_single_precision(offset, types):
+    outline, region = np.add([box(0.1, 1.1, 0.1, 0.7), box(0.1, 0.6, 0.1, 0.7)], offset)
+    mesh = fb.generate_mesh(outline.astype(types[0]), 0.2, regions={"a": region.astype(types[1])})
+    assert len(mesh.cells) < 80
+    assert [area(mesh, name) for name in mesh.regions] == pytest.approx([0.3, 0.3], 2e-4)
+
+
+def test_a_rounded_last_corner_closes_the_outline():
+    mesh = fb.generate_mesh([*SQUARE, (1e-7, 1e-6)], 0.5)
+    assert_array_equal(mesh.points, fb.generate_mesh(SQUARE, 0.5).points)
+
+
+@pytest.mark.parametrize("thickness", [1e-4, 1e-5, 5e-6, 1e-6, 1e-7])
+def test_thin_layers_survive(thickness):
+    mesh = fb.generate_mesh(SQUARE, 0.5, regions={"film": box(0, 100 * thickness, 0, thickness)})
+    assert area(mesh, "film") == pytest.approx(100 * thickness**2, rel=1e-9, abs=0)
+
+
+def test_a_crack_stays_open():
+    lips = [(1, 0.5 - 1e-7), (0.5, 0.5), (1, 0.5 + 1e-7)]
+    mesh = fb.generate_mesh([*SQUARE[:2], *lips, *SQUARE[2:]], 0.2)
+    assert length(mesh, "outer") == pytest.approx(5 - 2e-7, 1e-12)
+
+
 def test_refining_keeps_the_circles():
     mesh = fb.refine(fb.generate_mesh(DISK, 1, [Circle((0.2, 0), 0.3)]), 2)
     space = fb.function_space(mesh, 4)
@@ -154,6 +349,24 @@ def test_the_users_own_boundaries():
         ((DISK, 0.1, box(0, 0.1, 0, 0.1)), r"holes\[0\].*not a shape"),
         ((DISK, 0.5, (), {"far": Circle((5, 0), 1)}), r"regions\['far'\].*outside"),
         ((DISK, 0.5, (), {"a": SQUARE, "b": SQUARE}), r"regions\['a'\].*hidden"),
+        (([(0, 0), (1, 0), about(0, 0), (0, 1.001)], 1), r"ends 1 and 1.001 from.*through="),
+        (([(-1, 0), (1, 0), about(0, 0)], 1), r"half circle.*through="),
+        (([(-1, 0), (1, 0), about(0, 1e-7)], 1), "half circle"),
+        (([(0, 0), (1, 0), through(0.5, 0.5), (0, 1)], 1), "on a line"),
+        (([(0, 0), through(1, 1), (0, 0)], 1), "use Circle"),
+        (([(0, 0), through(1, 1)], 1), "two are enough"),
+        (([(0, 0), (1, 0), about(0, 0), about(0, 0), (0, 1)], 1), r"outline\[3\].*no corner"),
+        (([about(0, 0)], 1), "no corner"),
+        (([(0, 0), through(1, 1), (2, 0), through(1, 1)], 1), "itself"),
+        (([*SQUARE[:3], through(0.5, -0.1), (0, 1)], 1), "crosses or touches itself"),
+        ((PLATE, 1, {"pin": Circle((0.1, 0.1), 0.05)}), r"holes\['pin'\].*outside"),
+        ((PLATE, 1, {"side0": Circle((0.5, 0.5), 0.1)}), "holes has the name 'side0'"),
+        ((SQUARE, lambda x, y: x - 0.5), r"size is -0.4.* at \(x, y\).*positive"),
+        ((SQUARE, lambda x, y: np.hypot(x, y) / 3), "floor"),
+        ((SQUARE, lambda x, y: np.nan), "size is nan"),
+        ((SQUARE, lambda x, y: 1e-4), "size makes the mesh too large"),
+        ((SQUARE, lambda x, y: 1e-8 + y / 3), "too large"),
+        ((SQUARE, lambda x, y: np.where(np.hypot(x, y) < 0.05, 1e-6, 1)), "too large"),
         ((DISK, 0.5, (), {"rest": SQUARE}), "'rest'"),
         ((DISK, 0.5, (), None, {"outer": lambda x, y: x > 0}), "'outer'"),
     ],
@@ -167,6 +380,12 @@ def test_bad_shapes(arguments, message):
 def test_bad_circles(arguments):
     with pytest.raises(fb.ProblemError, match=r"center|radius"):
         Circle(*arguments)
+
+
+@pytest.mark.parametrize("arguments", [{}, {"center": (0, 0), "through": (1, 1)}, {"center": 1}])
+def test_bad_arcs(arguments):
+    with pytest.raises(fb.ProblemError, match="center"):
+        Arc(**arguments)
 
 
 def test_colour_bars_have_round_ticks_and_no_label_is_cut_off():

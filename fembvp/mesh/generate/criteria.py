@@ -25,7 +25,8 @@ SHARP_REACH = 0.3
 CUSP_REACH = 1.1  # if one is an arc: a gap between tangent curves opens far more slowly
 MANY_SLIVERS = 1000  # so many across gaps are taken for a long gap, not for narrow spots
 SIZE_SAMPLES = 2**15  # over the domain, at least, so that a small spot of fine cells is found
-NEAR_CORNERS = 0.97 * np.eye(3) + 0.01  # just inside, as a size may be undefined on the boundary
+# A cell's centre, and points near its corners: on the boundary itself a size may be undefined.
+FIXED_SAMPLES = np.vstack([np.ones(3) / 3, 0.97 * np.eye(3) + 0.01])
 CELL_AREA = 0.3  # times the size squared: the mean of the cells that refinement alone makes
 OUTLIERS = 10  # samples left out of a count of cells, as each may have hit a single fine point
 
@@ -108,15 +109,16 @@ def find_bad_cells(
 def sample_sizes(
     size: Callable[..., Any], area: float, resolution: float, corners: Array, arc_angles: Array
 ) -> Array:
-    """Return the least size in each cell: near its corners, and at random points by its area.
+    """Return the least size in each cell: at fixed points, and at random ones by its area.
 
     The random points also integrate the number of cells to come, so too many are refused early.
     """
     areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
     counts = np.ceil(SIZE_SAMPLES * areas / area).astype(int)
-    cells, steps = count_up(3 + counts)
+    cells, steps = count_up(len(FIXED_SAMPLES) + counts)
+    is_fixed = steps < len(FIXED_SAMPLES)
     weights = np.random.default_rng(0).dirichlet(np.ones(3), len(cells))
-    weights[steps < 3] = NEAR_CORNERS[steps[steps < 3]]
+    weights[is_fixed] = FIXED_SAMPLES[steps[is_fixed]]
     points = (weights * corners[cells]).sum(axis=1)
     # A point between a side and its arc sees the side at more than π − |α|, and may be outside.
     is_inside = np.ones(len(cells), dtype=bool)
@@ -132,7 +134,7 @@ def sample_sizes(
             f"size is {sizes.min():g} at {name_point(points[sizes.argmin()])}. It must be positive "
             f"all over the domain, and above {resolution:.1g}: give it a floor with np.maximum."
         )
-    shares = ((areas / counts)[cells] / sizes / sizes / CELL_AREA)[steps >= 3]
+    shares = ((areas / counts)[cells] / sizes / sizes / CELL_AREA)[~is_fixed]
     check_cell_count(TRIANGLE, int(np.sort(shares)[:-OUTLIERS].sum()), "The function size")
     return np.minimum.reduceat(sizes, np.flatnonzero(steps == 0))
 

@@ -15,7 +15,7 @@ from fembvp.mesh.generate.criteria import sample_sizes, set_criteria
 from fembvp.mesh.generate.naming import add_boundaries, name_boundaries, name_regions
 from fembvp.mesh.generate.quality import mesh_segments
 from fembvp.mesh.generate.segments import Drawing, Segments, cut_into_segments
-from fembvp.mesh.generate.shapes import Arc, Circle, check_shape, signed_area, width
+from fembvp.mesh.generate.shapes import SIX_DIGITS, Arc, Circle, check_shape, signed_area, width
 from fembvp.mesh.mesh import Mesh, check_cell_count
 from fembvp.mesh.triangle.mesh import TRIANGLE, check_names
 from fembvp.mesh.triangle.plane import count_up, to_pairs
@@ -47,21 +47,21 @@ def generate_mesh(
     >>> list(mesh.boundaries)
     ['outer', 'side0', 'side1', 'side2', 'hole0']
     """
-    spacing = np.inf if callable(size) else check_positive(size, "size")
+    step = np.inf if callable(size) else check_positive(size, "size")
     regions, boundaries = check_names(regions, "regions"), check_names(boundaries, "boundaries")
     drawing, hole_names = _check_drawing(outline, holes, regions)
     boundary = drawing.shapes[: drawing.holes + 1]
     areas = [abs(signed_area(shape)) for shape in boundary]
     perimeters = [float(shape.lengths.sum()) for shape in boundary]
     area = areas[0] - sum(areas[1:])
-    needed = max(area / spacing / spacing / (ROW_HEIGHT / 2), sum(perimeters) / spacing)
-    check_cell_count(TRIANGLE, int(min(needed, 1e30)), f"size = {spacing:g}")
-    spacing = min(spacing, perimeters[0])
+    needed = max(area / step / step / (ROW_HEIGHT / 2), sum(perimeters) / step)
+    check_cell_count(TRIANGLE, int(min(needed, 1e30)), f"size = {step:g}")
+    step = min(step, perimeters[0])
 
-    points, segments = cut_into_segments(drawing, spacing)
-    points = np.append(points, _fill_with_lattice(points, segments, spacing))
+    points, segments = cut_into_segments(drawing, step)
+    points = np.append(points, _fill_with_lattice(points, segments, step))
     sizes = partial(sample_sizes, size, area, drawing.resolution) if callable(size) else None
-    criteria = set_criteria(points, segments, spacing, sizes, drawing.resolution)
+    criteria = set_criteria(points, segments, step, sizes, drawing.resolution)
     result, segments, is_segment, arc_angles, kept = mesh_segments(points, segments, criteria)
 
     edges = name_boundaries(drawing, segments, hole_names)
@@ -89,10 +89,13 @@ def _check_drawing(outline: Any, holes: Any, regions: dict[str, Any]) -> tuple[D
     inner = {f"holes[{key!r}]": shape for key, shape in holes.items()}
     inner |= {f"regions[{key!r}]": shape for key, shape in regions.items()}
 
-    outline, error = check_shape(outline, "outline")
-    shapes = [outline, *(check_shape(shape, name, error)[0] for name, shape in inner.items())]
+    outline, spacing = check_shape(outline, "outline")
+    extent = width(outline)
+    checked = [check_shape(shape, name, extent) for name, shape in inner.items()]
+    shapes = [outline, *(shape for shape, _ in checked)]
+    error = SIX_DIGITS * extent + max([spacing, *(each for _, each in checked)])
     owners, _ = count_up(np.array([len(shape.starts) for shape in shapes]))
-    resolution = RESOLUTION * width(outline) + 16 * np.spacing(abs(outline.starts).max())
+    resolution = RESOLUTION * extent + 16 * np.spacing(abs(outline.starts).max())
     return Drawing(shapes, ["outline", *inner], len(holes), owners, error, resolution), hole_names
 
 

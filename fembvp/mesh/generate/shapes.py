@@ -102,12 +102,12 @@ class Curves(NamedTuple):
         return self.along(fractions), fractions
 
 
-def check_shape(shape: Any, name: str, outline_error: float = 0) -> tuple[Curves, float]:
-    """Return a shape's curves, and the error that rounding may have put in its coordinates."""
+def check_shape(shape: Any, name: str, outline_width: float = 0) -> tuple[Curves, float]:
+    """Return a shape's curves, and the spacing of the floats that its corners are given in."""
     if isinstance(shape, Circle):
         centre = np.array([complex(*shape.center)])
         start = centre + shape.radius
-        return Curves(start, start, np.array([np.pi]), centre), SIX_DIGITS * 2 * shape.radius
+        return Curves(start, start, np.array([np.pi]), centre), 0.0
 
     given, arcs = _split_entries(shape, name)
     corners = to_complex(check_reals(given, f"The corners of {name}"))
@@ -123,14 +123,12 @@ def check_shape(shape: Any, name: str, outline_error: float = 0) -> tuple[Curves
         curves.arc_angles[side] = angle
         curves.centres[side] = (start + end) / 2 + 0.5j * (end - start) / np.tan(angle)
 
-    error = SIX_DIGITS * width(curves)
-    if given.dtype == np.float32:
-        error += float(np.spacing(abs(given).max()))
+    spacing = float(np.spacing(abs(given).max())) if given.dtype.kind == "f" else 0.0
+    error = SIX_DIGITS * max(width(curves), outline_width) + spacing
     for side, arc in arcs.items():
         if arc.center is not None:
-            ends = corners[side], curves.ends[side]
-            _check_centre(complex(*arc.center), *ends, name, max(error, outline_error))
-    return curves, error
+            _check_centre(complex(*arc.center), corners[side], curves.ends[side], name, error)
+    return curves, spacing
 
 
 def _split_entries(shape: Any, name: str) -> tuple[Array, dict[int, Arc]]:
