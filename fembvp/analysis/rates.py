@@ -9,7 +9,7 @@ from fembvp.analysis.cases import Case
 from fembvp.analysis.errors import Error
 from fembvp.base.arrays import Array
 
-STEADY = 0.1  # rates within this fraction of each other count as one
+STEADY = 0.1  # a rate within this fraction of the finest meshes' counts as the same
 SLOWEST = 0.1  # an error with a lower rate does not fall
 RESOLVED = 4  # elements per wavelength. On coarser meshes, rates agree only by chance
 
@@ -44,8 +44,8 @@ def fit_rate(h: Array, error: Error, case: Case | None = None) -> Fit:
     fewest = 4 if case and case.breaks.size else 2
     meets_floor = len(rates) < len(h) - 1  # which may already bend the last step
     for steps in [rates, rates[:-1]] if meets_floor else [rates]:
-        if len(steps) and steps[-1] > SLOWEST:
-            agrees = abs(steps / steps[-1] - 1) < STEADY
+        if len(steps) >= fewest and steps[-2:].min() > SLOWEST:
+            agrees = abs(steps / steps[-2:].mean() - 1) < STEADY
             onset = 1 + int(np.flatnonzero(~agrees).max(initial=-1))
             if len(steps) - onset >= fewest:
                 return Fit(float(np.median(steps[onset:])), onset)

@@ -42,7 +42,7 @@ def name_floor(settings: Settings, *orders: int) -> str:
     error = max(rule_error(settings.course, order) for order in orders)
     if error <= SHORT_TABLE:
         return "round-off"
-    return f"the error of the {math.floor(-math.log10(2 * error))}-digit Gauss table"
+    return f"the error of the {math.floor(-math.log10(error))}-digit Gauss table"
 
 
 def join(words: Iterable[object], last: str = "and") -> str:
@@ -108,7 +108,7 @@ def label_log_axes(axes: Any, x_label: str, y_label: str) -> None:
         if positive.size and positive.max() > 10 * positive.min():
             getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
             axis = getattr(axes, f"{name}axis")
-            axis.set_major_locator(LogLocator(numticks=5))
+            axis.set_major_locator(LogLocator(numticks=6))
             axis.set_minor_locator(NullLocator())
             axis.set_major_formatter("{x:.0e}")  # as in the tables, and quicker than a formula
     axes.grid(alpha=0.3)

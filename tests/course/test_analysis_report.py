@@ -252,9 +252,13 @@ def test_progress_is_shown_on_a_terminal(analysed, monkeypatch, capsys):
     assert "Studying convergence: 20 elements" in capsys.readouterr().err
 
 
-def test_a_six_digit_table_has_the_rate_five():
-    values = np.array([2.5e-4, 6.2e-6, 1.7e-7, 4.3e-9, 6e-10, 3e-10])
-    assert round(fit_rate(0.2 / 2 ** np.arange(6), Error(values, 2e-9)).rate) == 5
+@pytest.mark.parametrize("weights", ["5 / 9, 8 / 9, 5 / 9", "0.555555, 0.888888, 0.555555"])
+@pytest.mark.parametrize("point", ["0.774597", "0.774596"])
+def test_any_six_digit_table_has_the_rate_five(student, analysed, weights, point):
+    student.edit("FEM_1D_Functions.py", "0.555556, 0.888889, 0.555556", weights)
+    student.edit("FEM_1D_Functions.py", "0.774597, 0.0, 0.774597", f"{point}, 0.0, {point}")
+    found = analysed(f"f = lambda x: {TEMPLATE.replace('k', '2')}\nexactSolution = None")
+    assert_says(found, "as h^{5}", "meets the error of the 6-digit Gauss table")
 
 
 def test_a_students_own_solver_main_is_not_run(course):

@@ -58,6 +58,10 @@ def describe_comparison(settings: Settings, found: Comparison) -> Section:
         f"{errors.l2.value:.6e}, and the H1 error is {errors.h1.value:.6e}."
     )
     if len(found.by_k) > 1:
+        text = "[@solutions] shows each $k$ on the same mesh."
+        if coarse := [c for c, _, _ in found.by_k if c.wavelength and c.wavelength < errors.h]:
+            text += f" An element is longer than a wave of $f${for_cases(*coarse)}."
+        yield Paragraph(text)
         caption = f"The exact and the computed solution for each $k$, with $h$ = {errors.h:g}."
         height = PANEL_HEIGHT * math.ceil(len(found.by_k) / 2) + 20
         yield picture("solutions", caption, partial(_draw_each, settings, found.by_k), height)
