@@ -292,6 +292,12 @@ def test_thin_layers_survive(thickness):
     assert area(mesh, "film") == pytest.approx(100 * thickness**2, rel=1e-9, abs=0)
 
 
+def test_a_fillet_within_the_rounding_is_a_corner():
+    near = 1 - 1e-6
+    mesh = fb.generate_mesh([(0, 0), (1, 0), (1, near), about(near, near), (near, 1), (0, 1)], 0.5)
+    assert len(mesh.cells) < 20 and area(mesh) == pytest.approx(1, 1e-6)
+
+
 def test_a_crack_stays_open():
     lips = [(1, 0.5 - 1e-7), (0.5, 0.5), (1, 0.5 + 1e-7)]
     mesh = fb.generate_mesh([*SQUARE[:2], *lips, *SQUARE[2:]], 0.2)

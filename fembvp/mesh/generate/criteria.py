@@ -149,7 +149,8 @@ def _check_gaps(angles: Array, places: Array, count: int) -> None:
     if is_long and needed > TRIANGLE.max_cells:
         raise ProblemError(
             f"The narrow gap at {name_point(places[angles.argmin()])} makes the mesh too large: "
-            f"over {TRIANGLE.max_cells:,} cells, which is the limit. Close the gap, or widen it."
+            f"over {TRIANGLE.max_cells:,} cells, which is the limit. Widen the gap, or close it: "
+            "if it comes from rounding, give the corners more digits."
         )
 
 

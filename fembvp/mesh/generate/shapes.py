@@ -169,7 +169,7 @@ def _check_centre(centre: complex, start: complex, end: complex, name: str, erro
             f"{_name_arc(name, start, end)} has its ends {first:.7g} and {second:.7g} from its "
             "center. Make the distances agree to six digits, or use Arc(through=(x, y))."
         )
-    if abs((start + end) / 2 - centre) <= 2 * error:
+    if abs((start + end) / 2 - centre) <= min(2 * error, first / 10):
         raise ProblemError(
             f"{_name_arc(name, start, end)} is a half circle, so its center does not say on which "
             "side it runs. Use Arc(through=(x, y)), with any point on it."
