@@ -41,6 +41,8 @@ from fembvp.report.summary import write_report
 from fembvp.solvers.steady import solve
 from fembvp.space.space import function_space
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AccuracyWarning",
     "Arc",
