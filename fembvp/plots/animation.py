@@ -15,6 +15,7 @@ from fembvp.plots.solutions import (
     round_levels,
     sample_curve,
 )
+from fembvp.plots.style import label_plane
 from fembvp.solution.solution import Solution
 from fembvp.solution.transient import TransientSolution
 
@@ -77,7 +78,7 @@ def _moving_contours(
 ) -> Callable[[Solution], None]:
     levels = round_levels(low, high)
     add_colour_bar(fill_contours(first, ax, levels), ax)
-    ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+    label_plane(ax)
 
     def show(u: Solution) -> None:
         ax.collections[0].remove()

@@ -7,7 +7,7 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import Mesh, split_facets
-from fembvp.plots.style import COLOURS, MAX_MARKED_CELLS, line_style
+from fembvp.plots.style import COLOURS, MAX_MARKED_CELLS, label_plane, line_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +55,7 @@ def draw_triangles(mesh: Mesh, ax: "Axes") -> None:
         entries.append((name, _draw_facets(mesh, facets, ax, **style)))
     if entries:
         _add_legend(entries, ax)
-    ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+    label_plane(ax)
 
 
 def _shade_cells(mesh: Mesh, cells: Array, ax: "Axes", colour: str, rasterized: bool) -> Any:

@@ -7,7 +7,7 @@ from scipy.spatial import Delaunay
 
 from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import Mesh
-from fembvp.plots.style import MAX_MARKED_CELLS, line_style
+from fembvp.plots.style import MAX_MARKED_CELLS, label_plane, line_style
 from fembvp.solution.solution import Solution, resample
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def draw_contours(u: Solution, ax: "Axes", levels: Array | None = None, **style:
     """Draw filled contours with a colour bar. By default the levels span the values of u."""
     filled = fill_contours(u, ax, levels, **style)
     add_colour_bar(filled, ax)
-    ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+    label_plane(ax)
 
 
 def fill_contours(u: Solution, ax: "Axes", levels: Array | None = None, **style: Any) -> Any:

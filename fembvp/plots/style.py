@@ -18,3 +18,9 @@ def line_style(index: int) -> dict[str, Any]:
         "markersize": 4,
         "linewidth": 1.2,
     }
+
+
+def label_plane(ax: Any) -> None:
+    """Give x and y one scale. Ticks at steps of 2.5 need a digit more, and would overlap."""
+    ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+    ax.locator_params(steps=[1, 2, 5, 10])

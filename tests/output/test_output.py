@@ -111,3 +111,10 @@ def test_long_notes_flow_over_pages(tmp_path):
 def test_one_stray_byte_spoils_nothing_else():
     with pytest.warns(UserWarning, match="Windows-1252.*'naïve'"):
         assert decode_text("café ".encode() + b"na\xefve", "notes") == "café naïve"
+
+
+def test_the_tick_labels_of_a_small_mesh_do_not_overlap(root):
+    ax = fb.plot(fb.read_mesh(root / "examples/pipe.msh"))
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)  # each with itself
