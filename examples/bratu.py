@@ -1,4 +1,4 @@
-"""Bratu's problem, a model of ignition: two solutions for each λ, up to a fold at 3.5138.
+"""Bratu's problem: a model of ignition, with two solutions for each λ up to a fold at 3.5138.
 
 Strong form.
 
@@ -45,3 +45,4 @@ axes.grid(alpha=0.3)
 axes.legend()
 Path("results").mkdir(exist_ok=True)
 figure.savefig("results/bratu.png", dpi=150)
+print("Saved results/bratu.png")

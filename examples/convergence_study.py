@@ -28,3 +28,4 @@ table = fb.convergence(
 print(table)
 table.save("results/convergence.tex")
 fb.plot(table).figure.savefig("results/convergence.png")
+print("Saved results/convergence.tex and results/convergence.png")

@@ -30,3 +30,4 @@ heat = fb.flux(temperature, "left")  # positive: it flows into the pin
 print(f"Tip temperature: {temperature(length):.4f} C")
 print(f"Heat carried away: {heat:.6f} W")
 fb.write_report("results/cooling_fin.pdf", temperature, title="A cooling fin")
+print("Saved results/cooling_fin.pdf")

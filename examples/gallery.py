@@ -1,4 +1,21 @@
-"""One picture of the four kinds of problem: the README's."""
+"""Four kinds of problem: steady, nonlinear, time-dependent and eigenvalues, in one picture.
+
+A plate, held at 100 around a pipe and cooled at its edge:
+
+    −Δu = 0,    u = 100 on the hole,    ∂u/∂n + 2 u = 40 on the edge.
+
+A shock, with ε = 1e-3:
+
+    −ε u'' − u u' + u = 0,    u(0) = −0.5,    u(1) = 0.75.
+
+A ball that cools from u = 1:
+
+    ∂u/∂t − Δu = 0,    ∂u/∂n + 5 u = 0 on its surface.
+
+The fifth mode of an L-shaped drum:
+
+    −Δu = λ u,    u = 0 on the rim.
+"""
 
 from pathlib import Path
 
@@ -29,3 +46,4 @@ fb.plot(modes[4], eigen).set_title("A mode of a drum")
 
 Path("results").mkdir(exist_ok=True)
 figure.savefig("results/gallery.png", dpi=90)
+print("Saved results/gallery.png")

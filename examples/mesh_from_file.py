@@ -1,4 +1,4 @@
-"""A mesh from another program, with its names: the section of an insulated pipe, from Gmsh.
+"""A mesh from a file: the section of an insulated pipe, with its names, from Gmsh.
 
     −∇·(k ∇T) = 0,    T = 150 on the bore,    T = 30 on the skin.
 
@@ -21,3 +21,4 @@ loss = fb.flux(temperature, "bore")
 
 print(f"Heat lost: {loss:.3f} W for each metre of pipe")
 fb.write_solution("results/pipe.vtu", temperature)  # for ParaView
+print("Saved results/pipe.vtu")

@@ -1,4 +1,4 @@
-"""Heat flow through a square plate with a round hole.
+"""A plate with a hole: how much does a round hole hinder the heat flow through a square?
 
 The plate is 2 × 2 and the hole has the radius ¼. The temperature is −1 on the left edge and 1 on
 the right; the other edges and the hole are insulated. By symmetry a quarter is enough, with u = 0
@@ -25,3 +25,4 @@ print(f"Conductance, relative to a plate with no hole: {conductance:.6f}")
 print(f"Gradient at the top of the hole: {u.gradient(0, 0.25)[0]:.4f}")
 fb.write_solution("results/plate_with_hole.vtu", u)  # for ParaView
 fb.plot(u).figure.savefig("results/plate_with_hole.png")
+print("Saved results/plate_with_hole.vtu and results/plate_with_hole.png")

@@ -32,3 +32,4 @@ ideal = (2 * length + thickness) * emission * base**4  # if all of it were as ho
 print(f"Tip temperature: {temperature(length):.4f} K")
 print(f"Heat shed: {heat:.4f} W for each metre of width, an efficiency of {heat / ideal:.1%}")
 fb.write_report("results/radiating_fin.pdf", temperature, title="A radiating fin")
+print("Saved results/radiating_fin.pdf")

@@ -1,4 +1,4 @@
-"""A tapered steel bar, fixed at its thick end, pulled at the other, and loaded in the middle.
+"""A tapered steel bar: fixed at its thick end, pulled at the other, and loaded in the middle.
 
 Strong form. With the section A(x), the displacement u obeys
 

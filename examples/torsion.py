@@ -1,4 +1,4 @@
-"""Torsion of a bar whose section is a 2 × 1 rectangle.
+"""Torsion of a bar: how stiff is a section that is a 2 × 1 rectangle?
 
 Strong form. Prandtl's stress function φ obeys
 
@@ -24,3 +24,4 @@ print(f"Torsion constant J: {constant:.6f}")
 print(f"Largest shear stress: {stress:.4f} G theta")
 fb.write_solution("results/torsion.vtu", phi)  # for ParaView
 fb.plot(phi).figure.savefig("results/torsion.png")
+print("Saved results/torsion.vtu and results/torsion.png")
