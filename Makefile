@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-all lint docs bench
 
 run: .venv/run.stamp
 	$(BIN)/python AnalysisReport.py
@@ -10,11 +10,21 @@ run: .venv/run.stamp
 test: .venv/dev.stamp
 	$(BIN)/python -m pytest -q -n 2
 
+# With the packages for which `make test` skips some tests: HDF5, Exodus, VTK, SymPy, notebooks.
+test-all: .venv/dev.stamp .venv/interop.stamp
+	$(BIN)/python -m pytest -q -n 2 -rs
+
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/docs.stamp
+	$(BIN)/python docs/site/pages.py
+	rm -rf build/site
+	$(BIN)/python -m sphinx -q --fail-on-warning --nitpicky --conf-dir docs/site build/pages build/site
+	@echo "Open build/site/index.html"
 
 bench: .venv/bench.stamp
 	for name in line layers nonlinear transient eigenvalues corner triangles; \
