@@ -10,11 +10,10 @@ The names below are the public ones. The folders follow the flow of a computatio
 space, assembly, linear, solvers, adaptive, measures, plots, files, report.
 """
 
-from fembvp.adaptive.eigen import solve_eigen
-from fembvp.adaptive.solver import solve_adaptive
-from fembvp.adaptive.transient import solve_transient
-from fembvp.assembly.forms import assemble_matrix, assemble_vector
-from fembvp.assembly.system import assemble_system
+from fembvp.adaptive.solve_adaptive import solve_adaptive
+from fembvp.adaptive.solve_eigen import solve_eigen
+from fembvp.adaptive.solve_transient import solve_transient
+from fembvp.assembly.matrices import assemble_matrix, assemble_system, assemble_vector
 from fembvp.base.exceptions import (
     AccuracyWarning,
     ConvergenceError,
@@ -35,10 +34,10 @@ from fembvp.mesh.selection import on_line
 from fembvp.mesh.triangle.mesh import rectangle_mesh, triangle_mesh
 from fembvp.plots.animation import animate
 from fembvp.plots.plot import plot
-from fembvp.problem.conditions import Dirichlet, Neumann, Robin, Slope
-from fembvp.problem.equation import Problem
+from fembvp.problem.conditions import Dirichlet, Neumann, Periodic, Robin, Slope
+from fembvp.problem.equation import Problem, System
 from fembvp.report.summary import write_report
-from fembvp.solvers.steady import solve
+from fembvp.solvers.solve import solve
 from fembvp.space.space import function_space
 
 __version__ = "0.2.0"
@@ -51,10 +50,12 @@ __all__ = [
     "Dirichlet",
     "IllPosedError",
     "Neumann",
+    "Periodic",
     "Problem",
     "ProblemError",
     "Robin",
     "Slope",
+    "System",
     "ToleranceError",
     "animate",
     "assemble_matrix",

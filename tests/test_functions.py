@@ -119,7 +119,7 @@ def test_parameters_are_found_through_wrappers(wrap):
 @pytest.mark.parametrize(
     ("problem", "cause"),
     [
-        (Problem(source=lambda x, T: T), "'T'.*u, du and t"),
+        (Problem(source=lambda x, T: T), "'T'.*'u', 'du', 't'"),
         (Problem(source=lambda x, t: t), "solve_transient"),
         (Problem(boundary=Dirichlet(lambda x, u: u)), "Neumann or Robin"),
     ],

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.adaptive.solver import solve_adaptive
+from fembvp.adaptive.solve_adaptive import solve_adaptive
 from fembvp.analysis.features import (
     Template,
     find_breaks,

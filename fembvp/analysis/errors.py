@@ -16,7 +16,7 @@ from fembvp.base.exceptions import ProblemError
 from fembvp.base.polynomials import gauss_rule, lagrange_tables
 from fembvp.base.progress import show_progress
 from fembvp.mesh.interval.mesh import interval_mesh
-from fembvp.solvers.steady import solve
+from fembvp.solvers.solve import solve
 
 MARGIN = 3  # an error this far above its noise still shows its rate
 ROUND_OFF = 5e-15  # in an exact solution's values, relative to the largest

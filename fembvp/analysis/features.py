@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.adaptive.survey import survey
+from fembvp.adaptive.interval.survey import survey
 from fembvp.analysis.settings import Settings
 from fembvp.base.arrays import Array
 from fembvp.base.checks import is_number
@@ -13,6 +13,7 @@ from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import evaluate
 from fembvp.mesh.interval.mesh import interval_mesh
 from fembvp.problem.equation import Problem
+from fembvp.problem.model import make_model
 
 SAMPLES = 16_381  # a prime, so that no wave hides between them; 32 for each of 500 waves
 OFF_CENTRE = 0.3819671  # a fraction at which nobody puts a jump
@@ -86,7 +87,7 @@ def find_breaks(problem: Problem, domain: tuple[float, float]) -> Array:
     # The survey bisects, and does not report a jump that falls just between two of its pieces.
     a, b = domain
     off_centre = interval_mesh(points=[a, a + (b - a) * OFF_CENTRE, b])
-    found = survey(problem, off_centre, 1e-12)
+    found = survey(make_model(problem, 1), off_centre, 1e-12, [{}])
     return np.union1d(found.breaks, found.singular)
 
 

@@ -1,136 +1,137 @@
-"""Boundary conditions on a space: the nodes they fix, and the integrals they add."""
+"""Boundary conditions on a space: where each stands, the nodes they fix, and those they join."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
-from fembvp.assembly.coefficients import diffusion_at_end
 from fembvp.base.arrays import Array
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import IllPosedError, ProblemError, warn
-from fembvp.base.functions import State
-from fembvp.mesh.mesh import Mesh, coordinates, facet_points, split_facets
+from fembvp.mesh.mesh import Mesh, coordinates, facet_points, side_lengths, split_facets
 from fembvp.mesh.selection import describe, select_facets
-from fembvp.problem.conditions import Condition, Dirichlet, Neumann, Robin, Slope
-from fembvp.problem.data import is_zero, sample
-from fembvp.problem.equation import Problem, conditions_of
-from fembvp.space.rules import Sides, walk_sides
+from fembvp.problem.conditions import Condition, Dirichlet, Periodic, Slope
+from fembvp.problem.data import Sampler
+from fembvp.problem.model import Equation, Model, Terms
 from fembvp.space.space import FunctionSpace, facet_nodes
 from fembvp.space.symmetry import on_axis
 
 CLASH = 1e-9  # of max |u|: values that differ by less are one value, but for round-off
 CLASHES_SHOWN = 4
-VANISHING_POWER = 0.05  # c ~ distance^power vanishes at an end if the power is above this
+MATCH = 1e-4  # of the gap between nodes: two periodic sides may differ by this much
 
 
 class Part(NamedTuple):
-    """A condition with the facets it holds on."""
+    """A condition with the facets it holds on. A periodic pair of sides makes two in a row."""
 
+    component: int
     name: str
     facets: Array
     condition: Condition
+    terms: Terms
+
+    @property
+    def gives_flux(self) -> bool:
+        """Whether it is a Neumann, Robin or Slope condition."""
+        return not isinstance(self.condition, Dirichlet | Periodic)
 
 
-class Exchange(NamedTuple):
-    """A flux condition in the form c ∂u/∂n ds = flux − coefficient · u, at quadrature points."""
+@dataclass(frozen=True, eq=False)
+class Prescribed:
+    """The Dirichlet values. Where two conditions meet, the later one wins."""
 
-    sides: Sides
-    coefficient: Array
-    flux: Array
+    entries: Array  # the fixed ones of a vector of unknowns, in rising order
+    given: list[tuple[Part, Array, Sampler]]  # with the slots in ``entries``, as [node, facet]
+    winners: Array  # for each slot, the one whose value it takes: across a periodic side, another
+
+    def at(self, t: Any = None) -> Array:
+        """Return the values at a time, or as [instant, entry] at several."""
+        known = np.empty((*np.shape(t)[:1], len(self.entries)))
+        for _, slots, value in self.given:
+            known[..., slots] = value({"t": t})
+        return known[..., self.winners]
+
+    def clashes(self, t: Any = None) -> Iterator[tuple[Part, Array, Array, Array]]:
+        """Yield each part that is overruled, with those slots, its own values and the winning."""
+        known = self.at(t)
+        for part, slots, value in self.given:
+            own = value({"t": t})
+            if (is_overruled := own != known[slots]).any():
+                overruled = slots[is_overruled]
+                yield part, overruled, (own + 0 * slots)[is_overruled], known[overruled]
 
 
-class Fixed(NamedTuple):
-    """What the Dirichlet conditions prescribe. Where two meet, the later one wins."""
-
-    facets: Array
-    nodes: Array
-    values: Array
-    clashes: list[tuple[str, Array, Array]]  # a part's name, its overruled nodes, its own values
-
-
-def find_parts(problem: Problem, mesh: Mesh) -> list[Part]:
+def find_parts(model: Model, mesh: Mesh) -> list[Part]:
     """Find each condition's facets, and refuse conditions that cannot stand there."""
-    parts: list[Part] = []
-    for where, condition in conditions_of(problem).items():
-        part = Part(describe(where), select_facets(mesh, where), condition)
-        if isinstance(condition, Slope) and mesh.dimension > 1:
-            raise ProblemError(f"Slope on {part.name} is for 1D only: use Neumann or Robin.")
-        if problem.symmetry:
-            part = _off_axis(mesh, part)
-        if not isinstance(condition, Dirichlet):
-            check_outer(mesh, part.facets, f"{type(condition).__name__} on {part.name}")
-        for other in parts:
-            if isinstance(condition, Dirichlet) and isinstance(other.condition, Dirichlet):
-                continue
-            if shared := set(part.facets.tolist()).intersection(other.facets.tolist()):
-                raise ProblemError(
-                    f"The conditions on {other.name} and {part.name} both cover "
-                    f"{_name_facet(mesh, min(shared))}. Give each part of the boundary one."
-                )
-        if part.facets.size:
-            parts.append(part)
-    return parts
-
-
-def _off_axis(mesh: Mesh, part: Part) -> Part:
-    """The axis is inside the body, so it is no part of a boundary that also covers a surface."""
-    facets = part.facets[~on_axis(mesh, part.facets)]
-    is_zero_flux = not isinstance(part.condition, Dirichlet) and all(
-        map(is_zero, vars(part.condition).values())
-    )
-    if not (facets.size or is_zero_flux):
-        raise IllPosedError(
-            f"The {type(part.condition).__name__} condition on {part.name} stands at radius 0, "
-            "which is inside the body and has no area. Leave it out: by symmetry the slope is 0."
-        )
-    return part._replace(facets=facets)
+    return [part for k, own in enumerate(model.equations) for part in _own_parts(k, own, mesh)]
 
 
 def check_outer(mesh: Mesh, facets: Array, subject: str) -> None:
     """Refuse a line inside the mesh, where there is no outward normal."""
     if inner := set(facets.tolist()).difference(mesh.outer_facets.tolist()):
         raise ProblemError(
-            f"{subject} includes a line inside the mesh, at {_name_facet(mesh, min(inner))}, "
+            f"{subject} includes a line inside the mesh, at {name_facet(mesh, min(inner))}, "
             "where no direction is outward. Only a Dirichlet condition can stand there."
         )
 
 
-def fix_nodes(space: FunctionSpace, parts: list[Part], state: State | None = None) -> Fixed:
-    """Evaluate the Dirichlet values at the nodes. ``state`` holds t, if they take it."""
-    mesh, none = space.mesh, np.empty(0, dtype=int)
-    facets, given = [none], []
-    for name, chosen, condition in parts:
-        if isinstance(condition, Dirichlet):
-            nodes, cells = facet_nodes(space, chosen).T, split_facets(mesh, chosen)[0]
-            x = coordinates(space.nodes)[:, nodes]
-            label = f"The Dirichlet value on {name}"
-            values = sample(condition.value, label, x, mesh, cells, state)
-            given.append((name, nodes.ravel(), np.full(nodes.shape, values).ravel()))
-            facets.append(chosen)
-    fixed = np.unique(np.concatenate([none, *(nodes for _, nodes, _ in given)]))
-    known = np.empty(len(fixed))
-    for _, nodes, values in given:
-        known[fixed.searchsorted(nodes)] = values
-    clashes = []
-    for name, nodes, values in given:
-        overruled = known[fixed.searchsorted(nodes)] != values
-        if overruled.any():
-            clashes.append((name, nodes[overruled], values[overruled]))
-    return Fixed(np.unique(np.concatenate(facets)), fixed, known, clashes)
+def name_facet(mesh: Mesh, facet: int) -> str:
+    """Name a facet in a message, by its middle."""
+    return format_point(mesh.points[facet_points(mesh, np.array([facet]))[0]].mean(axis=0))
 
 
-def warn_of_clashes(space: FunctionSpace, fixed: Fixed, parts: list[Part], values: Array) -> None:
-    """Warn where Dirichlet values disagree by more than round-off in the largest of ``values``."""
+def join_sides(space: FunctionSpace, parts: list[Part], count: int) -> Array | None:
+    """Return the entry that each is a copy of, or None if no side is periodic."""
+    periodic = [part for part in parts if isinstance(part.condition, Periodic)]
+    if not periodic:
+        return None
+    pairs = np.hstack(
+        [
+            _matching_nodes(space, first, second) + first.component * len(space.nodes)
+            for first, second in zip(periodic[::2], periodic[1::2], strict=True)
+        ]
+    )
+    size = count * len(space.nodes)
+    links = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (size, size))
+    groups = connected_components(links, directed=False)[1]  # a corner may have three copies
+    return np.unique(groups, return_index=True)[1][groups]
+
+
+def prescribe(space: FunctionSpace, parts: list[Part], originals: Array | None) -> Prescribed:
+    """Tie the Dirichlet values to their nodes."""
+    mesh, listed = space.mesh, []
+    for part in parts:
+        if isinstance(part.condition, Dirichlet):
+            nodes, cells = facet_nodes(space, part.facets).T, split_facets(mesh, part.facets)[0]
+            value = part.terms["f"].at(coordinates(space.nodes)[:, nodes], mesh, cells)
+            own = nodes + part.component * len(space.nodes)
+            listed.append((part, own if originals is None else originals[own], value))
+    entries = np.unique(np.concatenate([np.empty(0, int), *(own.ravel() for _, own, _ in listed)]))
+    winners = np.arange(len(entries))
+    if originals is not None:
+        entries = np.flatnonzero(np.isin(originals, entries))
+        winners = entries.searchsorted(originals[entries])
+    given = [(part, entries.searchsorted(own), value) for part, own, value in listed]
+    return Prescribed(entries, given, winners)
+
+
+def warn_of_clashes(
+    space: FunctionSpace, prescribed: Prescribed, values: Array, t: float | None = None
+) -> None:
+    """Warn where Dirichlet values disagree by more than round-off in values[component, node]."""
     lines = {}
-    for name, nodes, own in fixed.clashes:
-        winning = fixed.values[fixed.nodes.searchsorted(nodes)]
-        size = max(abs(values).max(), abs(own).max())
-        clashing = np.flatnonzero(abs(own - winning) > CLASH * size)
-        for i in clashing[:CLASHES_SHOWN]:
-            winner = _last_to_fix(space, parts, nodes[i])
-            lines[nodes[i]] = (
-                f"at {format_point(space.nodes[nodes[i]])}, {winning[i]:g} on {winner} "
-                f"wins over {own[i]:g} on {name}"
+    for part, slots, own, winning in prescribed.clashes(t):
+        size = max(abs(values[part.component]).max(), abs(own).max())
+        for i in np.flatnonzero(abs(own - winning) > CLASH * size)[:CLASHES_SHOWN]:
+            winner = next(each for each, at, _ in prescribed.given[::-1] if slots[i] in at)
+            point = space.nodes[prescribed.entries[slots[i]] % len(space.nodes)]
+            lines[slots[i]] = (
+                f"at {format_point(point)}, {winning[i]:g} on {winner.name} "
+                f"wins over {own[i]:g} on {part.name}"
             )
     if lines:
         shown = "; ".join(list(lines.values())[:CLASHES_SHOWN])
@@ -140,50 +141,80 @@ def warn_of_clashes(space: FunctionSpace, fixed: Fixed, parts: list[Part], value
         )
 
 
-def _last_to_fix(space: FunctionSpace, parts: list[Part], node: int) -> str:
-    return next(
-        part.name
-        for part in reversed(parts)
-        if isinstance(part.condition, Dirichlet) and node in facet_nodes(space, part.facets)
+def _own_parts(component: int, equation: Equation, mesh: Mesh) -> list[Part]:
+    parts: list[Part] = []
+    for where, condition, terms in equation.sides:
+        places = [where]
+        if isinstance(condition, Periodic):
+            if any(_is_mirror(part, where, condition) for part in parts):
+                continue
+            places.append(condition.other)
+        for place in places:
+            part = Part(component, describe(place), select_facets(mesh, place), condition, terms)
+            if equation.problem.symmetry:
+                part = _off_axis(mesh, part)
+            _check_part(mesh, part, parts)
+            if part.facets.size:
+                parts.append(part)
+    return parts
+
+
+def _is_mirror(part: Part, where: Any, condition: Periodic) -> bool:
+    """Say whether the same two sides have been joined already, from the other one."""
+    is_joined = isinstance(part.condition, Periodic) and part.condition.other == where
+    return is_joined and part.name == describe(condition.other)
+
+
+def _check_part(mesh: Mesh, part: Part, earlier: list[Part]) -> None:
+    condition = part.condition
+    if isinstance(condition, Slope) and mesh.dimension > 1:
+        raise ProblemError(f"Slope on {part.name} is for 1D only: use Neumann or Robin.")
+    if not isinstance(condition, Dirichlet):
+        check_outer(mesh, part.facets, f"{type(condition).__name__} on {part.name}")
+    for other in earlier:
+        if isinstance(condition, Dirichlet) and isinstance(other.condition, Dirichlet):
+            continue
+        if shared := set(part.facets.tolist()).intersection(other.facets.tolist()):
+            raise ProblemError(
+                f"The conditions on {other.name} and {part.name} both cover "
+                f"{name_facet(mesh, min(shared))}. Give each part of the boundary one."
+            )
+
+
+def _off_axis(mesh: Mesh, part: Part) -> Part:
+    """The axis is inside the body, so it is no part of a boundary that also covers a surface.
+
+    A Dirichlet value for the axis alone can hold if the reaction is infinite there, as 1 / r² is.
+    """
+    facets = part.facets[~on_axis(mesh, part.facets)]
+    if facets.size or (part.gives_flux and not part.terms):
+        return part._replace(facets=facets)
+    if isinstance(part.condition, Dirichlet):
+        return part  # diagnostics/boundaries.py judges it
+    raise axis_error(part)
+
+
+def axis_error(part: Part) -> IllPosedError:
+    """Return the refusal of a condition that cannot hold on the axis."""
+    return IllPosedError(
+        f"The {type(part.condition).__name__} condition on {part.name} stands at radius 0, "
+        "which is inside the body and has no area. Leave it out: by symmetry the slope is 0."
     )
 
 
-def find_exchanges(
-    problem: Problem, space: FunctionSpace, parts: list[Part], order: int
-) -> list[Exchange]:
-    """Bring every Neumann, Robin and Slope condition to one form."""
-    return [
-        _exchange(problem, space.mesh, part, sides)
-        for part in parts
-        if not isinstance(part.condition, Dirichlet)
-        for sides in walk_sides(space, part.facets, order)
-    ]
-
-
-def _exchange(problem: Problem, mesh: Mesh, part: Part, sides: Sides) -> Exchange:
-    def value(field: str) -> Array:
-        name = f"The {type(part.condition).__name__} {field} on {part.name}"
-        return sample(getattr(part.condition, field), name, sides.place.x, mesh, sides.cells)
-
-    length = np.linalg.norm(sides.normal, axis=0)
-    if isinstance(part.condition, Neumann):
-        return Exchange(sides, 0 * length, value("flux") * length)
-    if isinstance(part.condition, Robin):
-        return Exchange(sides, value("coefficient") * length, value("flux") * length)
-
-    # Slope: multiply du/dx + coefficient · u = value by c n.
-    coefficient, slope = value("coefficient"), value("value")
-    if not (np.any(coefficient) or np.any(slope)):
-        return Exchange(sides, 0 * length, 0 * length)
-    diffusion, power = diffusion_at_end(problem, mesh, side=int(sides.facets[0] > 0))
-    if power > VANISHING_POWER:
-        raise IllPosedError(
-            f"The diffusion is 0 at {part.name}, so a Slope cannot be imposed there. "
-            "Leave that end without a condition."
-        )
-    factor = diffusion * sides.normal[0]
-    return Exchange(sides, coefficient * factor, slope * factor)
-
-
-def _name_facet(mesh: Mesh, facet: int) -> str:
-    return format_point(mesh.points[facet_points(mesh, np.array([facet]))[0]].mean(axis=0))
+def _matching_nodes(space: FunctionSpace, first: Part, second: Part) -> Array:
+    """Return the nodes of one side, and those at the same places on the other, as two rows."""
+    own, other = (np.unique(facet_nodes(space, part.facets)) for part in (first, second))
+    x = coordinates(space.nodes).T
+    if len(own) == len(other):
+        moved = x[own] + (x[other].mean(axis=0) - x[own].mean(axis=0))
+        distances, nearest = KDTree(x[other]).query(moved)
+        cells, sides = split_facets(space.mesh, first.facets)
+        gap = side_lengths(space.mesh, cells)[sides, np.arange(len(cells))].min() / space.degree**2
+        if len(own) == 1 or distances.max() <= MATCH * gap:
+            return np.array([own, other[nearest]])
+    raise ProblemError(
+        f"Periodic joins {first.name} ({len(own)} nodes) to {second.name} ({len(other)}), but "
+        "their nodes are not translates of each other. Use rectangle_mesh, or a mesh whose "
+        "opposite sides have matching points (in Gmsh, Periodic Curve)."
+    )

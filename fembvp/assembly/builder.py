@@ -7,9 +7,10 @@ import numpy as np
 
 from fembvp.assembly.integrals import bilinear_form, linear_form, plain
 from fembvp.base.arrays import Array
+from fembvp.linear.banded import BandMatrix
 from fembvp.linear.matrix import Matrix
-from fembvp.linear.storage import storage_for
-from fembvp.mesh.mesh import Cells
+from fembvp.linear.sparse import SparseMatrix
+from fembvp.mesh.mesh import Cells, Mesh
 from fembvp.space.rules import Rule
 from fembvp.space.space import FunctionSpace
 
@@ -25,6 +26,11 @@ class MatrixSum:
     symmetric: Array
     unsymmetric: tuple[Array, Array] | None  # above and below the diagonal
     row_sums: Array
+
+
+def storage_for(mesh: Mesh) -> Any:
+    """Return the matrix type: nodes numbered from left to right make a band."""
+    return BandMatrix if mesh.dimension == 1 else SparseMatrix
 
 
 def new_matrix(space: FunctionSpace) -> MatrixSum:
@@ -49,7 +55,7 @@ def add_unsymmetric(total: MatrixSum, cells: Cells, blocks: Array) -> None:
 
 
 def add_vector(vector: Array, space: FunctionSpace, cells: Cells, blocks: Array) -> None:
-    """Add blocks[node, cell] to a global vector."""
+    """Add blocks[…, node, cell] to a global vector, or to several."""
     storage_for(space.mesh).add_vector(vector, space, cells, blocks)
 
 

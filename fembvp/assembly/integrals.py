@@ -15,18 +15,19 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.mesh.kind import Placement
+from fembvp.problem.pointwise import dot
 from fembvp.space.rules import Rule
 
 # A shape function or one of its derivatives: a sum of scale[point, cell] * table[node, point].
-Terms = Sequence[tuple[Any, Array]]
+Shape = Sequence[tuple[Any, Array]]
 
 
-def plain(rule: Rule) -> Terms:
+def plain(rule: Rule) -> Shape:
     """Stand for φ."""
     return [(None, rule.values)]
 
 
-def along(direction: Sequence[Any], rule: Rule, place: Placement) -> Terms:
+def along(direction: Sequence[Any], rule: Rule, place: Placement) -> Shape:
     """Stand for b·∇φ. By the chain rule it is Σ_i (Σ_j b_j ∂ξ_i/∂x_j) ∂φ/∂ξ_i."""
     return [
         (dot(direction, row), table)
@@ -34,26 +35,45 @@ def along(direction: Sequence[Any], rule: Rule, place: Placement) -> Terms:
     ]
 
 
-def linear_form(density: Array, rule: Rule, test: Terms) -> Array:
+def linear_form(density: Array, rule: Rule, test: Shape) -> Array:
     """Return ∫ density · test. The density includes the cell's volume factor."""
-    parts = (integrate_shapes(_product(density, a), rule.weights, table) for a, table in test)
+    parts = (_sum_over_points(rule.weights * table, _product(density, a)) for a, table in test)
     return reduce(iadd, parts)
 
 
-def bilinear_form(density: Array, rule: Rule, test: Terms, trial: Terms) -> Array:
+def bilinear_form(density: Array, rule: Rule, test: Shape, trial: Shape) -> Array:
     """Return ∫ density · test · trial."""
     parts = (
-        integrate_shape_pairs(_product(density, a, b), rule.weights, rows, columns)
+        _sum_pairs(_product(density, a, b), rule.weights, rows, columns)
         for a, rows in test
         for b, columns in trial
     )
     return reduce(iadd, parts)
 
 
+def weak_form(flux: Any, sink: Any, rule: Rule, place: Placement) -> Array:
+    """Return ∫ F·∇φ_i + s φ_i. One of F and s may be None, and they may have a first axis more."""
+    parts = [] if sink is None else [(sink, rule.weighted_values)]
+    if flux is not None:
+        parts += zip(
+            [dot(flux, row) for row in place.inverse], rule.weighted_gradients, strict=True
+        )
+    total = None
+    for factor, table in parts:
+        blocks = _sum_over_points(table, factor * place.volume)
+        total = blocks if total is None else total + blocks
+    assert total is not None
+    return total
+
+
 def stiffness(diffusion: Any, rule: Rule, place: Placement) -> Array:
-    """Return ∫ c ∇φ_i·∇φ_j = Σ_kl ∫ c (∇ξ_k·∇ξ_l) ∂φ_i/∂ξ_k ∂φ_j/∂ξ_l."""
+    """Return ∫ c ∇φ_i·∇φ_j = Σ_kl ∫ (∇ξ_k·c ∇ξ_l) ∂φ_i/∂ξ_k ∂φ_j/∂ξ_l."""
     axes = combinations_with_replacement(place.inverse, 2)  # the factor is symmetric in k and l
-    factors = np.array([diffusion * dot(place.volume * a, b) for a, b in axes])
+    if isinstance(diffusion, list):
+        listed = [place.volume * dot(a, [dot(row, b) for row in diffusion]) for a, b in axes]
+        factors = np.array(np.broadcast_arrays(*listed))
+    else:
+        factors = np.array([diffusion * dot(place.volume * a, b) for a, b in axes])
     is_uniform = factors.shape[1] == 1  # in each cell, as for a constant c on straight cells
     width, count = len(rule.values), factors.shape[-1]
     products = _gradient_products(rule, is_uniform).reshape(width**2, -1)
@@ -72,22 +92,17 @@ def _gradient_products(rule: Rule, summed: bool) -> Array:
     return np.stack(terms, axis=2)
 
 
-def integrate_shapes(factor: Array, weights: Array, table: Array) -> Array:
-    """Return Σ_q weights[q] table[i, q] factor[q, cell]."""
-    if len(factor) == 1:  # it is the same at all points
-        return (table @ weights)[:, None] * factor
-    return (weights * table) @ factor
+def _sum_over_points(table: Array, factor: Array) -> Array:
+    """Return Σ_q table[i, q] factor[…, q, cell]."""
+    if factor.shape[-2] == 1:  # it is the same at all points
+        return table.sum(axis=1, keepdims=True) * factor
+    return table @ factor
 
 
-def integrate_shape_pairs(factor: Array, weights: Array, test: Array, trial: Array) -> Array:
+def _sum_pairs(factor: Array, weights: Array, test: Array, trial: Array) -> Array:
     """Return Σ_q weights[q] test[i, q] trial[j, q] factor[q, cell]."""
-    pairs = (test[:, None] * trial).reshape(-1, len(weights))
-    return integrate_shapes(factor, weights, pairs).reshape(len(test), len(trial), -1)
-
-
-def dot(first: Any, second: Any) -> Any:
-    """Return the scalar product of two vectors, each with an entry for each axis."""
-    return reduce(np.add, (a * b for a, b in zip(first, second, strict=True)))
+    pairs = ((weights * test)[:, None] * trial).reshape(-1, len(weights))
+    return _sum_over_points(pairs, factor).reshape(len(test), len(trial), -1)
 
 
 def _product(*factors: Any) -> Array:

@@ -1,14 +1,13 @@
-"""The derivative of the residual with respect to the nodal values, for Newton's method.
+"""The derivatives of the weak form: the Jacobian ∂R/∂u, and the mass matrix ∫ m φ_i φ_j.
 
-With the lower-order terms s = b·∇u + r u − f and a boundary flux g, a change δ in u changes R_i by
+A change δ in one unknown changes an equation's residual by
 
-    ∫ c ∇δ·∇φ_i  +  ∫ c'[δ] ∇u·∇φ_i  +  ∫ s'[δ] φ_i  −  ∮ g'[δ] φ_i,
+    ∫ ((c + cross) ∇δ + drift δ)·∇φ_i + (b·∇δ + r δ) φ_i,
 
-where a'[δ] = (∂a/∂u) δ + (∂a/∂∇u)·∇δ. The data are pointwise, so one difference quotient for u,
-and one for each component of ∇u, gives these derivatives at all quadrature points at once.
+with the pointwise derivatives of problem/pointwise.py. A linear problem is J u = −R(0).
 """
 
-from functools import partial
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,171 +21,203 @@ from fembvp.assembly.builder import (
     mass_blocks,
     new_matrix,
 )
-from fembvp.assembly.coefficients import Bounds, Coefficients, widen
+from fembvp.assembly.form import (
+    Batch,
+    Form,
+    add_integrals,
+    all_batches,
+    batch_at,
+    data_in,
+    point_loads,
+    state_in,
+)
 from fembvp.assembly.integrals import along, bilinear_form, linear_form, plain, stiffness
-from fembvp.assembly.weak_form import CellTerms, Datum, SideTerms, WeakForm, side_flux, state_on
-from fembvp.base.arrays import Array, largest
-from fembvp.base.exceptions import UndefinedError
+from fembvp.assembly.signs import span
+from fembvp.base.arrays import Array
 from fembvp.base.functions import State
-from fembvp.linear.matrix import Matrix
-from fembvp.mesh.mesh import coordinates
-from fembvp.problem.data import is_zero
-
-# A forward difference is best with a step near √ε of its argument. Where that argument is near 0,
-# a share of its size over the whole domain stands in.
-RELATIVE_STEP = 3e-8
-SHARE_OF_SIZE = 3e-3
+from fembvp.linear.blocks import of_grid
+from fembvp.mesh.mesh import Cells
+from fembvp.problem.pointwise import Tangent, Values, least_diffusion, plus, tangent
+from fembvp.space.rules import Rule
 
 
-class Jacobian(NamedTuple):
-    """∂R/∂u, and the range of the coefficients in the linearised equation."""
+class Coefficients(NamedTuple):
+    """The c, b and r that a small change in an equation's own unknown feels, with c positive."""
 
-    matrix: Matrix
-    definite: bool
-    bounds: Bounds
+    diffusion: Any
+    convection: list[Any]  # empty if there is none
+    reaction: Any
+
+
+class Bounds(NamedTuple):
+    """The range of those coefficients."""
+
+    least_diffusion: float = np.inf
+    most_diffusion: float = 0.0
+    most_convection: float = 0.0
+    least_reaction: float = 0.0
+    most_reaction: float = 0.0
+    least_robin: float = 0.0
 
 
 class Linearised(NamedTuple):
-    """A pointwise quantity a with ∂a/∂u and ∂a/∂∇u. A derivative that vanishes is the number 0."""
+    """A form's Jacobian at some values, and what is known of it."""
 
-    value: Any
-    by_u: Any
-    by_du: list[Any]
+    matrix: Any
+    bounds: list[Bounds]  # of each equation
+    load: Any  # −R(0), if the problem is linear and no values were given
+    has_sink: list[bool]  # of each equation: whether any s or boundary flux changes with an unknown
+
+    @property
+    def can_resonate(self) -> bool:
+        """Whether a negative reaction or Robin coefficient may cancel the diffusion."""
+        return any(min(each.least_reaction, each.least_robin) < 0 for each in self.bounds)
+
+    @property
+    def definite(self) -> bool:
+        """Whether J is sure to be symmetric and positive definite, once something holds u."""
+        is_symmetric = len(self.bounds) == 1 and self.matrix.unsymmetric is None
+        return is_symmetric and self.bounds[0].most_diffusion > 0 and not self.can_resonate
 
 
-class Sizes(NamedTuple):
-    """Typical sizes of u and of its gradient, in the user's units."""
+def linearise(
+    form: Form, values: Array | None = None, t: float | None = None, lagged: bool = False
+) -> Linearised:
+    """Assemble J at these values. A linear problem needs none, and then gets its load too.
 
-    u: float
-    du: float
-
-
-def jacobian(
-    form: WeakForm,
-    values: Array,
-    t: float | None = None,
-    size: float | None = None,
-    lagged: bool = False,
-) -> Jacobian:
-    """Assemble ∂R/∂u at these nodal values. ``size`` is that of u, if they do not show it.
-
-    ``lagged`` leaves out the change in c, as Picard's iteration does.
+    ``lagged`` leaves out the change in the flux's coefficients, as Picard's iteration does.
     """
-    space, rule = form.space, form.rule
-    sizes = typical_sizes(form, size or largest(values) or 1.0)
-    total, bounds = new_matrix(space), Bounds()
-    for terms in form.cell_terms:
-        cells, place = terms.cells, terms.place
-        state = state_on(space, values, cells, rule, place, t)
-        c, s = linearise_terms(terms, state, sizes)
-        diffusion = c.value + form.sign * form.added_diffusion
-        coefficients = tangent_coefficients(c, s, state)._replace(diffusion=diffusion)
-        bounds = widen(bounds, coefficients, form.sign)
+    space, count = form.space, form.unknowns.count
+    totals = {(k, k): new_matrix(space) for k in range(count)}
+    bounds, has_sink = [Bounds()] * count, [False] * count
+    load = None if values is not None else form.unknowns.by_component(point_loads(form, t))
+    for batch in all_batches(form):
+        needs_state = values is not None and not form.model.is_linear
+        state = state_in(form, batch, values, t) if needs_state else {"t": t}  # type: ignore[arg-type]
+        for k in batch.terms:
+            data = data_in(form, batch, k, state)
+            for j, change in tangents(form, batch, k, data, state):
+                if lagged:
+                    change = change._replace(cross=None, drift=None)
+                if (k, j) not in totals:
+                    totals[k, j] = new_matrix(space)
+                _add_block(totals[k, j], batch, change)
+                has_sink[k] = has_sink[k] or _is_present(change.r, *change.b or ())
+                if j == k:
+                    bounds[k] = _widen(bounds[k], _coefficients(form, k, batch, change), batch)
+            if load is not None:
+                drive = [-data[key] for key in ("gx", "gy") if key in data] or None
+                add_integrals(load[k], space, batch, drive, data.get("f"))
+    if load is not None:
+        load = (load * form.signs if min(form.model.signs) < 0 else load).ravel()
+    return Linearised(_finish(form, totals), bounds, load, has_sink)
 
-        blocks = stiffness(diffusion, rule, place)
-        if not is_zero(s.by_u):
-            blocks += mass_blocks(total, cells, s.by_u * place.volume, rule)
+
+def mass_matrix(form: Form, values: Array | None = None, t: float | None = None) -> Any:
+    """Return M at these values. Where m takes u, it is the derivative of what is stored."""
+    totals = {(k, k): new_matrix(form.space) for k in range(form.unknowns.count)}
+    for batch in form.mass_batches():
+        masses = {k: terms["m"] for k, terms in batch.terms.items() if "m" in terms}
+        varies = values is not None and any(m.takes for m in masses.values())
+        state = state_in(form, batch, values, t) if varies else {}  # type: ignore[arg-type]
+        for k, m in masses.items():
+            _add_block(totals[k, k], batch, Tangent(r=m.at(state)))
+    return _finish(form, totals)
+
+
+def uniform_mass(form: Form, masses: Array) -> Any:
+    """Return the mass matrix for one positive number m in each equation."""
+    totals = {(k, k): new_matrix(form.space) for k in range(form.unknowns.count)}
+    for batch in form.cell_batches():
+        for k, m in enumerate(masses * form.signs[:, 0]):
+            _add_block(totals[k, k], batch, Tangent(r=m))
+    return _finish(form, totals)
+
+
+def tangents(
+    form: Form, batch: Batch, k: int, data: Values, state: State
+) -> Iterator[tuple[int, Tangent]]:
+    """Yield the derivatives of equation k, with the number of the unknown that each is for."""
+    names, terms = form.model.names, {key: batch.terms[k][key] for key in data}
+    for j, (name, size) in enumerate(zip(names, form.unknowns.scales.tolist(), strict=True)):
+        sizes = {} if form.model.is_linear else {name: size, f"d{name}": size / form.extent}
+        if change := tangent(terms, data, state, names[k], name, sizes):
+            yield j, change
+
+
+def tangents_at(
+    form: Form, k: int, values: Array, t: Any, cells: Cells, rule: Rule, x: Array | None = None
+) -> tuple[Batch, dict[int, Tangent]]:
+    """Differentiate equation k at a rule's points. With x, the data are taken at those instead."""
+    place = form.space.mesh.kind.place(form.space.mesh, cells, rule.points)
+    batch = batch_at(form, cells, rule, place if x is None else place._replace(x=x), strict=False)
+    state = {"t": t} if form.model.is_linear else state_in(form, batch, values, t)
+    return batch, dict(tangents(form, batch, k, data_in(form, batch, k, state), state))
+
+
+def coefficients_at(
+    form: Form, k: int, values: Array, t: Any, cells: Cells, rule: Rule, x: Array | None = None
+) -> Coefficients:
+    """Return the coefficients that equation k's own unknown feels there, as arrays."""
+    batch, changes = tangents_at(form, k, values, t, cells, rule, x)
+    c, b, r = _coefficients(form, k, batch, changes[k])
+    zero = np.zeros(batch.place.x.shape[1:])
+    return Coefficients(c + zero, [each + zero for each in b], r + zero)
+
+
+def _coefficients(form: Form, k: int, batch: Batch, change: Tangent) -> Coefficients:
+    c = 0.0 if change.c is None else least_diffusion(change.c, batch.place.x)
+    b = plus(change.b, change.drift and [-each for each in change.drift]) or []
+    r = 0.0 if change.r is None else change.r
+    if form.model.signs[k] < 0:
+        return Coefficients(-c, [-each for each in b], -r)
+    return Coefficients(c, b, r)
+
+
+def _widen(bounds: Bounds, coefficients: Coefficients, batch: Batch) -> Bounds:
+    """Extend the bounds to cover these values."""
+    c, r = span(coefficients.diffusion), span(coefficients.reaction)
+    if batch.facets is not None:
+        return bounds._replace(least_robin=min(bounds.least_robin, r[0]))
+    b = sum(max(map(abs, span(component))) for component in coefficients.convection)
+    return Bounds(
+        min(bounds.least_diffusion, c[0]),
+        max(bounds.most_diffusion, c[1]),
+        max(bounds.most_convection, b),
+        min(bounds.least_reaction, r[0]),
+        max(bounds.most_reaction, r[1]),
+    )
+
+
+def _add_block(total: MatrixSum, batch: Batch, change: Tangent) -> None:
+    cells, rule, place = batch.cells, batch.rule, batch.place
+    blocks = None if change.c is None else stiffness(change.c, rule, place)
+    if change.r is not None:
+        reaction = mass_blocks(total, cells, change.r * place.volume, rule)
+        blocks = reaction if blocks is None else np.add(blocks, reaction, out=blocks)
+    if blocks is not None:
         add_symmetric(total, cells, blocks)
-        if not is_zero(tuple(s.by_du)):
-            blocks = bilinear_form(place.volume, rule, plain(rule), along(s.by_du, rule, place))
-            add_unsymmetric(total, cells, blocks)
-        if terms.c.takes - {"t"} and not lagged:
-            _add_change_of_diffusion(total, form, terms, c, state)
 
-    gains = [_add_side(total, form, side, values, t, sizes) for side in form.side_terms]
-    definite = total.unsymmetric is None and bounds.least_reaction >= 0 and not any(gains)
-    return Jacobian(finish(total, form.sign), definite, bounds)
-
-
-def typical_sizes(form: WeakForm, size: float) -> Sizes:
-    """Return the sizes of a u that changes by ``size`` across the domain."""
-    return Sizes(size, size / extent_of(form))
-
-
-def extent_of(form: WeakForm) -> float:
-    """Return the longer side of the box around the domain."""
-    x = coordinates(form.space.mesh.points)
-    return float((x.max(axis=1) - x.min(axis=1)).max())
-
-
-def linearise_terms(terms: CellTerms, state: State, sizes: Sizes) -> tuple[Linearised, Linearised]:
-    """Return the diffusion c and the lower-order terms s = b·∇u + r u − f, by the product rule."""
-    u, du = state["u"], state["du"]
-    c, r, f, *b = (linearise(each, state, sizes) for each in (terms.c, terms.r, terms.f, *terms.b))
-    by_u = r.value + _times(r.by_u, u) - f.by_u
-    by_du = [_times(r_k, u) - f_k for r_k, f_k in zip(r.by_du, f.by_du, strict=True)]
-    for axis, b_axis in enumerate(b):
-        by_u = by_u + _times(b_axis.by_u, du[axis])
-        by_du = [s_k + _times(b_k, du[axis]) for s_k, b_k in zip(by_du, b_axis.by_du, strict=True)]
-        by_du[axis] = by_du[axis] + b_axis.value
-    return c, Linearised(None, by_u, by_du)
-
-
-def tangent_coefficients(c: Linearised, s: Linearised, state: State) -> Coefficients:
-    """Return the c, b and r that a small change in u feels. They say where a layer can form."""
-    b = [s_k - _times(c.by_u, du_k) for s_k, du_k in zip(s.by_du, state["du"], strict=True)]
-    return Coefficients(c.value, [] if is_zero(tuple(b)) else b, s.by_u)
-
-
-def linearise(datum: Datum, state: State, sizes: Sizes) -> Linearised:
-    """Return a datum and its derivatives, by forward differences."""
-    value = datum.at(state)
-    by_u, by_du = 0.0, [0.0] * len(state["du"])
-    if "u" in datum.takes:
-        by_u = _difference_quotient(datum, state, value, "u", ..., sizes.u)
-    if "du" in datum.takes:
-        for axis in range(len(by_du)):
-            by_du[axis] = _difference_quotient(datum, state, value, "du", axis, sizes.du)
-    return Linearised(value, by_u, by_du)
-
-
-def _difference_quotient(
-    datum: Datum, state: State, value: Any, name: str, index: Any, size: float
-) -> Any:
-    """Step away from 0, where roots and logarithms end; or towards it, if that fails."""
-    start = state[name][index]
-    step = np.copysign(RELATIVE_STEP * (abs(start) + SHARE_OF_SIZE * size), start + 0.0)
-    moved = state[name].copy()
-    try:
-        moved[index] = start + step
-        changed = datum.at({**state, name: moved})
-    except UndefinedError:
-        moved[index] = start - step
-        changed = datum.at({**state, name: moved})
-    return (changed - value) / (moved[index] - start)
-
-
-def _add_change_of_diffusion(
-    total: MatrixSum, form: WeakForm, terms: CellTerms, c: Linearised, state: State
-) -> None:
-    """Add ∫ c'[δ] ∇u·∇φ_i."""
-    rule, cells, place = form.rule, terms.cells, terms.place
-    test = along(state["du"], rule, place)
-    if not is_zero(c.by_u):
-        density = c.by_u * place.volume
-        add_unsymmetric(total, cells, bilinear_form(density, rule, test, plain(rule)))
-        add_vector(total.row_sums, form.space, cells, linear_form(density, rule, test))
-    if not is_zero(tuple(c.by_du)):
-        trial = along(c.by_du, rule, place)
+    pairs = []  # of a test function and a trial function
+    if change.b is not None and _is_present(*change.b):
+        pairs.append((plain(rule), along(change.b, rule, place)))
+    if change.drift is not None:
+        test = along(change.drift, rule, place)
+        pairs.append((test, plain(rule)))
+        add_vector(total.row_sums, total.space, cells, linear_form(place.volume, rule, test))
+    for column, axis in zip(change.cross or (), np.eye(len(place.x)), strict=False):
+        pairs.append((along(column or [], rule, place), along(axis.tolist(), rule, place)))
+    for test, trial in pairs:
         add_unsymmetric(total, cells, bilinear_form(place.volume, rule, test, trial))
 
 
-def _add_side(
-    total: MatrixSum, form: WeakForm, side: SideTerms, values: Array, t: float | None, sizes: Sizes
-) -> bool:
-    """Add −∮ g'[δ] φ_i, and say whether the inflow g grows with u anywhere."""
-    _, cells, rule, place, _ = side.sides
-    state = state_on(form.space, values, cells, rule, place, t)
-    takes = side.value.takes | side.coefficient.takes | (side.c.takes if side.c else set())
-    g = linearise(Datum(takes | {"u"}, partial(side_flux, form, side)), state, sizes)
-    if g.by_u.any():
-        add_symmetric(total, cells, mass_blocks(total, cells, -g.by_u, rule))
-    if "du" in takes:
-        minus_one = np.full(g.value.shape, -1.0)
-        blocks = bilinear_form(minus_one, rule, plain(rule), along(g.by_du, rule, place))
-        add_unsymmetric(total, cells, blocks)
-    return bool((form.sign * g.by_u > 0).any())
+def _is_present(*parts: Any) -> bool:
+    return any(part.any() if isinstance(part, np.ndarray) else part for part in parts)
 
 
-def _times(derivative: Any, factor: Array) -> Any:
-    return 0.0 if is_zero(derivative) else derivative * factor
+def _finish(form: Form, totals: dict[tuple[int, int], MatrixSum]) -> Any:
+    count = form.unknowns.count
+    grid: list[list[Any]] = [[None] * count for _ in range(count)]
+    for (k, j), total in totals.items():
+        grid[k][j] = finish(total, form.model.signs[k])
+    return of_grid(grid)

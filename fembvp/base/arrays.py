@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+EPSILON = 2.0**-52  # the gap between 1 and the next float
+TINY = 1e-300  # stands for 0 in a divisor
+
 # 2^16 doubles are half a megabyte, the size of a second-level cache. Much smaller batches spend
 # their time in Python; whole meshes spend it waiting for memory.
 BATCH_NUMBERS = 2**16

@@ -1,7 +1,7 @@
 """Evaluating a user's function at many points, however it is written."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ from fembvp.base.arrays import Array, largest
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import ProblemError, UndefinedError
 from fembvp.base.signatures import of_coordinates
-from fembvp.base.tracing import ignores_arguments, mixes_points
+from fembvp.base.tracing import Opaque, ignores_arguments, mixes_points
 
 POINTS_PER_PROBE = 8192  # a single point costs as much as several hundred in an array
 AGREEMENT = 1e-9  # between an array and a single point: they may be rounded differently
 
-# What a function takes by name: u[…] and du[axis, …] at the points, and the number t.
+# What functions take by name: an array for each unknown, a tuple of arrays for its gradient, and
+# the time t. For several instants at once, the arrays have a first axis more, and t is [:, 1, 1].
 State = Mapping[str, Any]
 
 
@@ -25,50 +26,96 @@ def evaluate(function: Callable[..., Any], coordinates: Sequence[Array], name: s
     >>> evaluate(lambda x: 1 if x < 0.5 else 2, [np.array([0.0, 1.0])], "g")
     array([1., 2.])
     """
-    return evaluator(function, coordinates, name)({})
+    dimension = len(coordinates)
+    return Vectorised(of_coordinates(function, dimension, name), name, dimension)(coordinates, {})
 
 
-def evaluator(
-    function: Callable[..., Any],
-    coordinates: Sequence[Array],
-    name: str,
-    takes: Sequence[str] = (),
-    component: int | None = None,
-) -> Callable[[State], Array]:
-    """Tie a function to some points. The result evaluates it at any u, du and t it ``takes``.
+@dataclass(eq=False)
+class Vectorised:
+    """A user's function, called on whole arrays if that gives the same as point by point."""
 
-    It is called on whole arrays if that gives the same as point by point. Once arguments that all
-    vary have shown that, it is not tested again. ``component`` picks one entry of a returned pair.
-    """
-    shape, dimension = coordinates[0].shape, len(coordinates)
-    function = of_coordinates(function, dimension, name)
-    points = [axis.ravel() for axis in coordinates]
-    count, fields = len(points[0]), [key for key in takes if key != "t"]
-    is_trusted = isinstance(function, np.ufunc)
+    function: Callable[..., Any]
+    name: str
+    dimension: int
+    takes: tuple[str, ...] = ()  # by name, after the coordinates
+    vectors: frozenset[str] = frozenset()  # those of them that are pairs
+    entry: int | None = None  # of the pair that it returns
+    is_trusted: bool = False  # arguments that all varied have shown it to act point by point
+    takes_many_times: bool = True  # an array for t has not failed yet
 
-    def at(state: State) -> Array:
-        nonlocal is_trusted
-        if count == 0:
+    def __call__(self, x: Sequence[Array], state: State) -> Array:
+        """Return the values at the points x[axis, …], in this state."""
+        arguments, t = list(x), None
+        for key in self.takes:
+            if key == "t":
+                t = state[key]
+            else:
+                arguments += state[key] if isinstance(state[key], tuple) else [state[key]]
+        if not isinstance(t, np.ndarray):
+            return self._evaluate(arguments, t)
+        if self.takes_many_times or x[0].size == 1:
+            values = self._evaluate([*arguments, t], None, or_by_points=x[0].size == 1)
+            if values is not None:
+                return values
+        self.takes_many_times = False
+        *arguments, _ = np.broadcast_arrays(*arguments, t)
+        instants = zip(*arguments, t.ravel().tolist(), strict=True)
+        return np.array([self._evaluate(instant[:-1], instant[-1]) for instant in instants])
+
+    def ignores_position(self, state: State) -> bool:
+        """Say whether the function gives a value without a look at the coordinates."""
+        named = {key: state[key] for key in self.takes}
+        try:
+            with np.errstate(all="ignore"):
+                self.function(*(Opaque() for _ in range(self.dimension)), **named)
+        except Exception:
+            return False
+        return True
+
+    def _evaluate(self, arguments: Sequence[Array], t: Any, or_by_points: bool = True) -> Any:
+        """``t`` is the time of all points, or None if there is none or it is the last argument."""
+        shape = np.broadcast(*arguments).shape
+        if 0 in shape:
             return np.empty(shape)
-        if missing := [key for key in takes if state.get(key) is None]:
-            raise ProblemError(
-                f"{name} has the parameter {missing[0]!r}, but here it can take only "
-                f"({', '.join('xy'[:dimension])}). Give any other parameter a default."
-            )
-        call = partial(function, t=state["t"]) if "t" in takes else function
-        call = _passing_by_name(call, dimension, fields) if fields else call
-        call = call if component is None else _picking(call, component)
-        columns = points + [row for key in fields for row in state[key].reshape(-1, count)]
+
+        def call(*columns: Any) -> Any:
+            return self._call(columns, t)
+
         with np.errstate(all="ignore"):  # the result is judged below, with a better message
-            values = _call_on_arrays(call, columns, is_trusted)
-            if values is None:
-                values = _call_on_points(call, columns, dimension, name)
-            elif takes and not is_trusted:
-                is_trusted = all(map(_varies, [values, *columns[dimension:]]))
-        _check_finite(values, columns, dimension, name)
+            values = _call_on_arrays(call, _columns(arguments, shape))
+            if values is None or not self.is_trusted:
+                columns = list(_columns(arguments, shape))  # the function may have changed those
+                if values is not None and _is_elementwise(call, columns, values):
+                    self.is_trusted = bool(self.takes) and _all_vary(values, columns)
+                elif or_by_points:
+                    values = _call_on_points(call, columns, self.dimension, self.name)
+                else:
+                    return None
+        if not np.isfinite(values).all():
+            first = np.isfinite(values).argmin()
+            place = _name_arguments(_columns(arguments, shape)[:, first].tolist(), self.dimension)
+            raise UndefinedError(
+                f"{self.name} is {values[first]} at {place}. "
+                "It must be finite there: check its formula and the domain."
+            )
         return values.reshape(shape)
 
-    return at
+    def _call(self, columns: Sequence[Any], t: Any) -> Any:
+        """Pass the coordinates by position, and the other columns by name."""
+        rest, named = iter(columns[self.dimension :]), {}
+        for key in self.takes:
+            if key != "t":
+                is_vector = key in self.vectors
+                named[key] = np.array([next(rest), next(rest)]) if is_vector else next(rest)
+        if "t" in self.takes:
+            named["t"] = next(rest, t)
+        result = self.function(*columns[: self.dimension], **named)
+        if self.entry is None:
+            return result
+        is_one_a_point = isinstance(result, np.ndarray) and result.shape == np.shape(columns[0])
+        if not is_pair(result) or is_one_a_point:
+            raise TypeError(f"in 2D it returns a pair, one entry for each axis, not {result!s:.40}")
+        return result[self.entry]
 
 
 def is_pair(data: Any) -> bool:
@@ -77,16 +124,23 @@ def is_pair(data: Any) -> bool:
     return is_sequence and len(data) == 2
 
 
-def _call_on_arrays(
-    call: Callable[..., Any], columns: list[Array], is_trusted: bool
-) -> Array | None:
+def _columns(arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
+    """Return flat copies of the arguments, all of one length."""
+    columns = np.empty((len(arguments), *shape))
+    for index, argument in enumerate(arguments):
+        columns[index] = argument
+    return columns.reshape(len(arguments), -1)
+
+
+def _call_on_arrays(call: Callable[..., Any], columns: Array) -> Array | None:
     """Return the function's values, or None if it has to be asked point by point."""
-    count = len(columns[0])
-    # Copies, as a function may change its argument; never of length 1, which passes for a scalar.
-    arguments = [column.copy() if count > 1 else column.repeat(2) for column in columns]
+    count = columns.shape[1]
+    if count == 1:  # an array of one entry would pass for a scalar
+        columns = columns.repeat(2, axis=1)
     try:
-        result = call(*arguments)
-        values = result.filled(np.nan) if np.ma.isMaskedArray(result) else np.asarray(result)
+        result = call(*columns)
+        is_masked = isinstance(result, np.ma.MaskedArray)
+        values = result.filled(np.nan) if is_masked else np.asarray(result)
     except Exception:
         return None
     if values.dtype.kind not in "biuf":
@@ -94,12 +148,7 @@ def _call_on_arrays(
     if values.size == 1:
         is_constant = ignores_arguments(call, len(columns), values.item())
         return np.full(count, float(values.item())) if is_constant else None
-    if values.shape != arguments[0].shape:
-        return None
-    values = values[:count].astype(float, copy=False)
-    if is_trusted or _is_elementwise(call, columns, values):
-        return values
-    return None
+    return values[:count].astype(float, copy=False) if values.shape == columns.shape[1:] else None
 
 
 def _is_elementwise(call: Callable[..., Any], columns: list[Array], values: Array) -> bool:
@@ -118,19 +167,11 @@ def _is_elementwise(call: Callable[..., Any], columns: list[Array], values: Arra
     return probes == count or not mixes_points(call, columns)
 
 
-def _varies(values: Array) -> bool:
-    return values[0] != values[-1] or values[0] != values[len(values) // 3]
-
-
-def _check_finite(values: Array, columns: list[Array], dimension: int, name: str) -> None:
-    finite = np.isfinite(values)
-    if not finite.all():
-        first = finite.argmin()
-        place = _name_arguments([column[first] for column in columns], dimension)
-        raise UndefinedError(
-            f"{name} is {values[first]} at {place}. "
-            "It must be finite there: check its formula and the domain."
-        )
+def _all_vary(values: Array, columns: list[Array]) -> bool:
+    """Say whether the values and the last argument differ among the points."""
+    return all(
+        each[0] != each[-1] or each[0] != each[len(each) // 3] for each in (values, columns[-1])
+    )
 
 
 def _call_on_points(
@@ -186,34 +227,8 @@ def _bad_result(value: Any, place: str, name: str) -> ProblemError:
     return ProblemError(f"{name} returned {value!s:.60} at {place}. {remedy}")
 
 
-def _passing_by_name(function: Any, dimension: int, names: list[str]) -> Callable[..., Any]:
-    """Make a function of flat arguments: the coordinates, then u and the components of du."""
-
-    def call(*arguments: Any) -> Any:
-        rest, keywords = iter(arguments[dimension:]), {}
-        for name in names:
-            is_vector = name == "du" and dimension == 2
-            keywords[name] = np.array([next(rest), next(rest)]) if is_vector else next(rest)
-        return function(*arguments[:dimension], **keywords)
-
-    return call
-
-
-def _picking(function: Callable[..., Any], component: int) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
-        pair = function(*arguments)
-        is_one_value_a_point = isinstance(pair, np.ndarray) and pair.shape == np.shape(arguments[0])
-        if not is_pair(pair) or is_one_value_a_point:
-            raise TypeError(f"in 2D it returns a pair, one entry for each axis, not {pair!s:.40}")
-        return pair[component]
-
-    return call
-
-
 def _name_arguments(arguments: Sequence[float], dimension: int) -> str:
     place = format_point(arguments[:dimension])
     if len(arguments) == dimension:
         return place
-    return (
-        f"{place}, given {', '.join(f'{value:g}' for value in arguments[dimension:])} for u or du"
-    )
+    return f"{place}, given {', '.join(f'{value:.9g}' for value in arguments[dimension:])}"

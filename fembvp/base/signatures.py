@@ -10,8 +10,6 @@ import numpy as np
 
 from fembvp.base.exceptions import ProblemError
 
-STATE_NAMES = ("u", "du", "t")
-
 
 def required_parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Return the positional and the keyword-only parameters that have no default."""

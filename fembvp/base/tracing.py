@@ -21,6 +21,12 @@ class MixedPointsError(Exception):
     """Numbers that belong to different points met in one operation."""
 
 
+class Opaque:
+    """An argument that cannot be used: it allows no arithmetic, comparison or conversion."""
+
+    __array_ufunc__ = __eq__ = __bool__ = __array__ = None  # type: ignore[assignment]
+
+
 class Traced:
     """A number that remembers which point it belongs to, through all arithmetic."""
 

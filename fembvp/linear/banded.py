@@ -33,7 +33,7 @@ class BandMatrix:
     def add_off_diagonal(band: Array, cells: Cells, blocks: Array) -> None:
         """Add the entries above the diagonal of the element matrices blocks[i, j, cell]."""
         degree = len(band)
-        if isinstance(cells, slice) and _is_small(blocks):
+        if isinstance(cells, slice) and degree > 3 and blocks.shape[-1] <= FEW_CELLS:
             rows, columns = _pairs(degree)
             by_cell = band[:, :-1].reshape(degree, -1, degree).swapaxes(1, 2)  # a view
             by_cell[columns - rows - 1, rows, cells] += blocks[rows, columns]
@@ -43,14 +43,15 @@ class BandMatrix:
 
     @staticmethod
     def add_vector(vector: Array, space: FunctionSpace, cells: Cells, blocks: Array) -> None:
-        """Add the element vectors blocks[i, cell]."""
+        """Add the element vectors blocks[…, i, cell] to vector[…, node]."""
         degree = space.degree
-        if _is_small(blocks):
-            vector[:-1].reshape(-1, degree)[cells] += blocks[:-1].T
-            vector[degree::degree][cells] += blocks[-1]
+        if blocks.shape[-1] <= FEW_CELLS:
+            by_cell = vector[..., :-1].reshape(*vector.shape[:-1], -1, degree)  # a view
+            by_cell[..., cells, :] += blocks[..., :-1, :].mT
+            vector[..., degree::degree][..., cells] += blocks[..., -1, :]
             return
-        for i, entries in enumerate(blocks):
-            vector[i::degree][cells] += entries
+        for i in range(degree + 1):
+            vector[..., i : vector.shape[-1] - degree + i : degree][..., cells] += blocks[..., i, :]
 
     def times(self, values: Array) -> Array:
         """Return A u."""
@@ -83,18 +84,20 @@ class BandMatrix:
 
     def to_csr(self) -> Any:
         """Return A as a SciPy array."""
+        width, count = self.symmetric.shape
+        offsets = np.arange(width, -width - 1, -1)
+        return sparse.dia_array((self.to_band(), offsets), shape=(count, count)).tocsr()
+
+    def to_band(self) -> Array:
+        """Return A in LAPACK's band storage: A[i, j] is band[width + i − j, j]."""
         above, below = off_diagonal(self)
-        gaps = np.arange(1, len(above) + 1)
-        bands = [band[gap - 1, :-gap] for band in (above, below) for gap in gaps]
-        diagonals = [main_diagonal(above, below, self.row_sums), *bands]
-        return sparse.diags_array(diagonals, offsets=[0, *gaps, *-gaps], format="csr")
-
-
-def main_diagonal(above: Array, below: Array, row_sums: Array) -> Array:
-    """Return A_ii = (row sum)_i − Σ_j A_ij, the sum being over j ≠ i."""
-    others = above.sum(axis=0)
-    others += _sum_at_right_nodes(below)[: len(others)]
-    return row_sums - others
+        width, count = above.shape
+        band = np.empty((2 * width + 1, count))
+        moved_above = _at_right_nodes(above)[:, :count]
+        moved_below = moved_above if below is above else _at_right_nodes(below)[:, :count]
+        band[:width], band[width + 1 :] = moved_above[::-1], below
+        band[width] = self.row_sums - (above + moved_below).sum(axis=0)
+        return band
 
 
 def strided(array: Array, shape: tuple[int, int], start: int, steps: tuple[int, int]) -> Array:
@@ -108,10 +111,6 @@ def strided(array: Array, shape: tuple[int, int], start: int, steps: tuple[int, 
     """
     size = array.itemsize
     return np.ndarray(shape, array.dtype, array, start * size, (steps[0] * size, steps[1] * size))
-
-
-def _is_small(blocks: Array) -> bool:
-    return len(blocks) > 4 and blocks.shape[-1] <= FEW_CELLS
 
 
 @cache
@@ -133,12 +132,12 @@ def _add_differences(product: Array, values: Array, above: Array, below: Array) 
         product[part] += terms.sum(axis=0)
         if below is not above:
             terms = below[:, part] * steps
-        product[reach] -= _sum_at_right_nodes(terms)[: reach.stop - reach.start]
+        product[reach] -= _at_right_nodes(terms).sum(axis=0)[: reach.stop - reach.start]
 
 
-def _sum_at_right_nodes(band: Array) -> Array:
-    """Return the vector to whose entry i + k each band[k − 1, i] is added."""
+def _at_right_nodes(band: Array) -> Array:
+    """Move each band[k − 1, i] to the column i + k."""
     width, count = band.shape
     shifted = np.zeros((width, count + width))
-    strided(shifted, band.shape, 1, (count + width + 1, 1))[:] = band  # row k − 1 moves right by k
-    return shifted.sum(axis=0)
+    strided(shifted, band.shape, 1, (count + width + 1, 1))[:] = band
+    return shifted

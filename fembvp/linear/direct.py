@@ -5,31 +5,34 @@ refinement converges to the solution of the unrounded one.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from fembvp.base.arrays import Array, largest
-from fembvp.linear.matrix import TOLERANCE, Inverse, LinearSolution, Matrix
+from fembvp.base.arrays import Array
+from fembvp.linear.matrix import TOLERANCE, Inverse, LinearSolution
+from fembvp.space.unknowns import Unknowns
 
 WORST_DEFECT = 0.1  # an inverse this far off still gains a digit with each step
 WORST_ROUND_OFF = 1e-5  # an answer that round-off moves by more than this is refused
 MARGIN = 1e-3  # steps are cheap and their errors only estimated, so aim this far below tolerance
+LEAST_SHARE = 1e-4  # see DirectSolver._sizes
 MAX_STEPS = 40  # each must halve the error, and 2⁻⁴⁰ is 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class DirectSolver:
     """A LinearSolver that refines with the factors of its matrix."""
 
-    matrix: Matrix
-    fixed: Array
+    matrix: Any
+    unknowns: Unknowns
     inverse: Inverse  # takes and returns zeros at the fixed nodes
-    defect: float  # its relative error on a problem with a known answer
+    defect: float | None = None  # its relative error on a problem with a known answer
 
     def solve(self, load: Array, known: Array, tolerance: float = TOLERANCE) -> LinearSolution:
         """Repeat u ← u + A⁻¹ (F − A u) until u stops changing."""
-        matrix, fixed = self.matrix, self.fixed
+        matrix, unknowns, fixed = self.matrix, self.unknowns, self.unknowns.fixed
         values = np.zeros(len(load))
         values[fixed] = known
         previous_change = np.inf
@@ -41,10 +44,16 @@ class DirectSolver:
             correction = self.inverse(residual)
             values += correction
 
+            if self.defect is None:  # tried only now, when the components' sizes are known
+                answer = unknowns.at_entries(self._sizes(values))
+                self.defect = try_inverse(matrix, unknowns, self.inverse, answer)
+            if step == 0 and self.defect <= MARGIN * tolerance and tolerance > TOLERANCE:
+                error = self.defect
+                break
+
             # Each step shrinks the error by about the same rate. The reactions need two steps,
             # so the first is accepted only at a loose tolerance.
-            size = largest(correction)
-            change = size / ((size if at_zero else largest(values)) or 1.0)
+            change = float((unknowns.sizes(correction) / self._sizes(values)).max())
             rate = max(change / previous_change, self.defect)
             if step == 0 and tolerance <= TOLERANCE:
                 rate = 1.0
@@ -59,21 +68,27 @@ class DirectSolver:
         reactions = matrix.rows_times(fixed, correction) - unbalanced
         return LinearSolution(values, reactions, error)
 
+    def _sizes(self, values: Array) -> Array:
+        """A component that is all but 0, beside its scale, holds only the others' round-off."""
+        sizes, scales = self.unknowns.sizes(values), self.unknowns.scales
+        return (
+            np.maximum(sizes, LEAST_SHARE * (sizes / scales).max() * scales)
+            if sizes.any()
+            else scales
+        )
 
-def try_inverse(matrix: Matrix, fixed: Array, inverse: Inverse, answer: Array) -> float:
+
+def try_inverse(matrix: Any, unknowns: Unknowns, inverse: Inverse, answer: Array) -> float:
     """Return the error of an inverse on the problem with this answer at the free nodes.
 
-    The answer should have a mean of about 1: the modes that rounding hides from a solver are
-    constant over whole regions, such as a stiff island in a soft material.
+    The answer should be nearly constant: so are the modes that rounding hides from a solver, over
+    whole regions, such as a stiff island in a soft material. Raise LinAlgError if refinement
+    could not mend the error.
     """
-    answer = without_fixed(answer.copy(), fixed)
-    load = without_fixed(matrix.times(answer), fixed)
-    return measure_defect(inverse(load), answer)
-
-
-def measure_defect(found: Array, answer: Array | float) -> float:
-    """Return the error in an answer of size 1; raise LinAlgError if refinement cannot mend it."""
-    defect = largest(found - answer)
+    sizes = unknowns.sizes(answer)
+    answer = without_fixed(answer.copy(), unknowns.fixed)
+    found = inverse(without_fixed(matrix.times(answer), unknowns.fixed))
+    defect = float((unknowns.sizes(found - answer) / sizes).max())
     if not defect <= WORST_DEFECT:
         raise LinAlgError("the solver does not reproduce a known answer")
     return defect

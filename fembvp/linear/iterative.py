@@ -17,15 +17,16 @@ from fembvp.linear.coarsening import from_degree_one, grid_levels
 from fembvp.linear.direct import try_inverse
 from fembvp.linear.matrix import TOLERANCE, LinearSolution, Matrix
 from fembvp.linear.multigrid import Hierarchy, build_hierarchy
-from fembvp.linear.reduced import Unknowns, reduce_system
+from fembvp.linear.reduced import Reduction, reduce_system
+from fembvp.space.unknowns import Unknowns
 
 ROUNDING = 2.0**-53  # the relative error in a diagonal entry
 FLUX_TOLERANCE = 1e-9  # for a bound on the error in the reactions, relative to Σ |reactions|
 MAX_PASSES = 16  # each gains a digit at least
 STEPS_A_DIGIT = 10  # a good run takes 1 to 3, and at 10 the factors are quicker
 STEPS_A_DIGIT_REUSED = 4  # beyond this, new algebraic levels repay their cost
-LOOSEST_REDUCTION = 1e-2  # over fewer digits, the size of a step says little about the error
-TRIAL_REDUCTION = 1e-4  # three digits more than the trial must deliver
+LOOSEST_GAIN = 1e-2  # over fewer digits, the size of a step says little about the error
+TRIAL_GAIN = 1e-4  # three digits more than the trial must deliver
 HIGH_CONTRAST = 1e3  # between entries; a mode that the cycle misses is slowed by about this factor
 SINGLE_CONDITION = 2e6  # up to this, rounding to single precision changes the cycle by a tenth
 
@@ -36,8 +37,8 @@ class MultigridSolver:
 
     matrix: Matrix
     fixed: Array
-    unknowns: Unknowns
-    reduced: Any  # the unknowns' matrix, divided by ``unit``
+    reduction: Reduction
+    reduced: Any  # its matrix, divided by ``unit``
     unit: float  # the largest entry of ``diagonal``
     diagonal: Array
     hierarchy: Hierarchy
@@ -61,19 +62,19 @@ class MultigridSolver:
             imbalance = abs(residual).sum()
 
             needed = min(tolerance / error, allowed_imbalance / (imbalance or 1.0)) / 2
-            reduction = min(max(needed, min(tolerance, TOLERANCE)), LOOSEST_REDUCTION)
-            correction = self.approximate(residual, reduction)
+            gain = min(max(needed, min(tolerance, TOLERANCE)), LOOSEST_GAIN)
+            correction = self.approximate(residual, gain)
             values += correction
             # The correction may be too small to change the values, but it counts in a reaction.
             reactions = matrix.rows_times(fixed, correction) - unbalanced
 
             change = largest(correction) / (largest(values) or 1.0)
-            error = max(change * max(reduction, self.defect), ROUNDING)
+            error = max(change * max(gain, self.defect), ROUNDING)
             if is_strict and len(fixed):
                 allowed_imbalance = FLUX_TOLERANCE * abs(reactions).sum()
             # What is left unbalanced at the free nodes ends up in the reactions.
-            left = reduction * imbalance + self._rounding_load(correction)
-            at_limit = reduction <= TOLERANCE and change <= 1e3 * ROUNDING
+            left = gain * imbalance + self._rounding_load(correction)
+            at_limit = gain <= TOLERANCE and change <= 1e3 * ROUNDING
             is_accurate = error <= tolerance and left <= allowed_imbalance
             is_checked = passes >= self.min_passes or not is_strict
             if at_limit or (is_accurate and is_checked):
@@ -83,31 +84,37 @@ class MultigridSolver:
             previous_change = change
         raise LinAlgError("the corrections do not converge")
 
-    def approximate(self, load: Array, reduction: float) -> Array:
+    def approximate(self, load: Array, gain: float) -> Array:
         """Return A⁻¹ F by one run of the Krylov method, with 0 at the fixed nodes."""
-        reduced_load = self.unknowns.restrict(load) / self.unit
+        reduced_load = self.reduction.restrict(load) / self.unit
         cycle = self.hierarchy.cycle
         with np.errstate(all="ignore"):  # a run that diverges ends in LinAlgError
             solution = krylov.iterate(
-                self.method, self.reduced, cycle, reduced_load, reduction, self.steps_a_digit
+                self.method, self.reduced, cycle, reduced_load, gain, self.steps_a_digit
             )
-        return self.unknowns.extend(solution, load)
+        return self.reduction.extend(solution, load)
+
+    def cycle(self, load: Array) -> Array:
+        """Return a rough A⁻¹ F by one cycle, with 0 at the fixed nodes."""
+        reduced_load = self.reduction.restrict(load) / self.unit
+        return self.reduction.extend(self.hierarchy.cycle(reduced_load), load)
 
     def _rounding_load(self, values: Array) -> float:
         """Return a bound on Σ |error in A u| that comes from the rounded diagonal."""
-        sizes = abs(values[self.unknowns.nodes])
+        sizes = abs(values[self.reduction.nodes])
         return ROUNDING * (self.diagonal @ sizes)
 
 
 def multigrid_solver(
     matrix: Matrix,
-    fixed: Array,
+    unknowns: Unknowns,
     definite: bool,
     prolongations: list[Any] | None = None,
     on_grid: bool = False,
 ) -> MultigridSolver:
     """Set up multigrid, with the levels of a similar matrix, of a grid, or algebraic ones."""
-    reduced, unknowns = reduce_system(matrix, fixed)
+    fixed = unknowns.fixed
+    reduced, reduction = reduce_system(matrix, fixed)
     diagonal = reduced.diagonal()
     if not diagonal.min() > 0:
         raise LinAlgError("Gauss–Seidel needs a positive diagonal")
@@ -117,10 +124,10 @@ def multigrid_solver(
     is_reused = prolongations is not None
     if prolongations is None:
         is_linear = matrix.space.degree == 1
-        prolongations = [] if is_linear else [from_degree_one(unknowns.space, unknowns.nodes)]
+        prolongations = [] if is_linear else [from_degree_one(reduction.space, reduction.nodes)]
     mesh = matrix.space.mesh
     if on_grid and mesh.grid:
-        points = unknowns.nodes[unknowns.nodes < len(mesh.points)]
+        points = reduction.nodes[reduction.nodes < len(mesh.points)]
         prolongations += grid_levels(mesh.grid, points, multigrid.COARSEST)
     with np.errstate(all="ignore"):
         hierarchy = build_hierarchy(reduced, prolongations)
@@ -132,22 +139,22 @@ def multigrid_solver(
     method = krylov.conjugate_gradients if definite else krylov.bicgstab
     steps = STEPS_A_DIGIT_REUSED if is_reused or on_grid else STEPS_A_DIGIT
     defect = min(1.0, ROUNDING * condition)
-    is_ordinary = (definite or is_reused) and contrast <= HIGH_CONTRAST and defect < TRIAL_REDUCTION
+    is_ordinary = (definite or is_reused) and contrast <= HIGH_CONTRAST and defect < TRIAL_GAIN
     passes = 1 if is_ordinary else 2
     solver = MultigridSolver(
-        matrix, fixed, unknowns, reduced, unit, diagonal, hierarchy, method, steps, defect, passes
+        matrix, fixed, reduction, reduced, unit, diagonal, hierarchy, method, steps, defect, passes
     )
     if not is_ordinary:
-        _run_trial(solver)
+        _run_trial(solver, unknowns)
     return solver
 
 
-def _run_trial(solver: MultigridSolver) -> None:
+def _run_trial(solver: MultigridSolver, unknowns: Unknowns) -> None:
     """Raise LinAlgError unless the solver finds a random answer, which has some of every mode.
 
     A mode that is nearly singular, or that the cycle hardly moves, shows neither in the residual
     nor in the steps. Above degree 1, a large jump in the diffusion inside cells makes such modes.
     """
     answer = np.random.default_rng(0).uniform(0.5, 1.5, len(solver.matrix.row_sums))
-    inverse = partial(solver.approximate, reduction=TRIAL_REDUCTION)
-    try_inverse(solver.matrix, solver.fixed, inverse, answer)
+    inverse = partial(solver.approximate, gain=TRIAL_GAIN)
+    try_inverse(solver.matrix, unknowns, inverse, answer)

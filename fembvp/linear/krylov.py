@@ -29,10 +29,10 @@ def iterate(
     matrix: Any,
     precondition: Inverse,
     load: Array,
-    reduction: float,
+    gain: float,
     steps_a_digit: int,
 ) -> Array:
-    """Solve A u = F until both Σ |residual| and the steps have fallen by the factor ``reduction``.
+    """Solve A u = F until both Σ |residual| and the steps have fallen by the factor ``gain``.
 
     Raise LinAlgError as soon as the run needs more than ``steps_a_digit`` to gain each digit.
     """
@@ -46,7 +46,7 @@ def iterate(
         values += length * direction
         change = abs(length) * largest(direction) / largest(values)
         remaining = abs(residual).sum() / first_norm
-        if remaining == 0 or (remaining <= reduction and change <= reduction):
+        if remaining == 0 or (remaining <= gain and change <= gain):
             return scale * values
         # The residual of a smooth load first grows, so it gets three digits' grace.
         expected = SLOW_START * 0.1 ** (count / steps_a_digit)

@@ -16,7 +16,7 @@ from scipy.linalg import LinAlgError
 from fembvp.base.arrays import Array, largest
 from fembvp.linear.coarsening import csr_arrays, ruge_stuben
 from fembvp.linear.matrix import Inverse
-from fembvp.linear.superlu import factor
+from fembvp.linear.superlu import factors
 
 COARSEST = 2_000  # unknowns, left to SuperLU
 MAX_COMPLEXITY = 6  # entries on all levels over those on the finest; 2 to 3 is usual
@@ -75,12 +75,12 @@ class Hierarchy:
 
 
 def is_available() -> bool:
-    """Say whether pyamg is installed, in a release that we have tried."""
+    """Say whether pyamg is installed. We call its kernels, which a new major release may change."""
     try:
         import pyamg
     except ImportError:
         return False
-    return NumpyVersion(pyamg.__version__) >= "5.3.0"
+    return "5.3.0" <= NumpyVersion(pyamg.__version__) < "6.0.0"
 
 
 def build_hierarchy(matrix: Any, prolongations: Sequence[Any]) -> Hierarchy:
@@ -96,7 +96,7 @@ def build_hierarchy(matrix: Any, prolongations: Sequence[Any]) -> Hierarchy:
         restriction = prolongation.T.tocsr()
         levels.append(Level(matrix, prolongation, restriction))
         matrix = restriction @ (matrix @ prolongation)
-    return Hierarchy(levels, factor(matrix))
+    return Hierarchy(levels, factors(matrix).solve)
 
 
 def _single(matrix: Any) -> Any:

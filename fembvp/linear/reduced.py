@@ -15,7 +15,7 @@ SAMPLING = 16  # one cell in this many is enough to judge a numbering by
 
 
 @dataclass(frozen=True, eq=False)
-class Unknowns:
+class Reduction:
     """The nodes that the reduced system solves for, and the maps to and from all nodes."""
 
     space: FunctionSpace  # without the inner nodes, if those are eliminated
@@ -35,7 +35,7 @@ class Unknowns:
         return self.interior.recover(values, load) if self.interior else values
 
 
-def reduce_system(matrix: Matrix, fixed: Array, condense: bool = True) -> tuple[Any, Unknowns]:
+def reduce_system(matrix: Matrix, fixed: Array, condense: bool = True) -> tuple[Any, Reduction]:
     """Return the reduced form of a SparseMatrix, and its unknowns."""
     space, row_sums, interior = matrix.space, matrix.row_sums, None
     if condense and has_interior(space):
@@ -46,7 +46,7 @@ def reduce_system(matrix: Matrix, fixed: Array, condense: bool = True) -> tuple[
     nodes = np.delete(np.arange(len(row_sums)), fixed)
     if nodes.size and _is_scattered(space):
         nodes = _in_strips(space, nodes)
-    return sum_elements(space, above, below, row_sums, nodes), Unknowns(space, nodes, interior)
+    return sum_elements(space, above, below, row_sums, nodes), Reduction(space, nodes, interior)
 
 
 def _is_scattered(space: FunctionSpace) -> bool:

@@ -1,58 +1,52 @@
-"""SuperLU's factors of a sparse matrix: a quick way, and two for the matrices that defeat it."""
+"""SuperLU's factors of a sparse matrix, and two ways to use them that only one equation allows."""
 
 from typing import Any
 
-import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
-from fembvp.linear.direct import DirectSolver, try_inverse, without_fixed
+from fembvp.linear.direct import without_fixed
 from fembvp.linear.matrix import Inverse, Matrix
-from fembvp.linear.reduced import Unknowns, reduce_system
+from fembvp.linear.reduced import reduce_system
 
 MAX_UNKNOWNS = 3_000_000  # the factors then take about 6 GB
 MAX_NONZEROS = 2**31 // 30  # SuperLU first asks for 30 times as many, counted in a 32-bit integer
 DIAGONAL_SHIFT = 1e-14  # relative; more than the rounding error in a diagonal entry
 
 
-def diagonal_lu(matrix: Matrix, fixed: Array) -> DirectSolver:
-    """Factor with pivots from the diagonal.
+def condensed_inverse(matrix: Matrix, fixed: Array) -> Inverse:
+    """Eliminate the nodes inside cells, and factor the rest with pivots from the diagonal.
 
     That is stable for a definite matrix, and nearly always close enough for refinement with others.
     """
     check_unknowns(len(matrix.row_sums) - len(fixed))
-    reduced, unknowns = reduce_system(matrix, fixed)
-    return _verified(matrix, fixed, _on_all_nodes(factor(reduced), unknowns))
+    reduced, reduction = reduce_system(matrix, fixed)
+    solve = factors(reduced).solve
+    return lambda load: reduction.extend(solve(reduction.restrict(load)), load)
 
 
-def pivoted_lu(matrix: Matrix, fixed: Array) -> DirectSolver:
-    """Factor with partial pivoting: stable for any matrix, at two to five times the cost."""
-    reduced, unknowns = reduce_system(matrix, fixed, condense=False)
-    return _verified(matrix, fixed, _on_all_nodes(factor(reduced, pivoting=True), unknowns))
-
-
-def shifted_lu(matrix: Matrix, fixed: Array) -> DirectSolver:
+def shifted_inverse(matrix: Matrix, fixed: Array) -> Inverse:
     """Precondition conjugate gradients with the factors of a definite matrix, slightly shifted.
 
     Such a matrix is never singular, but rounding can hide a few of its modes from the factors
     (a stiff island in a soft material, say). Conjugate gradients find those in a few steps.
     """
-    reduced, unknowns = reduce_system(matrix, fixed, condense=False)
+    reduced, reduction = reduce_system(matrix, fixed, condense=False)
     reduced.setdiag((1 + DIAGONAL_SHIFT) * reduced.diagonal())
-    shape = (len(matrix.row_sums),) * 2
+    solve, shape = factors(reduced).solve, (len(matrix.row_sums),) * 2
+
+    def precondition(load: Array) -> Array:
+        return reduction.extend(solve(reduction.restrict(load)), load)
+
     product = LinearOperator(shape, lambda u: without_fixed(matrix.times(u), fixed), dtype=float)
-    preconditioner = LinearOperator(shape, _on_all_nodes(factor(reduced), unknowns), dtype=float)
-
-    def inverse(load: Array) -> Array:
-        return cg(product, load, M=preconditioner, rtol=1e-9, maxiter=30)[0]
-
-    return _verified(matrix, fixed, inverse)
+    preconditioner = LinearOperator(shape, precondition, dtype=float)
+    return lambda load: cg(product, load, M=preconditioner, rtol=1e-9, maxiter=30)[0]
 
 
-def factor(matrix: Any, pivoting: bool = False) -> Inverse:
-    """Return the inverse of a SciPy array, or raise LinAlgError at a zero pivot.
+def factors(matrix: Any, pivoting: bool = False, is_band: bool = False) -> Any:
+    """Return SuperLU's factors of a SciPy array, or raise LinAlgError at a zero pivot.
 
     Minimum degree on A + Aᵀ gives the smallest factors, but a few row exchanges can make them a
     hundred times larger. So pivoting goes with COLAMD, an ordering that allows for any exchange.
@@ -63,8 +57,9 @@ def factor(matrix: Any, pivoting: bool = False) -> Inverse:
         )
     try:
         if pivoting:
-            return splu(matrix.tocsc(), "COLAMD").solve
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
+            return splu(matrix.tocsc(), "COLAMD")
+        ordering = "NATURAL" if is_band else "MMD_AT_PLUS_A"
+        return splu(matrix.tocsc(), ordering, 0.0, options={"SymmetricMode": True})
     except (RuntimeError, MemoryError) as error:
         if "singular" in str(error):
             raise LinAlgError(str(error)) from None
@@ -85,12 +80,3 @@ def _too_large(reason: str) -> ProblemError:
         "degree. Larger systems need multigrid (pip install pyamg), which fails where convection "
         "or a negative reaction dominates, on strongly stretched cells, and at extreme contrasts."
     )
-
-
-def _on_all_nodes(inverse: Inverse, unknowns: Unknowns) -> Inverse:
-    return lambda load: unknowns.extend(inverse(unknowns.restrict(load)), load)
-
-
-def _verified(matrix: Matrix, fixed: Array, inverse: Inverse) -> DirectSolver:
-    ones = np.ones(len(matrix.row_sums))
-    return DirectSolver(matrix, fixed, inverse, try_inverse(matrix, fixed, inverse, ones))

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fembvp.base.arrays import Array, batches
-from fembvp.measures.pieces import Pieces, shrink, take
 from fembvp.mesh.kind import CellKind, Placement
 from fembvp.problem.data import Data, sample, sample_vector
 from fembvp.solution.solution import Solution
-from fembvp.space.fields import evaluate_at, gradients_on, values_on
+from fembvp.space.fields import gradients_on, values_on
+from fembvp.space.pieces import Pieces, shrink, take
 from fembvp.space.rules import Rule, tabulate
 from fembvp.space.symmetry import weighted
 
@@ -85,7 +85,7 @@ def _squared_errors(
 
     def in_pieces(derivative: bool) -> Array:
         homes = np.tile(cells, reference.shape[1])
-        flat = evaluate_at(u.space, u.values, homes, reference.reshape(-1, len(homes)), derivative)
+        flat = u.in_cells(homes, reference.reshape(-1, len(homes)), derivative)
         return flat.reshape(-1, *reference.shape[1:])
 
     values = values_on(u.space, u.values, cells, rule) if is_whole else in_pieces(False)[0]

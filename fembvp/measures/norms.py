@@ -10,11 +10,10 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
 from fembvp.measures.error_integrals import ErrorIntegrals, integrate_errors
-from fembvp.measures.pieces import Pieces, split, take
-from fembvp.problem.data import Data, check_data
-from fembvp.problem.dependence import fix_time
+from fembvp.problem.data import Data, check_data, fix_time
 from fembvp.solution.solution import Solution, check_solution
 from fembvp.solution.transient import Snapshot
+from fembvp.space.pieces import Pieces, split, take
 from fembvp.space.rules import check_order
 
 PRECISION = 1e-4  # of a squared norm: three right digits, with a margin

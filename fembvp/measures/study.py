@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.assembly.forms import assemble_vector
+from fembvp.assembly.matrices import assemble_vector
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.progress import show_progress
@@ -16,10 +16,9 @@ from fembvp.base.tables import Column, Table, as_html, as_text, save_table
 from fembvp.measures.norms import Errors, errors
 from fembvp.mesh.mesh import Mesh, cell_sizes, check_mesh
 from fembvp.problem.data import Data
-from fembvp.problem.equation import Problem
+from fembvp.problem.equation import Problem, check_single
 from fembvp.solution.solution import Solution
-from fembvp.solvers.steady import solve
-from fembvp.space.fields import evaluate_at
+from fembvp.solvers.solve import solve
 
 NORMS = {"l2": "L2", "h1_seminorm": "H1", "max": "max"}
 SAME_SIZE = 1e-9  # in log h: two such meshes give no rate
@@ -95,6 +94,7 @@ def convergence(
     >>> convergence(problem, meshes, exact=lambda x: x * (1 - x)).rates["l2"].round(3)
     array([nan,  2.])
     """
+    check_single(problem, "convergence")
     meshes = _check_meshes(meshes, 2 if exact is None else 1)
     if exact is None and gradient is not None:
         raise ProblemError("gradient is given without exact: give both, or neither.")
@@ -174,7 +174,7 @@ def _difference(fine: Solution, coarse: Solution) -> Errors:
 
     def sample_coarse(*x: Array, gradient: bool = False) -> Any:
         cells, reference, _ = coarse.mesh.kind.locate(coarse.mesh, np.array(x))
-        result = evaluate_at(coarse.space, coarse.values, cells, reference, gradient)
+        result = coarse.in_cells(cells, reference, gradient)
         return result[0] if len(result) == 1 else result
 
     return errors(fine, sample_coarse, lambda *x: sample_coarse(*x, gradient=True), fine.degree + 2)

@@ -1,8 +1,13 @@
-"""Boundary conditions. In all of them c is the diffusion and n the outward normal."""
+"""Boundary conditions. In all of them c is the diffusion and n the outward normal.
+
+If the equation has an extra flux g, then c ∂u/∂n stands for the total, (c ∇u + g)·n.
+"""
 
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
+from fembvp.base.exceptions import ProblemError
 from fembvp.problem.data import Data, check_data
 
 
@@ -57,4 +62,21 @@ class Slope:
         _check_fields(self)
 
 
-Condition = Dirichlet | Neumann | Robin | Slope
+@dataclass(frozen=True)
+class Periodic:
+    """u and its flux carry over between this side and the ``other``, a translate of it.
+
+    ``other`` is a name or a predicate, as in ``boundary={"left": Periodic("right")}``.
+    """
+
+    other: Any
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.other, str | Integral) or callable(self.other)):
+            raise ProblemError(
+                f"Periodic other = {self.other!r:.60}: name the opposite side, as in "
+                '{"left": Periodic("right")}.'
+            )
+
+
+Condition = Dirichlet | Neumann | Robin | Slope | Periodic

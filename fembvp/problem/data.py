@@ -1,34 +1,86 @@
 """Coefficients, sources and boundary values: numbers, functions, or dicts by region."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number, format_point, is_number, list_names
 from fembvp.base.exceptions import ProblemError
-from fembvp.base.functions import State, evaluator, is_pair
-from fembvp.base.signatures import further_parameters
+from fembvp.base.functions import State, Vectorised, is_pair
+from fembvp.base.signatures import further_parameters, of_coordinates
 from fembvp.mesh.mesh import Cells, Mesh
 
 Function = float | Callable[..., Any]
 Data = Function | Mapping[str, Function]
+Sampler = Callable[[State], Any]  # a datum at some points: a number, or an array [point, cell]
+Entry = tuple[int, ...]  # () for a scalar, (i,) of a vector in 2D, (i, j) of a tensor
 
 
-def check_data(data: Any, name: str, pairs: bool = False) -> Any:
-    """Return the data with numbers as floats and dicts copied; ``pairs`` allows 2D vectors."""
+class Limits(NamedTuple):
+    """The values of an unknown at which a datum may be asked: see domain.py."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    step: float = 0.0  # inward from a limit, for the slope with which the datum goes on
+
+
+@dataclass(eq=False)
+class Datum:
+    """One scalar of the user's data, ready to be evaluated. ``label`` names it in messages."""
+
+    label: str
+    data: float | Vectorised | dict[str, "Datum"]
+    takes: frozenset[str]  # by name, after the coordinates
+    limits: dict[str, Limits] = field(default_factory=dict)
+
+    def at(self, x: Array, mesh: Mesh, cells: Cells) -> Sampler:
+        """Tie the datum to the points x[axis, point, cell]. If it takes nothing, sample it now."""
+        if isinstance(self.data, float):
+            return partial(_unchanging, self.data)
+        if isinstance(self.data, dict):
+            sampler = _by_region(self.label, self.data, x, mesh, cells)
+        else:
+            sampler = partial(self.data, list(x))
+        if not self.takes:
+            return partial(_unchanging, sampler({}))
+        return partial(_within_limits, sampler, self.limits)
+
+    @property
+    def has_function(self) -> bool:
+        """Whether it is more than a number in each region."""
+        if isinstance(self.data, dict):
+            return any(part.has_function for part in self.data.values())
+        return isinstance(self.data, Vectorised)
+
+    def ignores_position(self, state: State) -> bool:
+        """Say whether the datum is the same everywhere, given the numbers in this state."""
+        if isinstance(self.data, Vectorised):
+            return self.data.ignores_position(state)
+        return isinstance(self.data, float)
+
+
+def check_data(data: Any, name: str, pairs: bool = False, tensors: bool = False) -> Any:
+    """Return the data with numbers as floats and dicts copied. In 2D, some are pairs or 2 × 2."""
     if is_number(data):
         return check_number(data, name)
     if callable(data):
         return data
     if isinstance(data, Mapping):
-        return {str(key): check_data(part, f"{name}[{key!r}]", pairs) for key, part in data.items()}
-    if pairs and is_pair(data):
-        return tuple(check_data(part, f"{name}[{axis}]") for axis, part in enumerate(data))
+        return {
+            str(key): check_data(part, f"{name}[{key!r}]", pairs, tensors)
+            for key, part in data.items()
+        }
+    if is_pair(data) and (pairs or (tensors and all(map(is_pair, data)))):
+        return tuple(check_data(part, f"{name}[{i}]", tensors) for i, part in enumerate(data))
     hint = ""
     if hasattr(data, "free_symbols"):
         hint = " Make a function of a SymPy expression with sympy.lambdify."
+    elif tensors and is_pair(data):
+        hint = " A tensor is [[cxx, cxy], [cxy, cyy]]."
     elif hasattr(data, "__len__") and not isinstance(data, str):
         hint = (
             " Interpolate a table of values: lambda x: np.interp(x, positions, values), or in 2D "
@@ -42,10 +94,19 @@ def check_data(data: Any, name: str, pairs: bool = False) -> Any:
 
 
 def is_zero(data: Any) -> bool:
-    """Say whether the data is the number 0, or a pair of them, so that its term can be left out."""
-    if isinstance(data, tuple):
-        return all(map(is_zero, data))
+    """Say whether the data is the number 0 throughout, so that its term can be left out."""
+    if isinstance(data, Mapping | tuple):
+        return bool(data) and all(
+            map(is_zero, data.values() if isinstance(data, Mapping) else data)
+        )
     return isinstance(data, float) and data == 0
+
+
+def is_tensor(diffusion: Any) -> bool:
+    """Say whether the diffusion is 2 × 2, in some region at least."""
+    if isinstance(diffusion, Mapping):
+        return any(map(is_tensor, diffusion.values()))
+    return isinstance(diffusion, tuple)
 
 
 def functions_in(data: Any) -> Iterator[Callable[..., Any]]:
@@ -57,41 +118,69 @@ def functions_in(data: Any) -> Iterator[Callable[..., Any]]:
         yield data
 
 
-def sample(
-    data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, state: State | None = None
-) -> Any:
-    """Evaluate at the points x[axis, point, cell]. A number stays a number."""
-    return data if isinstance(data, float) else sampler(data, name, x, mesh, cells)(state or {})
-
-
-def sample_vector(
-    data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, state: State | None = None
-) -> list[Any]:
-    """Evaluate a vector, such as the convection or a gradient: a list with an entry an axis."""
-    return [sampler(data, name, x, mesh, cells, axis)(state or {}) for axis in components(mesh)]
-
-
-def components(mesh: Mesh) -> list[int | None]:
-    """Return the components of a vector. In 1D it is no pair, but a plain number."""
-    return [None] if mesh.dimension == 1 else [0, 1]
-
-
-def sampler(
-    data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, component: int | None = None
-) -> Callable[[State], Any]:
-    """Tie the data to the points x[axis, point, cell], to be evaluated at any u, du and t."""
+def make_datum(
+    data: Any,
+    label: str,
+    dimension: int,
+    entry: Entry = (),
+    gradients: frozenset[str] = frozenset(),
+) -> Datum:
+    """Prepare one entry of checked data. ``gradients`` are the names that stand for vectors."""
     if isinstance(data, Mapping):
-        return _region_sampler(data, name, x, mesh, cells, component)
-    if isinstance(data, tuple) and component is not None:
-        return sampler(data[component], name, x, mesh, cells)
+        parts = {
+            region: make_datum(part, f"{label}[{region!r}]", dimension, entry, gradients)
+            for region, part in data.items()
+        }
+        return Datum(label, parts, frozenset().union(*(part.takes for part in parts.values())))
     if isinstance(data, tuple):
-        raise ProblemError(f"{name} = {data!r:.60} is a pair: in 1D give one number or function.")
+        if not entry:
+            raise ProblemError(f"{label} = {data!r:.60} is for 2D: give one number or function.")
+        chosen = data[entry[0]] if len(entry) == 1 else data[entry[0]][entry[1]]
+        return make_datum(chosen, label, dimension, (), gradients)
+    if len(entry) == 2:  # a scalar where other regions have a tensor
+        return make_datum(data if entry[0] == entry[1] else 0.0, label, dimension, (), gradients)
     if callable(data):
-        takes = further_parameters(data, mesh.dimension)
-        return evaluator(data, list(x), name, takes, component)
-    if component is not None and data != 0:
-        raise ProblemError(f"{name} = {data!r}: in 2D give a pair, one entry for each axis.")
-    return lambda state: data
+        takes = further_parameters(data, dimension)
+        function = of_coordinates(data, dimension, label)
+        vectors = gradients if dimension == 2 else frozenset()
+        vectorised = Vectorised(
+            function, label, dimension, takes, vectors, entry[0] if entry else None
+        )
+        vectorised.is_trusted = isinstance(data, np.ufunc)
+        return Datum(label, vectorised, frozenset(takes))
+    if entry and data != 0:
+        raise ProblemError(f"{label} = {data!r}: in 2D give a pair, one entry for each axis.")
+    return Datum(label, data, frozenset())
+
+
+def sample(data: Any, name: str, x: Array, mesh: Mesh, cells: Cells, entry: Entry = ()) -> Any:
+    """Evaluate data of the coordinates at x[axis, point, cell]. A number stays a number."""
+    datum = make_datum(data, name, mesh.dimension, entry)
+    if datum.takes:
+        raise ProblemError(
+            f"{name} has the parameter {min(datum.takes)!r}, but here it can take only "
+            f"({', '.join('xy'[: mesh.dimension])}). Give any other parameter a default."
+        )
+    return datum.at(x, mesh, cells)({})
+
+
+def sample_vector(data: Any, name: str, x: Array, mesh: Mesh, cells: Cells) -> list[Any]:
+    """Evaluate a vector, such as a gradient: a list with an entry for each axis."""
+    return [sample(data, name, x, mesh, cells, entry) for entry in vector_entries(mesh.dimension)]
+
+
+def vector_entries(dimension: int) -> list[Entry]:
+    """Return the entries of a vector. In 1D it is no pair, but a plain number."""
+    return [()] if dimension == 1 else [(0,), (1,)]
+
+
+def fix_time(data: Any, t: float) -> Any:
+    """Return the data at the time t."""
+    if isinstance(data, Mapping):
+        return {key: fix_time(part, t) for key, part in data.items()}
+    if isinstance(data, tuple):
+        return tuple(fix_time(part, t) for part in data)
+    return partial(data, t=t) if callable(data) and "t" in further_parameters(data, 1) else data
 
 
 def region_cells(mesh: Mesh, region: Any, name: str) -> Array:
@@ -104,27 +193,45 @@ def region_cells(mesh: Mesh, region: Any, name: str) -> Array:
     return mesh.regions[region]
 
 
-def _region_sampler(
-    data: Mapping[str, Any], name: str, x: Array, mesh: Mesh, cells: Cells, component: int | None
-) -> Callable[[State], Array]:
+def _unchanging(values: Any, state: State) -> Any:
+    return values
+
+
+def _within_limits(sampler: Sampler, limits: dict[str, Limits], state: State) -> Any:
+    """Beyond a limit of its domain, a datum goes on along a straight line."""
+    if not limits:
+        return sampler(state)
+    inside = {name: np.clip(state[name], low, high) for name, (low, high, _) in limits.items()}
+    values = extended = sampler({**state, **inside})
+    for name, (_, _, step) in limits.items():
+        excess = state[name] - inside[name]
+        if excess.any():
+            before = sampler({**state, **inside, name: inside[name] - step * np.sign(excess)})
+            extended = extended + (values - before) * abs(excess) / step
+    return extended
+
+
+def _by_region(name: str, data: dict[str, Datum], x: Array, mesh: Mesh, cells: Cells) -> Sampler:
     """Evaluate each region's part in its own cells. Regions may overlap where they agree."""
     numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
-    parts = []
-    for region, part in data.items():
-        inside = _is_among(numbers, region_cells(mesh, region, name))
-        label = f"{name}[{region!r}]"
-        parts.append(
-            (inside, sampler(part, label, x[..., inside], mesh, numbers[inside], component))
-        )
+    masks = [_is_among(numbers, region_cells(mesh, region, name)) for region in data]
+    parts = [
+        (inside, part.takes, part.at(x[..., inside], mesh, numbers[inside]))
+        for inside, part in zip(masks, data.values(), strict=True)
+    ]
 
-    def at(state: State) -> Array:
-        values = np.empty(x.shape[1:])
+    def sampler(state: State) -> Array:
+        own_values = [
+            part({key: _take(state[key], inside) if key != "t" else state[key] for key in takes})
+            for inside, takes, part in parts
+        ]
+        instants = max((np.shape(own)[:-2] for own in own_values), default=())
+        values = np.empty(instants + x.shape[1:])
         distinct_values = np.zeros(len(numbers), dtype=int)
-        for inside, part_at in parts:
-            own = part_at({key: _take(array, inside) for key, array in state.items()})
-            is_first = distinct_values[inside] == 0
-            distinct_values[inside] += is_first | (values[:, inside] != own).any(axis=0)
-            values[:, inside] = own
+        for inside, own in zip(masks, own_values, strict=True):
+            differs = (values[..., inside] != own).any(axis=tuple(range(values.ndim - 1)))
+            distinct_values[inside] += (distinct_values[inside] == 0) | differs
+            values[..., inside] = own
         if (distinct_values != 1).any():
             cell = np.argmax(distinct_values != 1)
             homes = [key for key, members in mesh.regions.items() if numbers[cell] in members]
@@ -135,10 +242,12 @@ def _region_sampler(
             )
         return values
 
-    return at
+    return sampler
 
 
 def _take(values: Any, cells: Array) -> Any:
+    if isinstance(values, tuple):
+        return tuple(_take(part, cells) for part in values)
     return values[..., cells] if np.ndim(values) else values
 
 

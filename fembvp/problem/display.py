@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
-from fembvp.problem.conditions import Condition, Dirichlet, Neumann, Robin
-from fembvp.problem.data import is_zero
+from fembvp.problem.conditions import Condition, Dirichlet, Neumann, Periodic, Robin
+from fembvp.problem.data import is_tensor, is_zero
 from fembvp.problem.formulas import formula_of
 
 __all__ = ["as_html", "as_text", "formula_of", "statements_of"]
@@ -15,8 +15,8 @@ __all__ = ["as_html", "as_text", "formula_of", "statements_of"]
 ASCII = {"−": "-", "∇·": "div", "∇": "grad ", "∂": "d", "·": "*", "↦": "->"}
 
 
-def as_text(problem: Any) -> str:
-    """Return the equation, its data and its conditions, a line each.
+def as_text(problem: Any, u: str = "u") -> str:
+    """Return the equation, its data and its conditions, a line each. ``u`` is the unknown.
 
     >>> from fembvp import Dirichlet, Problem
     >>> print(as_text(Problem(source=lambda x: 6 * x, boundary={"left": Dirichlet(1)})))
@@ -26,40 +26,46 @@ def as_text(problem: Any) -> str:
       on 'left'  u = 1
       elsewhere  c ∂u/∂n = 0
     """
-    statements = statements_of(problem)
+    statements = statements_of(problem, u)
     width = max(len(label) for label, _ in statements)
     lines = [f"  {label:{width}}  {statement}" for label, statement in statements]
-    return _printable("\n".join([_equation(problem), *lines]))
+    return _printable("\n".join([_equation(problem, u), *lines]))
 
 
-def as_html(problem: Any) -> str:
+def as_html(problem: Any, u: str = "u") -> str:
     """Return the same as a table under the equation."""
     cell = '<td style="text-align: left">'
     rows = [
         f"<tr>{cell}{html.escape(label)}</td>{cell}<code>{html.escape(statement)}</code></td></tr>"
-        for label, statement in statements_of(problem)
+        for label, statement in statements_of(problem, u)
     ]
-    return f"<p><b>{_equation(problem)}</b></p><table>{''.join(rows)}</table>"
+    return f"<p><b>{_equation(problem, u)}</b></p><table>{''.join(rows)}</table>"
 
 
-def statements_of(problem: Any) -> list[tuple[str, str]]:
+def statements_of(problem: Any, u: str = "u") -> list[tuple[str, str]]:
     """Return a label and a statement for each term that is present, and for each condition."""
-    return [*_data(problem), *_conditions(problem.boundary)]
+    return [*_data(problem), *_conditions(problem, u)]
 
 
-def _equation(problem: Any) -> str:
-    left = "m ∂u/∂t − ∇·(c ∇u)" if _has_mass(problem) else "−∇·(c ∇u)"
-    if not is_zero(problem.convection):
-        left += " + b·∇u"
-    if not is_zero(problem.reaction):
-        left += " + r u"
+def _equation(problem: Any, u: str) -> str:
+    terms = [f"m ∂{u}/∂t"] if _has_mass(problem) and not is_zero(problem.mass) else []
+    if flux := _flux(problem, u):
+        terms.append(f"− ∇·({flux})" if terms else f"−∇·({flux})")
+    for data, term in [(problem.convection, f"b·∇{u}"), (problem.reaction, f"r {u}")]:
+        if not is_zero(data):
+            terms.append(f"+ {term}" if terms else term)
     is_loaded = problem.point_loads or not is_zero(problem.source)
-    return f"{left} = {'f' if is_loaded else '0'}"
+    return f"{' '.join(terms) or 0} = {'f' if is_loaded else '0'}"
+
+
+def _flux(problem: Any, u: str) -> str:
+    parts = [(problem.diffusion, f"c ∇{u}"), (problem.extra_flux, "g")]
+    return " + ".join(term for data, term in parts if not is_zero(data))
 
 
 def _has_mass(problem: Any) -> bool:
-    """Say whether a mass was given. The default does not show that time is meant."""
-    return problem.mass != 1.0
+    """Say whether a mass was given, or is the only derivative. Otherwise time may not be meant."""
+    return problem.mass != 1.0 or is_zero((problem.diffusion, problem.convection))
 
 
 def _data(problem: Any) -> Iterator[tuple[str, str]]:
@@ -68,37 +74,43 @@ def _data(problem: Any) -> Iterator[tuple[str, str]]:
     if _has_mass(problem):
         yield "mass", f"m = {formula_of(problem.mass)}"
     yield "diffusion", f"c = {formula_of(problem.diffusion)}"
-    for name, letter in [("convection", "b"), ("reaction", "r"), ("source", "f")]:
+    letters = {"extra_flux": "g", "convection": "b", "reaction": "r", "source": "f"}
+    for name, letter in letters.items():
         if not is_zero(data := getattr(problem, name)):
             yield name, f"{letter} = {formula_of(data)}"
     for position, strength in (problem.point_loads or {}).items():
         yield "point load", f"{formula_of(strength)} at {formula_of(position)}"
 
 
-def _conditions(boundary: Any) -> Iterator[tuple[str, str]]:
-    parts = boundary if isinstance(boundary, Mapping) else {None: boundary or Neumann(0)}
+def _conditions(problem: Any, u: str) -> Iterator[tuple[str, str]]:
+    boundary = problem.boundary or {}
+    parts = boundary if isinstance(boundary, Mapping) else {None: boundary}
+    is_plain = is_zero(problem.extra_flux) and not is_tensor(problem.diffusion)
+    flux = f"c ∂{u}/∂n" if is_plain else f"({_flux(problem, u)})·n"
     for where, condition in parts.items():
-        if where is None:
-            label = "boundary"
-        elif callable(where):
-            label = f"where {formula_of(where)}"
-        else:
-            label = f"on {str(where)!r}"
-        yield label, _condition(condition)
-    if None not in parts:
-        yield "elsewhere", _condition(Neumann(0))
+        yield _place(where), _condition(condition, u, flux)
+    if None not in parts and _flux(problem, u):
+        yield "elsewhere" if parts else "boundary", _condition(Neumann(0), u, flux)
 
 
-def _condition(condition: Condition) -> str:
+def _place(where: Any) -> str:
+    if where is None:
+        return "boundary"
+    return f"where {formula_of(where)}" if callable(where) else f"on {str(where)!r}"
+
+
+def _condition(condition: Condition, u: str, flux: str) -> str:
+    if isinstance(condition, Periodic):
+        return f"{u} and its flux are those {_place(condition.other)}"
     shown = {field.name: formula_of(getattr(condition, field.name)) for field in fields(condition)}
     if isinstance(condition, Dirichlet):
-        return f"u = {shown['value']}"
+        return f"{u} = {shown['value']}"
     if isinstance(condition, Neumann):
-        return f"c ∂u/∂n = {shown['flux']}"
-    term = "" if is_zero(condition.coefficient) else f" + {_as_factor(shown['coefficient'])} u"
+        return f"{flux} = {shown['flux']}"
+    term = "" if is_zero(condition.coefficient) else f" + {_as_factor(shown['coefficient'])} {u}"
     if isinstance(condition, Robin):
-        return f"c ∂u/∂n{term} = {shown['flux']}"
-    return f"du/dx{term} = {shown['value']}"
+        return f"{flux}{term} = {shown['flux']}"
+    return f"d{u}/dx{term} = {shown['value']}"
 
 
 def _as_factor(formula: str) -> str:

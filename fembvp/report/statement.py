@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Literal
 
 from fembvp.problem.data import is_zero
-from fembvp.problem.dependence import UNKNOWN, check_dependence
 from fembvp.problem.display import statements_of
 from fembvp.problem.equation import Problem
+from fembvp.problem.model import make_model
 from fembvp.report.blocks import Block, Formula, Heading, Paragraph, Verbatim
 
 Kind = Literal["steady", "transient", "eigenvalue"]
@@ -29,7 +29,7 @@ def state_problem(problem: Problem, dimension: int, kind: Kind) -> Iterator[Bloc
     width = min(max(len(label) for label, _ in statements), WIDEST_LABEL)
 
     remarks = ["The normal $n$ points outward."]
-    if check_dependence(problem, dimension, transient=kind == "transient") & UNKNOWN:
+    if not make_model(problem, dimension, transient=kind == "transient").is_linear:
         remarks.append("The data depend on $u$ or on its gradient du, so the problem is nonlinear.")
     if problem.symmetry:
         remarks.append(f"Integrals and fluxes are those of the {problem.symmetry} body.")

@@ -1,6 +1,7 @@
 """A computed solution: a piecewise polynomial that can be evaluated anywhere."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_type
 from fembvp.base.exceptions import ProblemError
-from fembvp.mesh.mesh import Mesh, coordinates
+from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem
-from fembvp.space.fields import evaluate_at, values_on
+from fembvp.space.fields import Fields, gradient_at, values_at, values_on
 from fembvp.space.rules import tabulate
 from fembvp.space.space import FunctionSpace, locate, stack_points
 
@@ -23,11 +24,6 @@ class Fluxes(NamedTuple):
     values: Array
 
 
-NO_FLUXES = Fluxes(
-    np.empty(0, dtype=int), np.empty(0)
-)  # for a solution that is only a step on the way
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """u = Σ values[i] φ_i. Call it as ``u(x)`` or ``u(x, y)``, with numbers or arrays."""
@@ -36,6 +32,7 @@ class Solution:
     space: FunctionSpace
     values: Array
     fluxes: Fluxes
+    name: str = field(default="u", kw_only=True)  # of the unknown
 
     def __repr__(self) -> str:
         return (
@@ -58,6 +55,11 @@ class Solution:
         """The points at which u equals ``values``: shape (n,), or (n, 2) in 2D."""
         return self.space.nodes
 
+    @property
+    def fields(self) -> Fields:
+        """The bare function, as the solvers pass it around."""
+        return Fields(self.space, self.values[None])
+
     def __call__(self, *point: ArrayLike) -> Any:
         """Return u at these points, in their shape."""
         return self._evaluate(point, gradient=False)[0]
@@ -67,14 +69,20 @@ class Solution:
         components = self._evaluate(point, gradient=True)
         return components[0] if len(components) == 1 else tuple(components)
 
+    def in_cells(self, cells: Array, reference: Array, gradient: bool) -> Array:
+        """Return u[0, point] or ∇u[axis, point], each with its own cell and ξ[axis, point]."""
+        if gradient:
+            return gradient_at(self.space, self.values, cells, reference)
+        return values_at(self.fields, cells, reference)
+
     def _evaluate(self, point: tuple[ArrayLike, ...], gradient: bool) -> Array:
         x = stack_points(self.mesh, point)
         cells, reference = locate(self.mesh, x.reshape(len(x), -1), "The point")
-        result = evaluate_at(self.space, self.values, cells, reference, gradient)
+        result = self.in_cells(cells, reference, gradient)
         return result.reshape(len(result), *x.shape[1:])
 
 
-class Step(NamedTuple):
+class MeshTried(NamedTuple):
     """One mesh that ``solve_adaptive`` tried."""
 
     elements: int
@@ -87,11 +95,16 @@ class AdaptiveSolution(Solution):
     """A solution with an estimate of max |error| / max |u|, and the steps that led to it."""
 
     error_estimate: float
-    history: tuple[Step, ...]
+    history: tuple[MeshTried, ...]
 
 
 def check_solution(u: Any) -> None:
     """Refuse anything but a Solution."""
+    if hasattr(u, "problem") and isinstance(u, Mapping):
+        raise ProblemError(
+            f"This result holds the unknowns {', '.join(u)}, and one solution is needed here. "
+            f"Choose it by its name, as in result[{next(iter(u))!r}]."
+        )
     if hasattr(u, "problem") and hasattr(u, "__len__"):
         raise ProblemError(
             f"This {type(u).__name__} holds {len(u)} solutions, and one is needed here. Choose "
@@ -106,11 +119,3 @@ def resample(u: Solution, steps: int) -> tuple[Array, Array]:
     rule = tabulate(kind, u.degree, kind.corners @ kind.lattice(steps) / steps, np.empty(0))
     x = kind.place(u.mesh, everywhere, rule.points).x
     return x, values_on(u.space, u.values, everywhere, rule)
-
-
-def interpolate(u: Solution, space: FunctionSpace) -> Array:
-    """Return u at the nodes of another space. Where a curved rim differs, a cell is extended."""
-    if space.mesh is u.mesh and space.degree == u.degree:
-        return u.values.copy()
-    cells, reference, _ = u.mesh.kind.locate(u.mesh, coordinates(space.nodes))
-    return evaluate_at(u.space, u.values, cells, reference, gradient=False)[0]

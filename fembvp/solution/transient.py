@@ -36,6 +36,7 @@ class TransientSolution:
     times: Array
     snapshots: tuple[Snapshot, ...]
     error_estimate: float
+    covers_space: bool = False  # the solver chose the meshes, so the estimate holds their error too
 
     def __post_init__(self) -> None:
         self.times.flags.writeable = False
@@ -48,6 +49,11 @@ class TransientSolution:
             f"<TransientSolution at {len(self):,} times from {first} to {last}: "
             f"values from {low:g} to {high:g}>"
         )
+
+    @property
+    def name(self) -> str:
+        """That of the unknown."""
+        return self.snapshots[0].name
 
     def __len__(self) -> int:
         return len(self.snapshots)
@@ -77,8 +83,9 @@ class TransientSolution:
         nearest = int(distances.argmin())
         gap = abs(np.diff(self.times)).min() if len(self) > 1 else 0
         if distances[nearest] > SAME_TIME * gap + 1e-15 * abs(t):
+            asked, kept = format_times([t, self.times[nearest]])
             raise ProblemError(
-                f"t = {t:.12g} is not among the times that were kept; the nearest is "
-                f"{self.times[nearest]:.12g}. Nothing is interpolated: add it to `times`."
+                f"t = {asked} is not among the times that were kept; the nearest is {kept}. "
+                "Nothing is interpolated: add it to `times`."
             )
         return self.snapshots[nearest]

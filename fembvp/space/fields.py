@@ -1,35 +1,68 @@
-"""The function u = Σ values[i] φ_i and its gradient, inside given cells."""
+"""Functions u = Σ values[i] φ_i and their gradients, inside given cells."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fembvp.base.arrays import Array, batches
 from fembvp.mesh.kind import Placement
-from fembvp.mesh.mesh import Cells
+from fembvp.mesh.mesh import Cells, Mesh, coordinates
 from fembvp.space.rules import Rule
 from fembvp.space.space import FunctionSpace
 
 
-def evaluate_at(
-    space: FunctionSpace, values: Array, cells: Array, reference: Array, gradient: bool
-) -> Array:
-    """Return u[0, point] or ∇u[axis, point], each point with its own cell and ξ[axis, point]."""
+class Fields(NamedTuple):
+    """Some functions on one space: the unknowns of a system, or modes, or instants."""
+
+    space: FunctionSpace
+    values: Array  # [function, node]
+
+    @property
+    def mesh(self) -> Mesh:
+        """That of the space."""
+        return self.space.mesh
+
+    @property
+    def sizes(self) -> Array:
+        """A column with max |u| of each function, or 1 for one that is 0."""
+        sizes = abs(self.values).max(axis=1, keepdims=True)
+        return np.where(sizes > 0, sizes, 1.0)
+
+
+def interpolate(fields: Fields, space: FunctionSpace) -> Array:
+    """Return values at the nodes of another space. Where a curved rim differs, a cell extends."""
+    if space.mesh is fields.mesh and space.degree == fields.space.degree:
+        return fields.values.copy()
+    cells, reference, _ = fields.mesh.kind.locate(fields.mesh, coordinates(space.nodes))
+    return values_at(fields, cells, reference)
+
+
+def values_at(fields: Fields, cells: Array, reference: Array) -> Array:
+    """Return u[function, point], each point with its own cell and ξ[axis, point]."""
+    space, result = fields.space, np.empty((len(fields.values), len(cells)))
+    for part in batches(len(cells), space.connectivity.shape[1]):
+        local = fields.values.take(space.connectivity[cells[part]].T, axis=1)
+        shapes, _ = space.mesh.kind.shapes(space.degree, reference[:, part])
+        result[:, part] = local[:, 0] + np.einsum("np,fnp->fp", shapes, local - local[:, :1])
+    return result
+
+
+def gradient_at(space: FunctionSpace, values: Array, cells: Array, reference: Array) -> Array:
+    """Return ∇u[axis, point] of one function, likewise."""
     kind = space.mesh.kind
-    result = np.empty((kind.dimension if gradient else 1, len(cells)))
+    result = np.empty((kind.dimension, len(cells)))
     for part in batches(len(cells), space.connectivity.shape[1]):
         local = values[space.connectivity[cells[part]].T]
-        shapes, slopes = kind.shapes(space.degree, reference[:, part])
-        if gradient:
-            place = kind.place(space.mesh, cells[part], reference[:, None, part])
-            by_reference = (slopes * (local - local[0])).sum(axis=1)
-            result[:, part] = _chain(by_reference[:, None], place)[:, 0]
-        else:
-            result[0, part] = (shapes * local).sum(axis=0)
+        _, slopes = kind.shapes(space.degree, reference[:, part])
+        place = kind.place(space.mesh, cells[part], reference[:, None, part])
+        by_reference = (slopes * (local - local[0])).sum(axis=1)
+        result[:, part] = np.array(_chain(by_reference[:, None], place))[:, 0]
     return result
 
 
 def values_on(space: FunctionSpace, values: Array, cells: Cells, rule: Rule) -> Array:
     """Return u[point, cell] at a rule's points."""
-    return rule.values.T @ values[space.connectivity[cells].T]
+    return values_of(values[space.connectivity[cells].T], rule)
 
 
 def gradients_on(
@@ -37,9 +70,23 @@ def gradients_on(
 ) -> Array:
     """Return ∇u[axis, point, cell] at a rule's points; differences keep the digits."""
     local = values[space.connectivity[cells].T]
-    return _chain(rule.gradients.swapaxes(1, 2) @ (local - local[0]), place)
+    return np.array(gradients_of(local - local[0], rule, place))
 
 
-def _chain(slopes: Array, place: Placement) -> Array:
+def values_of(local: Array, rule: Rule) -> Array:
+    """Return u[…, point, cell] from the values local[…, node, cell]."""
+    return rule.values.T @ local
+
+
+def gradients_of(local: Array, rule: Rule, place: Placement) -> list[Array]:
+    """Return ∂u/∂x[…, point, cell] for each axis, likewise."""
+    return _chain([table.T @ local for table in rule.gradients], place)
+
+
+def _chain(slopes: Any, place: Placement) -> list[Array]:
     """Turn ∂u/∂ξ into ∂u/∂x."""
-    return (slopes[:, None] * place.inverse).sum(axis=0)
+    if len(slopes) == 1:
+        return [slopes[0] * place.inverse[0, 0]]
+    return [
+        slopes[0] * first + slopes[1] * second for first, second in zip(*place.inverse, strict=True)
+    ]

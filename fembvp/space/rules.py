@@ -1,8 +1,8 @@
 """Quadrature rules with the shape functions tabulated at their points, on cells and on sides."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +11,12 @@ from fembvp.base.arrays import Array, batches
 from fembvp.base.checks import check_whole
 from fembvp.mesh.kind import CellKind, Placement
 from fembvp.mesh.mesh import split_facets
+from fembvp.space.pieces import Pieces, shrink, split
 from fembvp.space.space import FunctionSpace
 from fembvp.space.symmetry import weighted
 
 MAX_ORDER = 100
+INSET = 1e-10  # of a cell: the data may jump at its ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,16 @@ class Rule:
     weights: Array
     values: Array  # N[node, point]
     gradients: Array  # ∂N/∂ξ as [axis, node, point]
+
+    @cached_property
+    def weighted_values(self) -> Array:
+        """The values times the weights."""
+        return self.values * self.weights
+
+    @cached_property
+    def weighted_gradients(self) -> Array:
+        """The gradients times the weights."""
+        return self.gradients * self.weights
 
 
 class Sides(NamedTuple):
@@ -51,6 +63,26 @@ def tabulate(kind: CellKind, degree: int, points: Array, weights: Array) -> Rule
 def cell_rule(kind: CellKind, degree: int, order: int) -> Rule:
     """Return the rule of this order on the reference cell."""
     return tabulate(kind, degree, *kind.quadrature(order))
+
+
+@lru_cache(maxsize=64)
+def lobatto_rule(kind: CellKind, degree: int) -> Rule:
+    """Return the rule whose points are an interval's nodes. Data are taken from just inside."""
+    gauss = cell_rule(kind, degree, degree + 1)
+    rule = tabulate(kind, degree, kind.nodes(degree), gauss.values @ gauss.weights)
+    return replace(rule, points=(1 - INSET) * rule.points, values=np.eye(degree + 1))
+
+
+@lru_cache(maxsize=64)
+def composite_rule(kind: CellKind, degree: int, order: int, halvings: int) -> Rule:
+    """Return the rule of this order in each piece of the reference cell, halved so many times."""
+    points, weights = kind.quadrature(order)
+    pieces = Pieces(np.zeros(1, dtype=int))
+    for _ in range(halvings):
+        pieces = split(kind, pieces)
+    assert pieces.corners is not None
+    everywhere = shrink(kind, pieces.corners, points).reshape(len(points), -1)
+    return tabulate(kind, degree, everywhere, weights.repeat(len(pieces.cells)) / len(pieces.cells))
 
 
 @lru_cache(maxsize=64)

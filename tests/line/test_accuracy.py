@@ -164,7 +164,8 @@ def test_two_spaces():
         (Problem(reaction=-(pi**2), source=1, boundary=Dirichlet(0)), 2, "resonance"),
         (Problem(source=1, boundary={"left": Dirichlet(0), "right": Robin(-1, 0)}), 1, "Robin"),
         (Problem(lambda x: x - 0.4, source=1, boundary=Dirichlet(0)), 1, "changes sign"),
-        (Problem(0, 1, source=1, boundary=Dirichlet(0)), 1, "diffusion is 0"),
+        (Problem(0, 1, source=1, boundary=Dirichlet(0)), 1, "takes 1 condition"),
+        (Problem(lambda x: x > 0.5, source=1, boundary=Dirichlet(0)), 1, "diffusion is 0"),
         (Problem(convection=1, source=1), 1, "mean="),
     ],
 )

@@ -9,10 +9,14 @@ from scipy.sparse.linalg import splu
 
 import fembvp as fb
 from fembvp import Dirichlet, Problem
-from fembvp.assembly.system import assemble
+from fembvp.assembly.form import make_form
+from fembvp.assembly.jacobian import linearise
+from fembvp.diagnostics.size import check_size
 from fembvp.linear import superlu
-from fembvp.linear.solvers import combine, prepare
-from fembvp.solvers.size import check_size
+from fembvp.linear.blocks import combine
+from fembvp.linear.factor import factor
+from fembvp.problem.model import make_model
+from fembvp.space.unknowns import Unknowns
 
 SPACES = [
     (1, 1, 1),
@@ -24,6 +28,10 @@ SPACES = [
     (2, 2, 3),
     (2, 5, 2),
 ]
+
+
+def prepare(matrix, fixed, definite, **options):
+    return factor(matrix, Unknowns(matrix.space, fixed, np.ones(1)), definite, **options)
 
 
 def make_space(dimension, degree, elements):
@@ -38,7 +46,8 @@ def both_forms(space, speed, reaction):
     convection = speed if space.mesh.dimension == 1 or not speed else (speed, 0)
     plain = fb.assemble_matrix(space, reaction) + fb.assemble_matrix(space, speed, axes[0])
     plain += sum(fb.assemble_matrix(space, 1, axis, axis) for axis in axes)
-    return assemble(Problem(1, convection, reaction), space).matrix, plain.toarray()
+    model = make_model(Problem(1, convection, reaction), space.mesh.dimension)
+    return linearise(make_form(model, space)).matrix, plain.toarray()
 
 
 @pytest.mark.parametrize("shape", SPACES)
@@ -123,11 +132,11 @@ def test_a_mesh_fitted_to_a_layer_is_not_singular(diffusion, degree):
 
 def test_a_system_too_large_for_every_solver_is_refused_before_assembly(monkeypatch):
     monkeypatch.setattr(superlu, "MAX_UNKNOWNS", 100)
-    check_size(Problem(), make_space(2, 1, 10), False)  # multigrid may take it
+    check_size(make_model(Problem(), 2), make_space(2, 1, 10))  # multigrid may take it
     monkeypatch.setitem(sys.modules, "pyamg", None)
-    check_size(Problem(), make_space(1, 1, 200), False)
+    check_size(make_model(Problem(), 1), make_space(1, 1, 200))
     with pytest.raises(fb.ProblemError, match=r"121 unknowns.*pip install pyamg"):
-        check_size(Problem(), make_space(2, 1, 10), False)
+        check_size(make_model(Problem(), 2), make_space(2, 1, 10))
 
 
 @pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])

@@ -8,9 +8,10 @@ from numpy import cos, exp, log, sin, sqrt, tanh
 
 import fembvp as fb
 from fembvp import Dirichlet, Neumann, Problem, Robin
-from fembvp.assembly.jacobian import jacobian
-from fembvp.assembly.weak_form import residual, weak_form
-from fembvp.solvers.nonlinear import equations_of, solve_nonlinear
+from fembvp.assembly.form import make_form, residual
+from fembvp.assembly.jacobian import linearise
+from fembvp.problem.model import make_model
+from fembvp.solvers.solve import solve_form
 
 LINE = Problem(
     lambda x, u, du: 2 + sin(u) + du**2 / 9,
@@ -34,17 +35,17 @@ BOTH = [(LINE, fb.interval_mesh(0, 1, 5)), (SQUARE, fb.rectangle_mesh((0, 1), (0
 
 @pytest.mark.parametrize(("problem", "mesh"), BOTH)
 def test_the_jacobian_is_the_derivative_of_the_residual(problem, mesh):
-    form = weak_form(problem, fb.function_space(mesh, 2))
+    form = make_form(make_model(problem, mesh.dimension), fb.function_space(mesh, 2))
     values, step = np.random.default_rng(0).normal(size=(2, len(form.space.nodes))) / 5
-    ahead, behind = (residual(form, values + h * step).vector for h in (1e-6, -1e-6))
-    product = jacobian(form, values).matrix.times(step)
+    ahead, behind = (residual(form, values + h * step) for h in (1e-6, -1e-6))
+    product = linearise(form, values).matrix.times(step)
     assert abs(product - (ahead - behind) / 2e-6).max() < 1e-6 * abs(product).max()
 
 
 @pytest.mark.parametrize(("problem", "mesh"), BOTH)
 def test_convergence_is_quadratic(problem, mesh):
-    equations = equations_of(problem, fb.function_space(mesh, 3), None, None)
-    sizes = np.array(solve_nonlinear(equations, None, 1e-15).corrections)
+    form = make_form(make_model(problem, mesh.dimension), fb.function_space(mesh, 3))
+    sizes = np.array(solve_form(form, {}, None, 1e-15).root.corrections)
     *_, first, second, third = sizes[sizes > 1e-12]
     assert 1.7 < log(third / second) / log(second / first) < 2.4
 

@@ -137,7 +137,7 @@ def test_where_no_maximum_can_be_met(problem, message):
 
 
 def test_the_cap_returns_the_best_solution(monkeypatch):
-    monkeypatch.setattr("fembvp.adaptive.triangles.MAX_WORK", 20_000)
+    monkeypatch.setattr("fembvp.adaptive.triangle.steady.MAX_WORK", 20_000)
     with pytest.raises(fb.ToleranceError, match="Refinement stops") as caught:
         solve_adaptive(Problem(boundary=Dirichlet(corner)), L_SHAPE, 1e-8)
     assert error_of(caught.value.solution, corner) <= caught.value.error_estimate

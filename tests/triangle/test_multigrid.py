@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,8 +11,23 @@ from hypothesis import strategies as st
 
 import fembvp as fb
 from fembvp import Dirichlet, Problem
-from fembvp.assembly.system import assemble
-from fembvp.linear import iterative, multigrid, solvers, superlu
+from fembvp.assembly.form import make_form
+from fembvp.assembly.jacobian import linearise
+from fembvp.linear import factor as solvers
+from fembvp.linear import iterative, multigrid, superlu
+from fembvp.problem.model import make_model
+
+
+def assemble(problem, space):
+    form = make_form(make_model(problem, 2), space)
+    found = linearise(form)
+    return SimpleNamespace(
+        **found._asdict(),
+        definite=found.definite,
+        space=space,
+        unknowns=form.unknowns,
+        known=form.prescribed.at(),
+    )
 
 
 def square(side):
@@ -97,13 +113,13 @@ def test_multigrid_and_factors_agree(degree, exponent, corner, shift, offset, sp
     convection = (lambda x, y: (speed * ~inside(x, y), 0 * y)) if speed else 0
     problem = Problem(diffusion, convection, 0, source, ends(offset + 1, offset))
     system = assemble(problem, fb.function_space(square(36 // degree), degree))
-    arguments = system.matrix, system.fixed.nodes, system.definite
+    arguments = system.matrix, system.unknowns, system.definite
 
-    direct = solvers.prepare(*arguments).solve(system.load, system.fixed.values)
+    direct = solvers.factor(*arguments).solve(system.load, system.known)
     with pytest.MonkeyPatch.context() as patch:
         prefer_multigrid(patch)
-        solver = solvers.prepare(*arguments)
-        iterated = solver.solve(system.load, system.fixed.values)
+        solver = solvers.factor(*arguments)
+        iterated = solver.solve(system.load, system.known)
     assert shift or isinstance(solver.current, iterative.MultigridSolver)
     assert abs(iterated.values - direct.values).max() <= 1e-10 * abs(direct.values).max()
     assert abs(iterated.reactions - direct.reactions).sum() <= 1e-9 * abs(direct.reactions).sum()
@@ -117,10 +133,10 @@ def test_a_matrix_that_needs_no_coarse_level(only_multigrid):
 
 def test_a_loose_tolerance_takes_few_cycles(only_multigrid, monkeypatch):
     system = assemble(Problem(source=2, boundary=ends(0, 0)), fb.function_space(square(30), 2))
-    solver = solvers.prepare(system.matrix, system.fixed.nodes, True)
+    solver = solvers.factor(system.matrix, system.unknowns, True)
     cycles, cycle = [], multigrid.Hierarchy.cycle
     monkeypatch.setattr(multigrid.Hierarchy, "cycle", lambda *a: cycles.append(1) or cycle(*a))
-    values = solver.solve(system.load, system.fixed.values, 1e-3).values
+    values = solver.solve(system.load, system.known, 1e-3).values
     x = system.space.nodes[:, 0]
     assert abs(values - x * (1 - x)).max() < 1e-3 / 4
     assert len(cycles) <= 6
@@ -133,8 +149,8 @@ def test_prolongations_are_kept_while_they_serve(only_multigrid, stretch, is_kep
     for height in (1, stretch):
         space = fb.function_space(fb.rectangle_mesh((0, 1), (0, height), 60))
         system = assemble(Problem(boundary=ends(0, 1)), space)
-        solver = solvers.prepare(system.matrix, system.fixed.nodes, True, previous=solver)
-        values = solver.solve(system.load, system.fixed.values).values
+        solver = solvers.factor(system.matrix, system.unknowns, True, previous=solver)
+        values = solver.solve(system.load, system.known).values
         assert abs(values - space.nodes[:, 0]).max() < 1e-10
         first_prolongations.append(solver.current.hierarchy.levels[0].prolongation)
     assert np.shares_memory(*(each.indices for each in first_prolongations)) == is_kept
@@ -156,7 +172,7 @@ def test_the_direct_solver_takes_over(multigrid_first, cause, monkeypatch):
 
 def test_a_large_convective_system_is_refused_before_assembly(monkeypatch):
     monkeypatch.setattr(superlu, "MAX_UNKNOWNS", 1000)
-    monkeypatch.delattr("fembvp.solvers.steady.assemble")
+    monkeypatch.delattr("fembvp.solvers.solve.make_form")
     with pytest.raises(fb.ProblemError, match="too large for the direct solver"):
         fb.solve(Problem(1e-6, (1, 0), boundary=Dirichlet(0)), square(20), 2)
 
@@ -173,7 +189,7 @@ def test_a_grid_has_its_own_levels(only_multigrid, monkeypatch, degree, elements
 def test_a_singular_system_is_refused_though_its_load_is_consistent(multigrid_first):
     system = assemble(Problem(convection=(1, 0)), fb.function_space(square(30)))
     with pytest.raises(np.linalg.LinAlgError):
-        solvers.prepare(system.matrix, system.fixed.nodes, False).solve(system.load, np.empty(0))
+        solvers.factor(system.matrix, system.unknowns, False).solve(system.load, np.empty(0))
 
 
 def test_the_hierarchy_is_freed_without_the_garbage_collector(only_multigrid):

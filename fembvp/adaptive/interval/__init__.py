@@ -1,0 +1,1 @@
+"""Refinement on an interval: where to cut, and how to check."""

@@ -1,0 +1,162 @@
+"""A 1D mesh that follows u through time: cut where u is rough, joined where it is not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fembvp.adaptive.interval.bisection import MAX_ELEMENTS, bisect_towards, can_split, split
+from fembvp.adaptive.interval.estimate import tails
+from fembvp.adaptive.interval.survey import Survey, resolve_held, survey
+from fembvp.base.arrays import TINY, Array
+from fembvp.base.exceptions import ToleranceError, warn
+from fembvp.base.functions import State
+from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.mesh import Mesh
+from fembvp.problem.model import Model
+from fembvp.solution.solution import Solution
+from fembvp.solvers.transient.start import Start, initial_values
+from fembvp.space.fields import Fields, interpolate
+from fembvp.space.space import function_space
+
+# Shares of the error that an element is allowed. Changing the mesh is dear, so when one element
+# must be cut, those that soon will be are cut with it.
+SOON_ROUGH = 0.1
+VERY_ROUGH = 100  # such an element is quartered
+SMOOTH = 0.01  # two elements are joined if one does this well
+
+FEWEST_ELEMENTS = 4
+# A survey during a run looks for a plain feature. Many more points show noise in that state.
+LATE_ACCURACY, MOST_ADDED = 1e-4, 50
+SINGULAR_HALVINGS = 16  # that each further run adds beside a singularity of the data
+STILL = 1e-9  # of the domain: a break that moves less in a short while has only been rounded
+START_DEGREE = 12  # of the first snapshot, on half the elements of the survey
+RAMP = 1e-8  # of an element: the width over which the first snapshot shows a jump
+
+
+@dataclass(eq=False)
+class Needs:
+    """What the data ask of every mesh, and what they and the starts ask of the first."""
+
+    model: Model
+    accuracy: float
+    data: Survey
+    start: Survey
+
+    def look_again(self, states: list[State]) -> None:
+        """Survey the data in further states."""
+        more = survey(self.model, mesh_of(self.data.points), LATE_ACCURACY, states)
+        if len(more.points) <= len(self.data.points) + MOST_ADDED:
+            self.data, self.start = self.data.joined(more), self.start.joined(more)
+
+    def kept_points(self, run: int) -> Array:
+        """At a singularity the error comes from quadrature, which u does not show: so grade it."""
+        points, breaks, singular, _ = self.data
+        return bisect_towards(
+            points, singular, breaks, SINGULAR_HALVINGS * run * bool(singular.size)
+        )
+
+    def first_points(self, run: int) -> Array:
+        """Return the points with which a run begins. Long elements are cut anew for each run."""
+        points = np.union1d(self.kept_points(run), self.start.points)
+        while (is_long := np.diff(points) > 1.5 * np.ptp(points) / FEWEST_ELEMENTS).any():
+            points = split(points, is_long, 0.5 - 0.04 * (run % 2))
+        return points
+
+
+def find_needs(
+    model: Model, mesh: Mesh, starts: list[Start], states: list[State], accuracy: float
+) -> Needs:
+    """Survey the data in these states, and then the starts."""
+    data = start = survey(model, mesh, accuracy, states)
+    for each in starts:
+        start = _with_start(start, each, accuracy)
+    if 2 * len(start.points) > MAX_ELEMENTS:
+        raise ToleranceError(
+            f"The data and the start alone need {len(start.points) - 1:,} elements, and the "
+            f"limit is {MAX_ELEMENTS // 2:,}. Smooth them, or give a mesh as the domain."
+        )
+    return Needs(model, accuracy, data, start)
+
+
+def warn_of_moving_breaks(needs: Needs, mesh: Mesh, states: list[State]) -> None:
+    """Compare two close instants. No mesh point follows a break, so u jolts at each Gauss point."""
+    before, after = (survey(needs.model, mesh, needs.accuracy, [each]).breaks for each in states)
+    if len(before) == len(after) and (abs(after - before) > STILL * np.ptp(mesh.points)).any():
+        warn(
+            f"The data have a jump or a kink that moves, near x = {before[0]:.3g}. The run will be "
+            "slow, and may miss tol. Smooth it, with a tanh or a Gaussian.",
+            RuntimeWarning,
+        )
+
+
+def resolved_start(needs: Needs, starts: list[Start], points: Array) -> Fields:
+    """Return the initial state for the first snapshot. A jump is shown as a thin ramp."""
+    breaks = needs.start.breaks
+    points = split(points, can_split(points, breaks))
+    at_breaks = points.searchsorted(np.setdiff1d(breaks, needs.data.singular))
+    sizes = np.diff(points)
+    room = np.minimum(sizes[at_breaks - 1], sizes[at_breaks])
+    widths = np.minimum(RAMP * room + 1e4 * np.spacing(abs(points).max()), room / 4)
+    lefts, rights = points[at_breaks] - widths, points[at_breaks] + widths
+    points = np.union1d(np.delete(points, at_breaks), [lefts, rights])
+
+    space = function_space(mesh_of(points), START_DEGREE)
+    values = initial_values(needs.model, starts, space)
+    ramps = space.connectivity[points.searchsorted(lefts)]
+    for own in values:
+        own[ramps] = np.interp(space.nodes[ramps], points, own[::START_DEGREE])
+    return Fields(space, values)
+
+
+def cut_rough(points: Array, roughness: Array, breaks: Array) -> Array:
+    """Halve the elements that are rough, or nearly so, and quarter those that are very rough."""
+    marked = (roughness > SOON_ROUGH) & can_split(points, breaks)
+    finer = split(points, marked)
+    if (roughness > VERY_ROUGH).any():
+        finer = split(finer, (roughness > VERY_ROUGH).repeat(1 + marked) & can_split(finer, breaks))
+    if len(finer) > MAX_ELEMENTS + 1:
+        raise ToleranceError(
+            f"u needs more than {MAX_ELEMENTS:,} elements: it may oscillate too fast, or the data "
+            "may be noisy. Ask for a larger tol, or choose a mesh yourself."
+        )
+    return finer
+
+
+def spare_points(fields: Fields, allowed: Array, kept: Array) -> Array:
+    """Return points without which the fields hardly change. No two of them are neighbours.
+
+    ``allowed`` is the error for each function in each element.
+    """
+    space, points = fields.space, fields.mesh.points
+    is_smooth = (tails(fields) - SMOOTH * allowed).max(axis=0) <= 0
+    is_candidate = is_smooth[:-1] & is_smooth[1:] & ~np.isin(points[1:-1], kept)
+    candidates = _shortest_first(np.flatnonzero(is_candidate) + 1, points)
+    if not candidates.size:
+        return np.empty(0)
+    coarser = function_space(mesh_of(np.delete(points, candidates)), space.degree)
+    joined = Fields(coarser, interpolate(fields, coarser))
+    misfit = abs(interpolate(joined, space) - fields.values).take(space.connectivity.T, axis=1)
+    is_smooth &= (misfit.max(axis=1) <= SMOOTH * allowed + TINY).all(axis=0)
+    return points[candidates[is_smooth[candidates - 1] & is_smooth[candidates]]]
+
+
+def _with_start(found: Survey, start: Start, accuracy: float) -> Survey:
+    """Add the points that a start needs, with one at each of its jumps and kinks."""
+    points = found.points
+    if isinstance(start, Solution):
+        own = start.mesh.points
+        gaps = abs(own - points[((points[:-1] + points[1:]) / 2).searchsorted(own)])
+        is_new = (own > points[0]) & (own < points[-1]) & (gaps > 1e-12 * np.ptp(points))
+        return found._replace(points=np.union1d(points, own[is_new]))
+    if start is None or not start.has_function:
+        return found
+    return found.joined(resolve_held(start, mesh_of(points), accuracy))
+
+
+def _shortest_first(candidates: Array, points: Array) -> Array:
+    """Thin out the candidates until no two are neighbours. Short elements are joined first."""
+    chosen: set[int] = set()
+    for index in candidates[np.argsort(points[candidates + 1] - points[candidates - 1])].tolist():
+        if index - 1 not in chosen and index + 1 not in chosen:
+            chosen.add(index)
+    return np.array(sorted(chosen), dtype=int)

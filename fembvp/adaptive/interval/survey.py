@@ -1,0 +1,116 @@
+"""A first mesh from the data alone: one that sees narrow features and has a point at each jump."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fembvp.adaptive.interval.breaks import NARROW, Sampler, bisect_rough, find_breaks, nearest
+from fembvp.adaptive.interval.layers import grade_for_layers, grade_for_shocks
+from fembvp.adaptive.sampling import SAMPLES, Held, held_data, sample_held
+from fembvp.base.arrays import TINY, Array
+from fembvp.base.exceptions import ProblemError
+from fembvp.base.functions import State
+from fembvp.mesh.mesh import Mesh
+from fembvp.problem.data import Datum
+from fembvp.problem.model import Model, Terms
+
+MAX_PASSES = 5  # new breaks move the bisection points, which may have hidden another break
+NOWHERE = np.empty(0)
+
+
+class Survey(NamedTuple):
+    """What some functions ask of a mesh."""
+
+    points: Array
+    breaks: Array = NOWHERE  # the jumps, kinks and singularities found, each placed to a few ulps
+    singular: Array = NOWHERE  # the points beside which they stay rough however close one looks
+    unresolved: float = 0.0  # the relative error that no comparison of meshes can show
+
+    def joined(self, other: "Survey") -> "Survey":
+        """Return what both ask, if the other began from these points."""
+        points, breaks, singular = map(np.union1d, self[:3], other[:3])
+        return Survey(points, breaks, singular, max(self.unresolved, other.unresolved))
+
+
+def survey(model: Model, mesh: Mesh, accuracy: float, states: list[State]) -> Survey:
+    """Add points to the mesh until polynomials match the data in these states; grade for layers."""
+    all_terms = [equation.terms for equation in model.equations]
+    diffusions = list(held_data((terms["c"] for terms in all_terms if "c" in terms), states))
+    others = (datum for terms in all_terms for symbol, datum in terms.items() if symbol != "c")
+    fields = [*(partial(_logarithm, each) for each in diffusions), *held_data(others, states)]
+    found = Survey(mesh.points)
+    if fields:
+        found = resolve(partial(_stack, fields, mesh), mesh.points, accuracy, len(diffusions))
+
+    kept, points = np.union1d(mesh.points, found.breaks), found.points
+    loads = [np.ravel(position)[0] for equation in model.equations for position in equation.loads]
+    for terms in all_terms:
+        if "c" in terms and terms.keys() & {"bx", "r"}:
+            coefficients = partial(_stack, _coefficients(terms, states[0]), mesh)
+            points = grade_for_layers(points, coefficients, kept, loads)
+            if "bx" in terms and not terms["bx"].ignores_position(states[0]):
+                points = grade_for_shocks(points, coefficients)
+    return found._replace(points=points)
+
+
+def resolve(
+    sampler: Sampler,
+    given: Array,
+    accuracy: float,
+    logarithms: int = 0,
+    fewest: int = 16,
+    probes: int = SAMPLES[1],
+) -> Survey:
+    """Bisect where the functions are rough, and start again from the breaks that this closes in on.
+
+    The first few may be ``logarithms``. There are so many ``probes`` over the whole interval, and
+    the ``fewest`` in each of the given elements.
+    """
+    kept = given
+    for _ in range(MAX_PASSES):
+        known = np.setdiff1d(kept, given)
+        points, unresolved = bisect_rough(
+            sampler, kept, known, accuracy, logarithms, fewest, probes
+        )
+        breaks = find_breaks(points, kept)
+        if not breaks.size:
+            break
+        kept = np.union1d(kept, breaks)
+    # Points that crowd at a kept one show a singularity there. The solver grades the mesh for it.
+    neighbours = nearest(kept, points)
+    crowds = abs(points - neighbours) < 10 * NARROW * np.ptp(given)
+    singular = np.unique(neighbours[crowds & (points != neighbours)])
+    points = np.union1d(kept, points[~crowds])
+    return Survey(points, np.setdiff1d(kept, given), singular, unresolved)
+
+
+def resolve_held(datum: Datum, mesh: Mesh, accuracy: float) -> Survey:
+    """Survey one datum of the coordinates."""
+    return resolve(partial(_stack, [partial(sample_held, datum, {})], mesh), mesh.points, accuracy)
+
+
+def _coefficients(terms: Terms, state: State) -> list[Held | None]:
+    """Return c, b, r and f; None for one that is 0."""
+    return [
+        partial(sample_held, terms[key], state) if key in terms else None
+        for key in ("c", "bx", "r", "f")
+    ]
+
+
+def _logarithm(diffusion: Held, x: Array, mesh: Mesh, cells: Array) -> Array:
+    """Only ratios of c matter."""
+    return np.log(np.maximum(abs(diffusion(x, mesh, cells)), TINY))
+
+
+def _stack(fields: list, mesh: Mesh, x: Array) -> Array:
+    """Return the fields at a 2D array of points."""
+    cells = np.zeros(x.shape[1], dtype=int)  # only regions need them, and 1D has none
+
+    def sample_at(points: Array) -> Array:
+        return np.array([field(points[None], mesh, cells) if field else 0 * x for field in fields])
+
+    try:
+        return sample_at(x)
+    except ProblemError:  # perhaps only because one sample hit a singularity exactly
+        return sample_at(np.nextafter(x, np.inf))

@@ -1,0 +1,175 @@
+"""Checks along a run: of what its steps and its quadrature miss of the data, and of their signs.
+
+Two runs that miss the same thing agree. So the data are sampled densely along each step's own
+polynomial, and the difference from what the step saw is turned into an error in u.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fembvp.assembly.form import Batch, Form, batch_at, residual, state_in, tie
+from fembvp.assembly.limits import explore
+from fembvp.assembly.signs import check_sign
+from fembvp.assembly.storage import free_mass_terms, has_free_mass, is_conserved
+from fembvp.base.arrays import TINY, Array
+from fembvp.base.functions import State
+from fembvp.base.polynomials import gauss_rule
+from fembvp.problem.conditions import Dirichlet
+from fembvp.problem.model import Model
+from fembvp.solvers.transient.lines import Lines
+from fembvp.solvers.transient.radau import polynomial
+from fembvp.solvers.transient.stepper import Step
+from fembvp.space.rules import cell_rule, walk_cells, walk_sides
+
+PANEL_POINTS = 8  # Gauss points, whose widest gap is 0.18 of their panel
+BAND = 1 / 200  # of an unknown's range: a band this narrow is always seen
+MOST_POINTS = 50_000  # of a rule; on a larger mesh, one point in each cell is followed
+# Where the discrete u overshoots, a c(u) or m(u) may dip below 0. Such a dip passes if it is
+# narrower than a cell, or smaller than this share of the largest value.
+OVERSHOOT = 1e-3
+
+
+class Dependence(NamedTuple):
+    """Which ways the data vary that neither the schedule nor the first mesh can have shown."""
+
+    on_unknowns: bool  # other than a mass that is conserved
+    on_time: bool  # together with the unknowns, or with the position
+    in_cells: bool  # a term of an equation takes something
+    on_position: bool  # and that term varies with the position too
+    on_both: bool  # or with the position and the time
+    is_uneven: bool  # any term at all varies with the position
+
+
+def find_dependence(model: Model, state: State) -> Dependence:
+    """Sort out the data that take anything."""
+    terms = [
+        datum
+        for equation in model.equations
+        for symbol, datum in equation.terms.items()
+        if datum.takes and not (symbol == "m" and is_conserved(equation))
+    ]
+    fluxes = [
+        datum
+        for equation in model.equations
+        for side in equation.sides
+        for datum in side.terms.values()
+    ]
+    nonlinear = [datum for datum in terms + fluxes if datum.takes - {"t"}]
+    placed = [datum for datum in terms if not datum.ignores_position(state)]
+    on_time = any("t" in datum.takes for datum in nonlinear + placed)
+    in_cells = bool(placed) or any(datum in nonlinear for datum in terms)
+    is_uneven = not all(
+        datum.ignores_position(state) for own in model.equations for datum in own.terms.values()
+    )
+    return Dependence(
+        bool(nonlinear),
+        on_time,
+        in_cells,
+        bool(placed),
+        any("t" in datum.takes for datum in placed),
+        is_uneven,
+    )
+
+
+def missed_in_time(lines: Lines, step: Step, pulse: float) -> Array | None:
+    """Return the mean load that the stages missed, or None if they lie close enough together.
+
+    The samples miss no band of an unknown, and no ``pulse`` of this length.
+    """
+    form, method = lines.form, step.method
+    moves = (
+        abs(np.diff(step.changes, axis=0, prepend=0)) / np.diff(method.points, prepend=0)[:, None]
+    )
+    speeds = form.unknowns.sizes(moves.max(axis=0)) / (lines.scales.ranges + TINY)
+    gaps = max(min(speeds.max(), 3) / BAND, step.length / pulse)  # that the step should be cut into
+    if gaps * np.diff(method.points).max() <= 1:
+        return None
+    panels = int(np.ceil(gaps * 0.18))
+    points, weights = gauss_rule(PANEL_POINTS)
+    fractions = np.append((np.arange(panels)[:, None] + (1 + points) / 2) / panels, method.points)
+    weights = np.append(np.tile(weights, panels) / (2 * panels), -method.weights)
+    if len(form.space.mesh.cells) * form.order**form.space.mesh.dimension > MOST_POINTS:
+        rule = cell_rule(form.space.mesh.kind, form.space.degree, 1)
+        form = replace(
+            form,
+            kept=[batch_at(form, cells, rule, at) for cells, at in walk_cells(form.space, rule)],
+        )
+    return _weighted_residual(form, step, fractions, weights, with_free_mass=True)
+
+
+def missed_in_space(form: Form, dense: Form, step: Step, count: int) -> Array:
+    """Return the mean load that the quadrature missed, over this many instants of the step."""
+    fractions, weights = np.arange(1, count + 1) / count, np.full(count, 1 / count)
+    missed = _weighted_residual(dense, step, fractions, weights, points=10_000)
+    return missed - _weighted_residual(form, step, fractions, weights)
+
+
+def check_forward(
+    form: Form,
+    values: Array,
+    t: float,
+    in_cell: Callable[..., Array] = np.max,
+    dip: float = OVERSHOOT,
+) -> None:
+    """Refuse a c or m of the wrong sign: by its ``in_cell`` value, or at a Dirichlet value."""
+    model, space, when = form.model, form.space, f" and t = {t:.12g}"
+    before, values = values, values.copy()
+    values[form.unknowns.fixed] = form.prescribed.at(t)
+    explore(form, before, values, t)
+    for k, equation in enumerate(model.equations):
+        varying = {
+            key: datum for key, datum in equation.terms.items() if key in ("m", "c") and datum.takes
+        }
+        places = list(form.cell_batches()) if varying else []
+        for part in form.parts if varying else ():
+            if part.component == k and isinstance(part.condition, Dirichlet):
+                for facets, cells, rule, place, _ in walk_sides(space, part.facets, 1):
+                    places.append(
+                        Batch(cells, space.connectivity[cells].T, rule, place, {}, True, facets)
+                    )
+        largest = dict.fromkeys(varying, 0.0)
+        for batch in places:
+            state = state_in(form, batch, values, t)
+            for symbol, datum in varying.items():
+                if batch.facets is not None and equation.name not in datum.takes:
+                    continue
+                try:
+                    given = tie({symbol: datum}, batch.place.x, space.mesh, batch.cells)[symbol].at(
+                        state
+                    )
+                except ValueError:
+                    if batch.facets is None:
+                        raise
+                    continue  # it may be infinite on the boundary itself
+                largest[symbol] = max(largest[symbol], abs(given).max())
+                signed = form.signs[k, 0] * given
+                if datum.takes - {"t"}:
+                    is_dip = in_cell(signed, axis=0) >= -dip * largest[symbol]
+                    given = np.where(is_dip, 0, given)
+                check_sign(model, k, symbol, given, batch.place.x, when)
+    model.met_wrong_sign = False
+
+
+def _weighted_residual(
+    form: Form,
+    step: Step,
+    fractions: Array,
+    weights: Array,
+    with_free_mass: bool = False,
+    points: int = 0,
+) -> Array:
+    """Return the weighted sum of the residuals along the step's polynomial."""
+    shapes, slopes = polynomial(step.method.points, fractions)
+    is_free = with_free_mass and any(map(has_free_mass, form.model.equations))
+    total, each = np.zeros(form.unknowns.size), max(2**16 // max(points, form.unknowns.size), 1)
+    for first in range(0, len(fractions), each):
+        part = slice(first, first + each)
+        values, times = step.start + shapes[part] @ step.changes, step.clock(fractions[part])
+        total += weights[part] @ residual(form, values, times)
+        if is_free:
+            rates = slopes[part] @ step.changes / step.length
+            total += weights[part] @ free_mass_terms(form, values, rates, times)
+    return total

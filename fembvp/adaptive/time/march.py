@@ -1,0 +1,189 @@
+"""One run through time: try a step, judge it, and choose the length of the next."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from fembvp.adaptive.time.checks import OVERSHOOT, check_forward, missed_in_time
+from fembvp.adaptive.time.failures import WINDOW, check_domain, check_length, check_progress
+from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved, graded_space, judge_mesh
+from fembvp.adaptive.time.state import Instant, Run
+from fembvp.adaptive.time.tolerances import END_SLACK, at_entries, local_rates, weight_of_step
+from fembvp.assembly.storage import is_conserved
+from fembvp.base.arrays import Array, largest
+from fembvp.base.exceptions import ToleranceError, UndefinedError
+from fembvp.base.progress import show_progress
+from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.solvers.transient.radau import radau_method
+from fembvp.solvers.transient.start import initial_values
+from fembvp.solvers.transient.stepper import Step, try_step
+from fembvp.space.fields import interpolate
+from fembvp.space.space import FunctionSpace, function_space
+
+FIRST_STEP = 0.01  # of the time from a jump to the next stop
+SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.85, 0.1, 5.0  # for the change in the length of a step
+WORTH_FACTORING = 1.3  # a step is not lengthened by less
+EASY_ITERATIONS = 3  # of Newton's method; a step that took more is lengthened less
+FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
+MAX_TRIALS = 20_000  # between two stops
+SETTLED = 1e-3  # of the time from a jump to the next stop; before that, u may overshoot widely
+
+
+def march(run: Run) -> Iterator[Instant]:
+    """Yield the state at each requested time after the first."""
+    schedule = run.plan.schedule
+    while run.stop + 1 < len(schedule.stops):
+        if schedule.is_jump[run.stop]:
+            _restart(run)
+        step, target = _cross(run)
+        form, times = run.form, schedule.stops[run.stop + 1 : target]
+        if times.size:  # these were passed over, and are read from the step's polynomial
+            values, stored = step.at(1 - (schedule.stops[target] - times) / step.length)
+            values[:, form.unknowns.fixed] = form.prescribed.at(times[:, None, None])
+            yield from map(partial(Instant, form), values, stored, times)
+        if schedule.is_requested[target]:
+            stored = step.method.slopes[-1] @ step.gains / step.length
+            yield Instant(form, step.values, stored, step.clock(np.ones(1)).item())
+        run.stop, run.elapsed = target, 0.0
+
+
+def _restart(run: Run) -> None:
+    """Prepare for the first step after a jump, at which u may differ from its Dirichlet values."""
+    plan, settings, needs = run.plan, run.settings, run.plan.needs
+    run.last_jump, t = run.time, run.time + plan.schedule.margin
+    horizon = plan.schedule.stops[run.stop + 1] - run.time
+    run.next_length = run.meshed_at = FIRST_STEP * horizon / (1 + settings.number / 2)
+    values_on: Callable[[FunctionSpace], Array]
+    if run.stop:
+        run.stepper.restart()
+        space, values_on = run.form.space, partial(interpolate, run.fields(run.stepper.values))
+    else:
+        space, values_on = plan.space, partial(initial_values, plan.model, plan.starts)
+        if needs:
+            space = function_space(mesh_of(needs.first_points(settings.number)), settings.degree)
+    run.move_to(space, values_on(space), t, None)
+    if needs and (graded := graded_space(run, needs, values_on, t, horizon)) is not run.form.space:
+        run.move_to(graded, values_on(graded), t, None)
+    run.meet_constraints(t)
+    run.note_sizes()
+
+
+def _cross(run: Run) -> tuple[Step, int]:
+    """Step to the next stop, or past some to a later one. Return the last step, and that stop."""
+    needs, was_rejected, mark, failures = run.plan.needs, False, 0.0, 0
+    for trial in range(1, MAX_TRIALS + 1):
+        if trial % WINDOW == 0:
+            check_progress(run, run.elapsed - mark, failures)
+            mark, failures = run.elapsed, 0
+        target, length, is_last = _aim(run)
+        step = _try(run, target, length)
+        error = np.inf if step is None else _judge(run, step, target)
+        if step is None or error > 1:
+            run.next_length = length * _factor(run, step, error)
+            was_rejected, failures = True, failures + 1
+            continue
+        roughness = needs and judge_mesh(run, needs, step, is_last)
+        if needs and roughness and go_back_if_unresolved(run, needs, step, roughness, is_last):
+            continue
+
+        _advance(run, step, is_last)
+        factor = _factor(run, step, error)
+        if factor < SAFETY:
+            run.next_length = length * factor
+        elif factor > WORTH_FACTORING and not was_rejected:
+            run.next_length = max(run.next_length, length * factor)
+        if is_last:
+            return step, target
+        was_rejected = False
+        if needs and roughness:
+            follow(run, needs, step, roughness)
+    raise ToleranceError(
+        f"It took {MAX_TRIALS:,} steps from t = {run.plan.schedule.stops[run.stop]:.12g}. If so "
+        "many are to be expected, ask for more times."
+    )
+
+
+def _aim(run: Run) -> tuple[int, float, bool]:
+    """Return the stop to aim at, the length of the step, and whether it gets there."""
+    schedule, settings, wanted, now = run.plan.schedule, run.settings, run.next_length, run.time
+    show_progress(run.plan.clock, f"solve_transient: run {settings.number + 1}, t = {now:.9g}")
+    if settings.longest:
+        ends, limits = settings.longest
+        wanted = min(wanted, limits[ends[:-1].searchsorted(now, "right")])
+    stops, target = schedule.stops, run.stop + 1
+    duration = stops[target] - stops[run.stop]
+    check_length(run, wanted, duration)
+    # Where ∫ m du is stepped, that is the polynomial, and u between the stages is not known.
+    if wanted > FEWEST_PASSED * duration and not any(map(is_conserved, run.plan.model.equations)):
+        within = schedule.is_needed[target : stops.searchsorted(now + wanted, "right")]
+        passed = int(within.argmax()) if within.any() else len(within) - 1
+        if passed >= FEWEST_PASSED:
+            return target + passed, stops[target + passed] - stops[run.stop] - run.elapsed, True
+    steps_left = math.ceil((duration - run.elapsed) / wanted - 1e-9) or 1
+    return target, (duration - run.elapsed) / steps_left, steps_left == 1
+
+
+def _try(run: Run, target: int, length: float) -> Step | None:
+    schedule, start, elapsed = run.plan.schedule, run.plan.schedule.stops[run.stop], run.elapsed
+    earliest = start + schedule.margin * schedule.is_jump[run.stop]
+    latest = schedule.stops[target] - schedule.margin * schedule.is_jump[target]
+
+    def clock(fractions: Array) -> Array:
+        times = np.minimum(np.maximum(start + (elapsed + length * fractions), earliest), latest)
+        return times[:, None, None]
+
+    def allowed(values: Array) -> Array:
+        return at_entries(run.stepper.lines, run.allowed_errors(values))
+
+    return try_step(run.stepper, radau_method(run.settings.stages), clock, length, allowed)
+
+
+def _judge(run: Run, step: Step, target: int) -> float:
+    """Return the step's error, as a multiple of what is allowed.
+
+    The first run serves only for comparison. Later ones also count what their stages missed.
+    """
+    lines, dependence = run.stepper.lines, run.plan.dependence
+    weight = weight_of_step(lines, *run.age_and_horizon(step))
+    error = step.inner_error if target > run.stop + 1 else weight * step.error / END_SLACK
+    if error > 1 or not run.settings.number or not (dependence.on_unknowns or dependence.on_time):
+        return error
+    pulse = run.plan.schedule.shortest_pulse(target) if dependence.on_time else np.inf
+    try:
+        with np.errstate(all="ignore"):
+            missed = missed_in_time(lines, step, pulse)
+    except UndefinedError as undefined:
+        run.stepper.undefined = undefined
+        return np.inf
+    if missed is None:
+        return error
+    unseen = largest(run.stepper.response(missed) / step.allowed) * max(weight, SETTLED) / END_SLACK
+    return error if unseen <= 1 else unseen
+
+
+def _factor(run: Run, step: Step | None, error: float) -> float:
+    """The error estimate of s stages grows as the step's length to the power s + 1."""
+    if step is None:
+        return 0.5 if run.stepper.last else LEAST_FACTOR
+    factor = SAFETY * (error + 1e-30) ** (-1 / (run.settings.stages + 1))
+    most = max(MOST_FACTOR / 1.3 ** max(step.iterations - EASY_ITERATIONS + 1, 0), 1.0)
+    return min(max(factor, LEAST_FACTOR), most)
+
+
+def _advance(run: Run, step: Step, is_last: bool) -> None:
+    stepper, (age, horizon) = run.stepper, run.age_and_horizon(step)
+    stepper.values, stepper.last = step.values, step
+    run.elapsed += step.length
+    run.steps.append((run.time, step.length))
+    run.note_sizes()
+    if stepper.lines.is_constant:
+        return
+    t, linearised = step.clock(np.ones(1)).item(), stepper.lines.linearised
+    if (linearised and linearised.can_resonate) or run.rates.growth.any():
+        run.rates = local_rates(stepper.lines, stepper.values, t)
+    if age > SETTLED * horizon:
+        if run.plan.model.met_wrong_sign or is_last:
+            check_forward(run.form, stepper.values, t, dip=OVERSHOOT * (1 if is_last else 30))
+        check_domain(run, is_resolved=is_last and run.plan.needs is not None)

@@ -1,0 +1,188 @@
+"""Run again with tighter tolerances until two runs agree.
+
+The error control of a run sees only what each step adds. How those errors add up and grow shows in
+the difference between two runs. That is about the error of the looser, and the tighter is returned.
+"""
+
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fembvp.adaptive.interval.bisection import can_split
+from fembvp.adaptive.interval.estimate import tails
+from fembvp.adaptive.loop import MARGIN, PRECISION, SLOWEST
+from fembvp.adaptive.time.march import march
+from fembvp.adaptive.time.state import Instant, Plan, Run, Settings
+from fembvp.assembly.fluxes import facet_fluxes
+from fembvp.assembly.storage import is_conserved
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ConvergenceError, ProblemError, ToleranceError
+from fembvp.problem.equation import at_time
+from fembvp.solution.system import as_result
+from fembvp.solution.transient import Snapshot, TransientSolution
+from fembvp.solvers.transient.lines import Scales
+from fembvp.space.fields import Fields, interpolate
+
+LOOSEST = 1e-3  # tolerance of a step: a rougher run says little of its own error
+TIGHTEST = 3e-14  # and below this, the estimates are round-off
+FIRST_SHARE = 0.3  # of tol, for the first run
+TIGHTER = 4, 100  # the least and the most, from one run to the next
+MORE_STAGES = 5.6, 9  # digits, from which a step has five stages, and seven
+MOST_STAGES = {1: 9, 2: 5}  # by dimension: each pair of stages costs a solve, which is dear in 2D
+SHORTER = 0.6  # than the last run's steps: two runs must not agree by taking the same ones
+MAX_RUNS = 7
+# Errors are measured against the snapshots, unless u between them is larger by more than this.
+HIDDEN_PEAK = 1e3
+MAX_VALUES = 100_000_000  # in the snapshots of one run; two runs are held, in 1.6 GB
+
+
+class Record(NamedTuple):
+    """What a run leaves."""
+
+    instants: list[Instant]
+    sizes: Array  # against which each unknown's errors count
+    run: Run
+
+
+def check_storage(count: int, unknowns: int) -> None:
+    """Refuse more snapshots than can be held."""
+    if count * unknowns > MAX_VALUES:
+        raise ProblemError(
+            f"times has {count:,} entries, each a solution with {unknowns:,} values. That is "
+            f"{count * unknowns:,} in all, and the limit is {MAX_VALUES:,}. Ask for fewer times: "
+            "the solver chooses its own steps."
+        )
+
+
+def run_until_agreed(
+    plan: Plan, first: Instant, expected: Array, tol: float
+) -> tuple[Record, float]:
+    """Return a run within ``tol`` and its estimate, or raise. Some sizes may be ``expected``."""
+    tolerance = float(np.clip(FIRST_SHARE * tol, 30 * TIGHTEST, LOOSEST))
+    rows = first.form.unknowns.by_component(first.values)
+    scales = Scales(expected, rows.min(axis=1), rows.max(axis=1), tolerance)
+    looser = best = _run(plan, _settings(plan, tolerance, 0, None), scales, first)
+    best_estimate, tighter_by = np.inf, TIGHTER[0]
+    cause = "Tighter steps no longer help: u may be unstable or singular, or the data noisy."
+    for number in range(1, MAX_RUNS):
+        tolerance = max(tolerance / tighter_by, TIGHTEST)
+        scales = Scales(looser.sizes, scales.lows, scales.highs, tolerance)
+        try:
+            tighter = _run(plan, _settings(plan, tolerance, number, looser.run), scales, first)
+        except ToleranceError as error:
+            cause = str(error)
+            break
+        estimate = _estimate(plan, looser, tighter)
+        has_stalled = number > 3 and estimate > best_estimate / 2
+        best, best_estimate, looser = tighter, estimate, tighter
+        if estimate <= tol:
+            return best, estimate
+        if tolerance < 2 * TIGHTEST or has_stalled:
+            cause = "That is the limit of double precision." if estimate < 1e-11 else cause
+            break
+        tighter_by = np.clip(estimate / tol / 2, *TIGHTER) if number > 1 else TIGHTER[0]
+    reached = f"has an estimated error of {best_estimate:.2e}"
+    raise ToleranceError(
+        f"tol = {tol:g} was not reached: the best run "
+        f"{reached if np.isfinite(best_estimate) else 'could not be checked'}. {cause} "
+        "Ask for a larger tol, or take the error's .solution.",
+        as_history(plan, best.instants, best_estimate),
+    )
+
+
+def as_history(plan: Plan, instants: list[Instant], estimate: float) -> Any:
+    """Return the user's result, with fluxes that balance the sources and what is stored."""
+    model, schedule = plan.model, plan.schedule
+    times = schedule.stops[schedule.is_requested][: len(instants)]
+    snapshots: list[list[Snapshot]] = [[] for _ in model.equations]
+    for (form, values, stored, t), time in zip(instants, times.tolist(), strict=True):
+        fluxes = facet_fluxes(form, values, t=t, stored=stored)
+        rows = zip(
+            snapshots, model.equations, form.unknowns.by_component(values), fluxes, strict=True
+        )
+        for own, equation, u, flux in rows:
+            problem = at_time(equation.problem, t) if "t" in model.takes else equation.problem
+            own.append(Snapshot(problem, form.space, u, flux, time, name=equation.name))
+    histories = [
+        TransientSolution(
+            equation.problem, times, tuple(own), float(estimate), plan.needs is not None
+        )
+        for equation, own in zip(model.equations, snapshots, strict=True)
+    ]
+    return as_result(model.problem, histories)
+
+
+def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Settings:
+    """Take more stages and a higher degree for more digits. Two runs in a row differ in degree."""
+    digits, dependence = -np.log10(tolerance), plan.dependence
+    stages = 3 + 2 * int(np.searchsorted(MORE_STAGES, digits))
+    if plan.model.is_linear and not dependence.on_both:  # then nothing but accuracy limits a step
+        stages = max(stages, 5) if last is None else last.settings.stages
+        stages += 2 * (plan.model.dimension == 1 and (digits > 6 or last is not None))
+    stages = min(stages, MOST_STAGES[plan.model.dimension])
+    longest = _longest_steps(last) if last and last.settings.stages >= stages else None
+    if plan.needs is None:
+        return Settings(number, stages, plan.space.degree, None, False, longest)
+    degree = int(np.clip(digits + 1, 4, 14))
+    degree += last is not None and degree == last.settings.degree
+    # A peak in m(u) is a narrow feature in space, which takes many points to integrate.
+    is_lumped = not any(map(is_conserved, plan.model.equations))
+    order = degree + 2 if is_lumped else 2 * degree
+    if len(plan.needs.data.points) > 2 or plan.dependence.is_uneven:
+        order = max(order, 8 + degree // 2)  # the survey matched the data to degree 15
+    return Settings(number, stages, degree, order, is_lumped, longest)
+
+
+def _longest_steps(run: Run) -> tuple[Array, Array]:
+    """Return the ends of a run's steps, and for each the longest that the next run may take."""
+    ends, lengths = np.array(run.steps).T
+    padded = np.pad(lengths, 1)
+    return ends, SHORTER * np.max([padded[:-2], lengths, padded[2:]], axis=0)
+
+
+def _run(plan: Plan, settings: Settings, scales: Scales, first: Instant) -> Record:
+    """Make one run. If it fails, the error holds the snapshots so far."""
+    run, instants, stored = Run(plan, settings, scales), [first], 0
+    try:
+        for instant in march(run):
+            instants.append(instant)
+            stored += len(instant.values)
+            if stored > MAX_VALUES:
+                raise ToleranceError(f"The snapshots outgrow {MAX_VALUES:,} values: ask for fewer.")
+    except ConvergenceError as error:
+        vars(error).update(time=run.time, solution=as_history(plan, instants, np.inf))
+        raise
+    except ToleranceError as error:
+        message = f"The run stopped at t = {run.time:.12g}. {error}"
+        raise ToleranceError(message, as_history(plan, instants, np.inf)) from None
+    sizes = np.max([each.form.unknowns.sizes(each.values) for each in instants], axis=0)
+    return Record(instants, np.maximum(sizes, run.peaks / HIDDEN_PEAK), run)
+
+
+def _estimate(plan: Plan, looser: Record, tighter: Record) -> float:
+    """Return the largest error at the times after the first, each unknown's against its size."""
+    differences = unresolved = np.zeros(len(tighter.sizes))
+    pairs = zip(looser.instants[1:], tighter.instants[1:], strict=True)
+    for _, group in groupby(pairs, key=lambda pair: (pair[0].form, pair[1].form)):
+        first, second = (_as_fields(each) for each in zip(*group, strict=True))
+        for own, other in [(first, second), (second, first)]:
+            gaps = abs(interpolate(other, own.space) - own.values)
+            differences = np.maximum(
+                differences, gaps.max(axis=1).reshape(-1, len(differences)).max(axis=0)
+            )
+        if plan.needs:  # where an element is too short to cut, the runs converge slowly
+            is_shortest = ~can_split(second.mesh.points, plan.needs.start.breaks)
+            left = (tails(second) * is_shortest).max(axis=1).reshape(-1, len(differences))
+            unresolved = np.maximum(unresolved, left.max(axis=0))
+    errors = MARGIN * differences
+    if plan.needs:  # as they do where the data are singular
+        slow = np.maximum(unresolved, differences * bool(plan.needs.data.singular.size))
+        errors += slow / (1 - SLOWEST) + plan.needs.start.unresolved * tighter.sizes
+    is_sized = tighter.sizes > 0
+    return float((errors[is_sized] / tighter.sizes[is_sized] + PRECISION).max(initial=0))
+
+
+def _as_fields(instants: tuple[Instant, ...]) -> Fields:
+    space = instants[0].form.space
+    return Fields(space, np.reshape([each.values for each in instants], (-1, len(space.nodes))))

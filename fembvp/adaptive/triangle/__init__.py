@@ -1,0 +1,1 @@
+"""Refinement on triangles: where to cut, and how to check."""

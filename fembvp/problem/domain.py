@@ -1,0 +1,113 @@
+"""The values of an unknown at which a datum means something: no gap and no pole lies before them.
+
+A table of properties ends, a root ends at 0, and Michaelis and Menten's u / (K + u) has a pole
+beyond which it is finite again, and meaningless. An iterate or a discrete solution may overshoot
+such an edge where the true u does not. So as u goes to new values, the data are scanned there
+first. An edge becomes a limit of the datum, beyond which it goes on along a straight line. A
+result counts only if it stays within the limits, up to its own error.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import UndefinedError
+from fembvp.problem.data import Datum, Limits
+from fembvp.problem.model import Model
+
+LEVELS = 64  # in one scan; each further scan covers a few gaps of the one before
+ZOOMS = 9  # which brings a pole within 2e-11 of the first scan's length
+POLE_GROWTH = 1e4  # of the fourth differences, over the zooms; across a jump they stay as they are
+NOISE = 1e-13  # of a datum: a smaller fourth difference is round-off
+JUST_PAST_ZERO = 0.02  # of the start: halfway to such a pole is far enough, and far less steep
+POLE_MARGIN = 1e-8  # of the scan's length: the limit stays this far from a pole
+EDGE_STEP = 1e-4  # likewise, the step for the slope at the edge of a gap
+HALVINGS = 70  # that bring the edge of a gap within an ulp
+
+Profile = Callable[[Array], Array]  # levels of an unknown -> a datum there, as [level, point]
+
+
+def scan(datum: Datum, name: str, profile: Profile, start: float, end: float) -> bool:
+    """Follow a datum as the unknown goes from ``start`` to ``end``, and set a limit at any edge.
+
+    Return False if it is not even defined at the start.
+    """
+    limits, length = datum.limits.get(name, Limits()), abs(end - start)
+    if np.isfinite(limits.high if end > start else limits.low):
+        return True
+    edge, step = None, EDGE_STEP * (length + abs(start) / 100)
+    try:
+        pole = _find_pole(profile, start, end)
+    except UndefinedError:
+        if not _is_defined(profile, start):
+            return False
+        edge = _find_edge(profile, start, end)
+        try:
+            pole = _find_pole(profile, start, edge)
+        except UndefinedError:
+            pole = None
+    if pole is not None:
+        margin = min(POLE_MARGIN * length, abs(pole - start) / 2)
+        if pole * start < 0 and margin < abs(pole) < JUST_PAST_ZERO * abs(start):
+            margin = abs(pole) / 2
+        edge, step = pole + np.sign(start - end) * margin, margin / 100
+    if edge is not None and step > 0:
+        side = {"high" if end > start else "low": edge, "step": min(step, limits.step or step)}
+        datum.limits[name] = limits._replace(**side)
+    return True
+
+
+def find_excess(model: Model, lows: Array, highs: Array, allowed: Array) -> str:
+    """Say which datum's limit the unknowns pass by more than is allowed, if any."""
+    for equation in model.equations:
+        for datum in equation.data:
+            for name, (low, high, _) in datum.limits.items():
+                k = model.names.index(name)
+                for value, limit, sign in [(lows[k], low, -1), (highs[k], high, 1)]:
+                    if sign * (value - limit) > allowed[k]:
+                        return (
+                            f"{name} reaches {value:.6g}, but {datum.label} has a pole or is "
+                            f"undefined {'above' if sign > 0 else 'below'} {limit:.6g}"
+                        )
+    return ""
+
+
+def _find_pole(profile: Profile, start: float, end: float) -> float | None:
+    """Close in on the roughest level. Only at a pole does the roughness keep growing."""
+    first = 0.0
+    for _ in range(ZOOMS):
+        levels = np.linspace(start, end, LEVELS)
+        try:
+            values = profile(levels)
+        except UndefinedError:
+            if not first:
+                raise
+            return (start + end) / 2  # a level has hit the very pole
+        roughness = abs(np.diff(values, 4, axis=0)).max(axis=1)
+        worst = roughness.argmax()
+        first = first or roughness[worst]
+        if not roughness[worst] > max(first / 4, NOISE * abs(values).max()):
+            return None
+        start, end = levels[worst], levels[worst + 4]
+    return (start + end) / 2 if roughness[worst] > POLE_GROWTH * first else None
+
+
+def _find_edge(profile: Profile, start: float, end: float) -> float:
+    """Return the last level up to which the datum is defined."""
+    good, bad = start, end
+    for _ in range(HALVINGS):
+        middle = (good + bad) / 2
+        if _is_defined(profile, np.linspace(good, middle, LEVELS // 4)):
+            good = middle
+        else:
+            bad = middle
+    return good
+
+
+def _is_defined(profile: Profile, levels: Array | float) -> bool:
+    try:
+        profile(np.atleast_1d(levels)[::-1])  # the far end first: it fails soonest
+    except UndefinedError:
+        return False
+    return True

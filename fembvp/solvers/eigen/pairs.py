@@ -1,0 +1,214 @@
+"""The lowest eigenpairs of K v = λ M v: by LAPACK if there are few unknowns, else by ARPACK.
+
+Dense algebra goes through NumPy alone: see linear/krylov.py on mixing its BLAS with SciPy's.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import LinAlgError, cholesky, eigh
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from fembvp.base.arrays import Array, batches
+from fembvp.solvers.eigen.shift import (
+    Pencil,
+    ShiftInvert,
+    count_below,
+    first_shift,
+    shift_invert,
+)
+
+EXTRA = 3  # eigenvalues past those asked for: they show the spacing, and a gap to count up to
+DENSE_UNKNOWNS = 150  # LAPACK is quicker up to here, and up to so many times ARPACK's basis:
+DENSE_PER_BASIS = 3.5
+MAX_BASIS_NUMBERS = 250_000_000  # 2 GB of Lanczos vectors
+LANCZOS_TOLERANCE = 1e-11  # on the modes' residuals; eigenvalues get its square
+MAX_RESTARTS = 12  # after these, a nearer shift and a larger basis help more
+MAX_SHIFTS = 16
+WIDEST_RANGE = 1e6  # of μ: round-off is relative to the largest
+FARTHEST = 1e3  # the distance of the shift from the eigenvalues, over their size
+CLEAR_GAP = 1e-5  # relative, in μ: round-off moves no eigenvalue across the middle of such a gap
+IMPROVING_STEPS = 3  # of inverse iteration; modes that need more are no better than a fresh start
+IMPROVED_ERROR = 1e-14  # relative, in an eigenvalue
+
+
+class Pairs(NamedTuple):
+    """Eigenvalues in ascending order, and M-orthonormal modes."""
+
+    eigenvalues: Array
+    vectors: Array  # [node, mode]
+
+
+def lowest_pairs(pencil: Pencil, count: int, start: Pairs | None = None) -> Pairs:
+    """Return ``count`` pairs or a few more. ``start`` approximates them, from a coarser mesh."""
+    if start is None:
+        return _search(pencil, first_shift(pencil), count)
+    just_below = start.eigenvalues[0] - np.ptp(start.eigenvalues) / 10
+    inverse = first_shift(pencil, just_below)
+    return _improve(pencil, inverse, count, start) or _search(pencil, inverse, count)
+
+
+def _improve(pencil: Pencil, inverse: ShiftInvert, count: int, start: Pairs) -> Pairs | None:
+    """Polish good pairs by inverse iteration. Return None if they are rough, or one is missing.
+
+    By the Kato–Temple bound, an eigenvalue's error is at most the squared residual over the gap to
+    the eigenvalues outside the block.
+    """
+    distances = start.eigenvalues - inverse.shift
+    gaps = 1 - distances[:count] / distances[-1]
+    sizes = np.maximum(abs(start.eigenvalues[:count]), pencil.spacing)
+    if not (inverse.is_plain and distances[0] > 0):
+        return None
+    vectors = start.vectors[pencil.free]
+    for _ in range(IMPROVING_STEPS):
+        previous, vectors = vectors, inverse.solve(pencil.mass_csr @ vectors) * distances
+        residuals = (vectors - previous)[:, :count]
+        squares = (residuals * (pencil.mass_csr @ residuals)).sum(axis=0)
+        if (squares * distances[:count] <= IMPROVED_ERROR * sizes * gaps).all():
+            pairs = _rayleigh_ritz(pencil, vectors)
+            mu = 1 / (pairs.eigenvalues - inverse.shift)
+            return pairs if _is_complete(pencil, inverse, mu, count) else None
+    return None
+
+
+def _search(pencil: Pencil, inverse: ShiftInvert, count: int) -> Pairs:
+    """Find the pairs from nothing, moving the shift if it is too near to them or too far."""
+    wanted = min(count + EXTRA, len(pencil.free))
+    basis_size = max(2 * wanted + 1, 20)
+    was_lowered = False
+    for _ in range(MAX_SHIFTS):
+        try:
+            mu, vectors = _largest_pairs(pencil, inverse, count, wanted, basis_size)
+        except ArpackError:  # seen from this shift, the eigenvalues crowd together
+            basis_size = min(2 * basis_size, MAX_BASIS_NUMBERS // len(pencil.free))
+            if not was_lowered:
+                inverse = _nearer_shift(pencil, inverse)
+            continue
+        distance = 1 / mu[0]
+        lowest = inverse.shift + distance
+        if mu[count - 1] < mu[0] / WIDEST_RANGE:
+            inverse, was_lowered = shift_invert(pencil, lowest - FARTHEST * distance), True
+            continue
+        is_sound = mu > mu[0] / (10 * WIDEST_RANGE)
+        size = max(abs(lowest), 1 / mu[is_sound][-1] - distance, pencil.spacing)
+        if distance > FARTHEST * size and not was_lowered:
+            inverse = shift_invert(pencil, lowest - distance / FARTHEST)
+            continue
+        # One step of inverse iteration damps the noise in tiny elements, which has a high energy.
+        smoothed = inverse.solve(pencil.mass_csr @ vectors[:, is_sound]) / mu[is_sound]
+        return _rayleigh_ritz(pencil, smoothed)
+    raise LinAlgError("the Lanczos iteration does not converge")
+
+
+def _largest_pairs(
+    pencil: Pencil, inverse: ShiftInvert, count: int, wanted: int, basis_size: int
+) -> tuple[Array, Array]:
+    """Return the largest μ in descending order, none missed among the first ``count``.
+
+    Lanczos iteration can pass over a multiple eigenvalue. So unless the inertia confirms the
+    count, it starts afresh in the complement of the modes found, until nothing larger is left.
+    """
+    unknowns = len(pencil.free)
+    if unknowns <= max(DENSE_UNKNOWNS, DENSE_PER_BASIS * basis_size):
+        return _dense_pairs(pencil, inverse, wanted)
+    mu, vectors = _lanczos(pencil, inverse, wanted, basis_size, np.empty((unknowns, 0)))
+    while not _is_complete(pencil, inverse, mu, count):
+        new_mu, new_vectors = _lanczos(pencil, inverse, EXTRA, basis_size, vectors)
+        if new_mu[0] <= mu[count - 1] * (1 + LANCZOS_TOLERANCE / 100):
+            break
+        mu, vectors = _descending(np.append(mu, new_mu), np.hstack([vectors, new_vectors]))
+    return mu[:wanted], vectors[:, :wanted]
+
+
+def _dense_pairs(pencil: Pencil, inverse: ShiftInvert, wanted: int) -> tuple[Array, Array]:
+    """With M = L Lᵀ, solve the symmetric problem Lᵀ (K − σ M)⁻¹ L y = μ y.
+
+    Then v = L⁻ᵀ y, which is (K − σ M)⁻¹ L y / μ.
+    """
+    lower = cholesky(pencil.mass_csr.toarray())
+    solved = inverse.solve(lower)
+    mu, rotated = eigh(lower.T @ solved)
+    vectors = solved @ rotated[:, -wanted:] / mu[-wanted:].clip(np.spacing(mu[-1]))
+    return _descending(mu[-wanted:], vectors)
+
+
+def _lanczos(
+    pencil: Pencil,
+    inverse: ShiftInvert,
+    wanted: int,
+    basis_size: int,
+    known: Array,
+    tolerance: float = LANCZOS_TOLERANCE,
+) -> tuple[Array, Array]:
+    """Run ARPACK in the M-orthogonal complement of the known modes.
+
+    Its test of convergence is absolute for small μ, so the operator is freed of its units.
+    """
+    mass, weighted_known = pencil.mass_csr, pencil.mass_csr @ known
+    noise = np.random.default_rng(known.shape[1]).standard_normal(len(pencil.free))
+    start = noise / np.sqrt(mass.diagonal())  # as much of a mode in small cells as in large ones
+    unit = max(abs(inverse.shift), pencil.spacing)
+
+    def solve(load: Array) -> Array:
+        if not known.size:
+            return unit * inverse.solve(load)
+        answer = unit * inverse.solve(load - weighted_known @ (known.T @ load))
+        return answer - known @ (weighted_known.T @ answer)
+
+    operator = LinearOperator(mass.shape, solve, dtype=float)
+    distances, vectors = eigsh(
+        operator,  # in shift-invert mode, only its shape is read
+        wanted,
+        LinearOperator(mass.shape, mass.dot, dtype=float),
+        sigma=0,
+        OPinv=operator,
+        v0=start,
+        ncv=basis_size,
+        maxiter=MAX_RESTARTS,
+        tol=tolerance,
+    )
+    if distances.min() <= 0:
+        raise LinAlgError("the shift is not below the spectrum")
+    return _descending(1 / (unit * distances), vectors)
+
+
+def _is_complete(pencil: Pencil, inverse: ShiftInvert, mu: Array, count: int) -> bool:
+    """Say whether the inertia, in the first clear gap past ``count``, equals the number found."""
+    is_clear = mu[count:] < (1 - CLEAR_GAP) * mu[count - 1 : -1]
+    if not (inverse.is_plain and is_clear.any()):
+        return False
+    found = count + is_clear.argmax()
+    level = inverse.shift + 2 / (mu[found - 1] + mu[found])
+    return count_below(pencil, level) == found
+
+
+def _nearer_shift(pencil: Pencil, inverse: ShiftInvert) -> ShiftInvert:
+    """Find the lowest eigenvalue to a thousandth of its distance, and go most of the way there."""
+    unknowns = len(pencil.free)
+    mu, _ = _lanczos(pencil, inverse, 1, 40, np.empty((unknowns, 0)), tolerance=1e-3)
+    return shift_invert(pencil, inverse.shift + (1 - 1 / 50) / mu[0])
+
+
+def _rayleigh_ritz(pencil: Pencil, vectors: Array) -> Pairs:
+    """Solve the problem in the span of these vectors, with an energy that is free of cancellation.
+
+    vᵀ K w = Σ_i (row sum)_i v_i w_i − Σ_{i<j} K_ij (v_i − v_j) (w_i − w_j): see linear/matrix.py.
+    """
+    full = pencil.unknowns.extend(vectors)
+    upper = sparse.triu(pencil.all_stiffness_csr, 1, format="coo")
+    energy = (full.T * pencil.stiffness.row_sums) @ full
+    for part in batches(upper.nnz, full.shape[1]):
+        differences = full[upper.row[part]] - full[upper.col[part]]
+        energy -= (differences.T * upper.data[part]) @ differences
+    to_orthonormal = np.linalg.inv(cholesky(vectors.T @ (pencil.mass_csr @ vectors))).T
+    rotation = to_orthonormal @ eigh(to_orthonormal.T @ energy @ to_orthonormal).eigenvectors
+    # LAPACK's eigenvalues are accurate only relative to the largest; Rayleigh quotients do better.
+    quotients = (rotation * (energy @ rotation)).sum(axis=0)
+    order = np.argsort(quotients, kind="stable")
+    return Pairs(quotients[order], full @ rotation[:, order])
+
+
+def _descending(mu: Array, vectors: Array) -> tuple[Array, Array]:
+    order = np.argsort(-mu, kind="stable")
+    return mu[order], vectors[:, order]

@@ -1,0 +1,135 @@
+"""The operator (K − σ M)⁻¹, with the shift σ below every eigenvalue of K v = λ M v.
+
+The lowest λ then give the largest eigenvalues μ = 1 / (λ − σ) of (K − σ M)⁻¹ M, which are the ones
+that LAPACK finds most accurately and ARPACK soonest. Vectors here hold the free nodes only.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from fembvp.base.arrays import Array, largest
+from fembvp.linear import superlu
+from fembvp.linear.blocks import combine
+from fembvp.linear.factor import factor
+from fembvp.linear.matrix import Matrix
+from fembvp.space.unknowns import Unknowns
+
+# The relative error of plain factors, on a problem with a known answer. Eigenvalues get its square.
+ACCURATE_DEFECT = 1e-7
+DEFINITE_DEFECT = 0.1  # up to here, positive pivots do show that the matrix is definite
+SHIFT_STEP = 30  # between trial shifts: a few serve, and the one taken is not much too low
+MAX_TRIALS = 40
+COLUMNS_AT_ONCE = 24  # more would wake the threads of SciPy's BLAS, which then fight NumPy's
+
+
+class Pencil(NamedTuple):
+    """The matrices K and M, and what is known of the spectrum beforehand."""
+
+    unknowns: Unknowns
+    stiffness: Matrix
+    mass: Matrix
+    all_stiffness_csr: Any
+    stiffness_csr: Any  # K and M of the free nodes
+    mass_csr: Any
+    lower_bound: float  # of the eigenvalues: min r / m, or −∞ under a negative Robin coefficient
+    spacing: float  # the order of magnitude of the gaps between the lowest ones
+
+    @property
+    def free(self) -> Array:
+        """The entries that the vectors here hold."""
+        return self.unknowns.free
+
+
+class ShiftInvert(NamedTuple):
+    """(K − σ M)⁻¹, for one vector or for columns."""
+
+    shift: float
+    solve: Callable[[Array], Array]
+    is_plain: bool  # whether plain factors are accurate, so that their pivots can be counted
+
+
+def first_shift(pencil: Pencil, guess: float | None = None) -> ShiftInvert:
+    """Find a shift below the spectrum, and not needlessly far below."""
+    safe = pencil.lower_bound - pencil.spacing
+    for shift in _trial_shifts(pencil, guess):
+        if shift <= safe:
+            return shift_invert(pencil, safe)
+        factors = _factor(pencil, shift)
+        if factors and _negative_pivots(factors) == 0:
+            defect = _defect(pencil, shift, factors)
+            if defect < DEFINITE_DEFECT:
+                return _operator(pencil, shift, factors, defect)
+    if np.isfinite(safe):
+        return shift_invert(pencil, safe)
+    raise LinAlgError("no shift makes the matrix definite")
+
+
+def shift_invert(pencil: Pencil, shift: float) -> ShiftInvert:
+    """Return the operator for a shift that is known to be below the spectrum."""
+    factors = _factor(pencil, shift)
+    return _operator(pencil, shift, factors, _defect(pencil, shift, factors) if factors else np.inf)
+
+
+def count_below(pencil: Pencil, level: float) -> int | None:
+    """Count the eigenvalues below a level, or return None if the factorisation breaks down.
+
+    By Sylvester's law of inertia, they are as many as the negative pivots of K − level · M.
+    """
+    factors = _factor(pencil, level)
+    return _negative_pivots(factors) if factors else None
+
+
+def _trial_shifts(pencil: Pencil, guess: float | None) -> Iterator[float]:
+    """Step down from 0, since a deep and narrow well puts the lower bound far too low."""
+    if guess is not None:
+        yield guess
+    for power in range(MAX_TRIALS):
+        yield -pencil.spacing * float(SHIFT_STEP) ** power
+
+
+def _factor(pencil: Pencil, shift: float) -> Any:
+    """Return SuperLU's L D Lᵀ factors of K − σ M, or None if it met a zero pivot."""
+    matrix = (pencil.stiffness_csr - shift * pencil.mass_csr).T  # symmetric, and so now CSC
+    unknowns = pencil.unknowns
+    try:
+        factors = superlu.factors(matrix, is_band=unknowns.space.mesh.dimension == 1)
+    except LinAlgError:
+        return None
+    return factors if np.array_equal(factors.perm_r, factors.perm_c) else None
+
+
+def _negative_pivots(factors: Any) -> int:
+    return int((factors.U.diagonal() < 0).sum())
+
+
+def _defect(pencil: Pencil, shift: float, factors: Any) -> float:
+    """Try the factors on the problem whose answer is 1, which shows what rounding has lost."""
+    ones = pencil.unknowns.extend(np.ones(len(pencil.free)))
+    load = pencil.stiffness.times(ones) - shift * pencil.mass.times(ones)
+    return largest(factors.solve(pencil.unknowns.restrict(load)) - 1)
+
+
+def _operator(pencil: Pencil, shift: float, factors: Any, defect: float) -> ShiftInvert:
+    """Use the plain factors if they are accurate. Tiny elements or a high contrast spoil them."""
+    if defect < ACCURATE_DEFECT:
+        return ShiftInvert(shift, partial(_substitute, factors), True)
+    unknowns, matrix = pencil.unknowns, combine(1.0, pencil.stiffness, -shift, pencil.mass)
+    solver = factor(matrix, unknowns, True, repeated=unknowns.space.mesh.dimension > 1)
+
+    def solve_one(load: Array) -> Array:
+        whole = np.zeros(unknowns.size)
+        whole[pencil.free] = load
+        return solver.solve(whole, np.zeros(len(unknowns.fixed))).values[pencil.free]
+
+    return ShiftInvert(shift, lambda loads: np.apply_along_axis(solve_one, 0, loads), False)
+
+
+def _substitute(factors: Any, loads: Array) -> Array:
+    if loads.ndim == 1:
+        return factors.solve(loads)
+    cuts = range(COLUMNS_AT_ONCE, loads.shape[1], COLUMNS_AT_ONCE)
+    return np.hstack([factors.solve(part) for part in np.split(loads, cuts, axis=1)])

@@ -1,0 +1,1 @@
+"""Nonlinear steady problems: where to start, the path from there, and Newton's method."""

@@ -1,0 +1,131 @@
+"""The method of lines. Discrete in space, a problem is the system dE/dt + R(u, t) = 0.
+
+E is what is stored, and R the residual of the steady problem. At the fixed entries u is prescribed,
+and the left side is the reaction. Several instants are handled at once, as arrays [instant, entry].
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fembvp.assembly.form import Form, residual
+from fembvp.assembly.jacobian import Linearised, linearise, mass_matrix
+from fembvp.assembly.limits import explore
+from fembvp.assembly.storage import Storage, free_mass_terms, has_free_mass
+from fembvp.base.arrays import Array
+from fembvp.linear.pencil import Pencil
+from fembvp.linear.sparse import edge_product
+from fembvp.solvers.transient.radau import Radau
+
+STORAGE_SHARE = 0.1  # of the error allowed in u, for the integral of m over one panel
+
+OfChanges = Callable[[Array], Array]  # of u since the start of a step, as [instant, entry]
+
+
+@dataclass(eq=False)
+class Scales:
+    """What a run knows of each unknown."""
+
+    sizes: Array  # the largest |u| so far, or that it is expected to reach
+    lows: Array
+    highs: Array
+    tolerance: float  # of a step, relative to the size
+
+    @property
+    def ranges(self) -> Array:
+        """The variation so far. A far smaller one than the size counts as round-off."""
+        return np.maximum(self.highs - self.lows, 1e-4 * self.sizes)
+
+
+@dataclass(eq=False)
+class Lines:
+    """A form, as the time stepper sees it."""
+
+    form: Form
+    scales: Scales
+    linearised: Linearised | None = None  # where the matrices were last assembled
+
+    @cached_property
+    def is_constant(self) -> bool:
+        """Whether M and J never change."""
+        model = self.form.model
+        terms = [own.terms for own in model.equations] + [
+            batch.terms[k] for batch in self.form.sides for k in batch.terms
+        ]
+        varying = {symbol[0] for each in terms for symbol, term in each.items() if term.takes}
+        return model.is_linear and varying <= {"f", "g"}
+
+    def prescribe(self, changes: Array, start: Array, times: Array) -> None:
+        """Set the changes at the fixed entries to what the Dirichlet values ask; join the sides."""
+        fixed, originals = self.form.unknowns.fixed, self.form.unknowns.originals
+        if originals is not None:
+            changes[:] = changes[:, originals]
+        if fixed.size:
+            changes[:, fixed] = self.form.prescribed.at(times) - start[fixed]
+
+    def residual_from(self, start: Array, times: Array) -> OfChanges:
+        """Return R at these times."""
+        form = self.form
+        if self._products:  # R(start + change, t) = R(start, t) + J change
+            by_jacobian, _, load = self._products
+            at_start = by_jacobian(start[None]) - load
+            if form.model.takes:
+                at_start = residual(form, np.tile(start, (len(times), 1)), times)
+            return lambda changes: at_start + by_jacobian(changes)
+
+        def of_changes(changes: Array) -> Array:
+            values = start + changes
+            explore(form, start, values, times.item(0))
+            return residual(form, values, times)
+
+        return of_changes
+
+    def gains_from(self, start: Array, method: Radau, times: Array) -> OfChanges:
+        """Return the gains in E at the stages of a step."""
+        form, scales = self.form, self.scales
+        if self._products:
+            return self._products[1]
+        storage = Storage(
+            form, start, scales.ranges, STORAGE_SHARE * scales.tolerance * scales.sizes
+        )
+        is_free = any(map(has_free_mass, form.model.equations))
+
+        def of_changes(changes: Array) -> Array:
+            if not is_free:
+                explore(form, start, start + changes, times.item(0))
+                return storage.gains(changes)
+            terms = free_mass_terms(form, start + changes, method.slopes @ changes, times)
+            return storage.gains(changes) + method.integrals @ terms
+
+        return of_changes
+
+    def set_scales(self, values: Array) -> None:
+        """Give the form's unknowns the sizes of the run, with these values."""
+        sizes = np.maximum(self.scales.sizes, self.form.unknowns.sizes(values))
+        self.form.unknowns.scales[:] = np.where(sizes > 0, sizes, 1.0)
+
+    def pencil(self, values: Array, t: float, last: Pencil | None = None) -> Pencil:
+        """Return M and J in this state. The last pair's solver may lend its multigrid levels."""
+        form = self.form
+        self.set_scales(values)
+        explore(form, values, values, t)
+        self.linearised = found = linearise(form, values, t)
+        is_fixed = last and not any(
+            own.terms["m"].takes for own in form.model.equations if "m" in own.terms
+        )
+        mass = last.mass if last and is_fixed else mass_matrix(form, values, t)
+        return Pencil(
+            mass, found.matrix, form.unknowns, found.definite, last.solver if last else None
+        )
+
+    @cached_property
+    def _products(self) -> tuple[OfChanges, OfChanges, Any] | None:
+        """On triangles, constant J and M are quicker to multiply by than to integrate again."""
+        form = self.form
+        if not (self.is_constant and form.space.mesh.dimension == 2 and form.unknowns.count == 1):
+            return None
+        found, mass = linearise(form, t=form.model.start), mass_matrix(form).to_csr()
+        return edge_product(found.matrix), lambda changes: (mass @ changes.T).T, found.load

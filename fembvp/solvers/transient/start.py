@@ -1,0 +1,192 @@
+"""The initial state: checking it, its values at the nodes, and those that constraints demand."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fembvp.assembly.builder import add_vector
+from fembvp.assembly.form import Form
+from fembvp.base.arrays import Array
+from fembvp.base.checks import check_number, is_number
+from fembvp.base.exceptions import IllPosedError, ProblemError, UndefinedError
+from fembvp.base.functions import State
+from fembvp.mesh.mesh import Mesh, coordinates
+from fembvp.problem.data import Datum, fix_time, make_datum, region_cells
+from fembvp.problem.model import Kind, Model, by_unknown, check_signature
+from fembvp.solution.solution import Solution
+from fembvp.solvers.nonlinear.equations import Equations, solve_equations
+from fembvp.solvers.nonlinear.newton import NewtonError
+from fembvp.solvers.nonlinear.starts import own_levels
+from fembvp.space.fields import interpolate
+from fembvp.space.rules import cell_rule
+from fembvp.space.space import FunctionSpace, locate
+from fembvp.space.symmetry import weighted
+
+BESIDE_ULPS = 1000  # from a mesh point to either side of a jump, which may be a little off it
+INSET = 1e-6  # the same on triangles, as a share of the way from a node to the cell's centre
+JUMP_RATIO = 100  # of the change over the first such step to that over the second
+LEAST_MASS = 1e-100  # stands for a mass of 0 in a weighted mean
+CONSTRAINT_TOLERANCE = 1e-11
+
+Start = Datum | Solution | None  # of one unknown
+
+
+def check_initial(initial: Any, model: Model, mesh: Mesh) -> list[Start]:
+    """Return each unknown's start. One with no mass needs none, and any given is only a guess."""
+    starts: list[Start] = []
+    for equation, given in zip(model.equations, by_unknown(initial, model, "initial"), strict=True):
+        label = f"initial[{equation.name!r}]" if model.is_system else "initial"
+        if given is None and "m" not in equation.terms:
+            starts.append(None)
+        elif given is None and model.is_system:
+            raise ProblemError(
+                f"initial has no start for {equation.name}. Give one, or set its mass to 0 if its "
+                "equation has no time derivative."
+            )
+        elif isinstance(given, Solution):
+            starts.append(_checked_solution(given, label, mesh))
+        else:
+            starts.append(
+                make_datum(_checked_data(given, label, model, mesh), label, mesh.dimension)
+            )
+    return starts
+
+
+def initial_values(model: Model, starts: list[Start], space: FunctionSpace) -> Array:
+    """Interpolate the starts, as [component, node].
+
+    At a node where u jumps, take the mean of the cells' own limits, weighted by their ∫ m. That
+    keeps ∫ m u, and in 1D the moments up to the degree, which is all that diffusion remembers.
+    """
+    mesh, values = space.mesh, np.zeros((len(starts), len(space.nodes)))
+    for k, start in enumerate(starts):
+        if isinstance(start, Solution):
+            values[k] = interpolate(start.fields, space)[0]
+        elif start is not None and isinstance(start.data, float):
+            values[k] = start.data
+    varying = [
+        k
+        for k, start in enumerate(starts)
+        if isinstance(start, Datum) and not isinstance(start.data, float)
+    ]
+    if not varying:
+        return values
+
+    near, step, volumes = _beside_nodes(space)
+    limits = values[:, space.connectivity.T]
+    for k in varying:
+        limits[k] = _limits(starts[k], space, near, step)
+    state = dict(zip(model.names, limits, strict=True)) | {"t": model.start}
+    state |= {f"d{name}": (0 * near[0],) * mesh.dimension for name in model.names}
+    for k in varying:
+        capacities = volumes * (_mass(model, k, near, mesh, state) + LEAST_MASS) + 0 * limits[k]
+        sums, weights = np.zeros((2, len(space.nodes)))
+        values[k, space.connectivity.T] = limits[k]  # any one of them; the means correct it
+        add_vector(
+            sums, space, slice(None), capacities * (limits[k] - values[k, space.connectivity.T])
+        )
+        add_vector(weights, space, slice(None), capacities)
+        values[k] += sums / weights
+    return values
+
+
+def with_constraints_met(form: Form, values: Array, t: float, starts: list[Start] | None) -> Array:
+    """Solve the equations without a mass for their unknowns, while the others keep their values.
+
+    Those that have no start among ``starts`` begin from their own levels.
+    """
+    model, unknowns = form.model, form.unknowns
+    is_evolving = np.array(["m" in equation.terms for equation in model.equations])
+    if is_evolving.all():
+        return values
+    rows = unknowns.by_component(values)
+    start = own_levels(
+        form, {}, [None if starts and starts[k] is None else row for k, row in enumerate(rows)]
+    )
+    known = start.ravel().copy()
+    known[unknowns.fixed] = form.prescribed.at(t)
+    is_kept = unknowns.at_entries(is_evolving)
+    known[is_kept] = values[is_kept]
+    fixed = np.union1d(unknowns.fixed, np.flatnonzero(is_kept))
+    equations = Equations(
+        replace(form, unknowns=replace(unknowns, fixed=fixed)), {}, t, known[fixed]
+    )
+    try:
+        return solve_equations(equations, start, CONSTRAINT_TOLERANCE).values
+    except NewtonError as error:
+        names = ", ".join(np.array(model.names)[~is_evolving])
+        raise IllPosedError(
+            f"With a mass of 0, the equation for {names} is a constraint, and no {names} meets it "
+            f"at t = {t:.12g}: {error}. Check its conditions and the start of the other unknowns, "
+            f"or give a guess for {names} in initial."
+        ) from None
+
+
+def _checked_solution(given: Solution, label: str, mesh: Mesh) -> Solution:
+    """In 2D the cells' centres are tried, since two meshes of one curved rim differ a little."""
+    if given.mesh.dimension != mesh.dimension:
+        raise ProblemError(
+            f"{label} is a solution in {given.mesh.dimension}D, but the domain is in "
+            f"{mesh.dimension}D. Give a function of the domain's coordinates instead."
+        )
+    if given.mesh is not mesh:
+        x = coordinates(mesh.points)
+        x = x if mesh.dimension == 1 else x[:, mesh.cells].mean(axis=2)
+        locate(given.mesh, x, f"For {label}, the point")
+    return given
+
+
+def _checked_data(given: Any, label: str, model: Model, mesh: Mesh) -> Any:
+    if isinstance(given, Mapping):
+        for region in given:
+            region_cells(mesh, str(region), label)
+        return {
+            str(region): _checked_data(part, label, model, mesh) for region, part in given.items()
+        }
+    if is_number(given):
+        return check_number(given, label)
+    if not callable(given):
+        raise ProblemError(
+            f"{label} = {' '.join(repr(given).split()):.60}: give a number, a function of the "
+            "coordinates, a dict by region, or a solution, such as result[-1] of an earlier run."
+        )
+    check_signature(given, label, Kind.START, model.names, mesh.dimension, transient=True)
+    return fix_time(given, model.start or 0.0)
+
+
+def _beside_nodes(space: FunctionSpace) -> tuple[Array, Array, Array]:
+    """Return points just inside each cell from its nodes, the steps to them, and its volume."""
+    mesh, kind = space.mesh, space.mesh.kind
+    x = coordinates(space.nodes)[:, space.connectivity.T]
+    middle = weighted(space, kind.place(mesh, slice(None), cell_rule(kind, 1, 1).points))
+    if mesh.dimension == 1:  # both sides of a point have its radius
+        sizes = np.diff(mesh.points)
+        step = np.sign(middle.x - x) * np.minimum(
+            BESIDE_ULPS * np.spacing(abs(x).max()), sizes / 1e4
+        )
+        return x + step, step, sizes
+    nodes, centre = kind.nodes(space.degree)[..., None], kind.corners.mean(axis=1)[:, None, None]
+    step = kind.place(mesh, slice(None), nodes + INSET * (centre - nodes)).x - x
+    return x + step, step, middle.volume
+
+
+def _limits(start: Any, space: FunctionSpace, near: Array, step: Array) -> Array:
+    """Return u at each cell's nodes, as the limit from inside that cell."""
+    close, further = (start.at(x, space.mesh, slice(None))({}) for x in (near, near + step))
+    limits = 2 * close - further
+    with suppress(UndefinedError):  # as sin(x) / x is at 0
+        given = start.at(
+            coordinates(space.nodes)[:, space.connectivity.T], space.mesh, slice(None)
+        )({})
+        limits = np.where(abs(given - close) > JUMP_RATIO * abs(close - further), limits, given)
+    return limits
+
+
+def _mass(model: Model, k: int, x: Array, mesh: Mesh, state: State) -> Any:
+    mass = model.equations[k].terms.get("m")
+    with suppress(UndefinedError):
+        return 1.0 if mass is None else abs(mass.at(x, mesh, slice(None))(state))
+    return 1.0

@@ -1,0 +1,208 @@
+"""One trial step. It sees a residual, the gains, the matrices and a norm, and keeps the factors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError, lapack
+
+from fembvp.base.arrays import TINY, Array, largest
+from fembvp.base.exceptions import UndefinedError
+from fembvp.linear.matrix import Inverse
+from fembvp.linear.pencil import Pencil
+from fembvp.solvers.transient.lines import Lines
+from fembvp.solvers.transient.radau import Radau, polynomial
+
+SAME_STEP = 1e-10  # steps that differ by less, as between evenly spaced times, share their factors
+MAX_ITERATIONS = 14  # of Newton's method
+DEPTH = 6  # iterates that Anderson's method mixes
+DIVERGED = 30  # times the least correction so far
+PATIENCE = 3  # iterations that bring no smaller correction
+LEAST_CONTRACTION = 0.1  # that a mixed iterate is trusted with
+SLOW_NEWTON = 2  # iterations; after more than these, M and J are assembled again
+NEWTON_SHARE = 0.1  # of the error allowed
+UNKNOWN_CONTRACTION = 0.5
+
+Clock = Callable[[Array], Array]  # fractions of the step -> times, as [instant, 1, 1]
+Allowed = Callable[[Array], Array]  # u at the end of the step -> the error allowed at each entry
+
+
+class Step(NamedTuple):
+    """A step that has been computed, and may yet be rejected."""
+
+    method: Radau
+    clock: Clock
+    length: float
+    start: Array
+    changes: Array  # Z[stage, entry]
+    gains: Array  # G, likewise
+    allowed: Array
+    iterations: int  # of Newton's method
+    error: float = 0.0  # at its end, as a multiple of what is allowed
+    inner_error: float = 0.0  # likewise, of the polynomial within it
+
+    @property
+    def values(self) -> Array:
+        """u at its end."""
+        return self.start + self.changes[-1]
+
+    def at(self, fractions: Array) -> tuple[Array, Array]:
+        """Return u and dE/dt at these fractions of the step."""
+        shapes, slopes = polynomial(self.method.points, fractions)
+        return self.start + shapes @ self.changes, slopes @ self.gains / self.length
+
+
+@dataclass(eq=False)
+class Stepper:
+    """u on one space, and what the last steps leave for the next."""
+
+    lines: Lines
+    values: Array
+    last: Step | None = None  # the step that led here, unless the data have jumped since
+    pencil: Pencil | None = None
+    is_stale: bool = False  # the matrices are to be assembled again
+    inverses: tuple[Radau, float, list[Inverse]] | None = None  # for this method and step length
+    contraction: float = UNKNOWN_CONTRACTION
+    undefined: UndefinedError | None = None  # why the last trial failed, if it was for the data
+
+    def restart(self) -> None:
+        """Start afresh, after a jump in the data."""
+        self.last, self.contraction = None, UNKNOWN_CONTRACTION
+        self.is_stale = not self.lines.is_constant
+
+    def response(self, load: Array, duration: float | None = None) -> Array:
+        """Return the change in u from a load that acts for so long, or for the last trial."""
+        assert self.inverses is not None and self.pencil is not None
+        if duration is not None:
+            return self.pencil.inverses([1 / duration])[0](load)
+        method, _, inverses = self.inverses
+        return inverses[0](method.eigenvalues[0].real * load)
+
+
+def try_step(
+    stepper: Stepper, method: Radau, clock: Clock, h: float, allowed: Allowed
+) -> Step | None:
+    """Return a step of this length, or None if Newton's method fails."""
+    stepper.undefined = None
+    try:
+        with np.errstate(all="ignore"):  # a step that is too long may overflow
+            step = _solve_stages(stepper, method, clock, h, allowed)
+            step = step and _with_errors(stepper, step)
+    except LinAlgError:
+        step = None
+    except UndefinedError as error:
+        step, stepper.undefined = None, error
+    is_slow = step is None or step.iterations > SLOW_NEWTON
+    stepper.is_stale = is_slow and not stepper.lines.is_constant
+    return step if step and np.isfinite(step.error + step.inner_error) else None
+
+
+def _solve_stages(
+    stepper: Stepper, method: Radau, clock: Clock, h: float, allowed: Allowed
+) -> Step | None:
+    """Find Z by the simplified Newton method, with Anderson's acceleration.
+
+    One M and J serve all stages. Where the data change within the step, they are wrong at a few
+    points, and the plain iteration would be slow or diverge.
+    """
+    lines, start, times = stepper.lines, stepper.values, clock(method.points)
+    changes = _guess(stepper, method, times, h)
+    middle = len(times) // 2  # the matrices of this stage are nearest to all the others
+    inverses = _inverses(stepper, method, h, start + changes[middle], times[middle].item())
+    residual, gains = lines.residual_from(start, times), lines.gains_from(start, method, times)
+    slopes = method.slopes / h
+
+    contraction, stepper.contraction = stepper.contraction, UNKNOWN_CONTRACTION
+    tolerance, sizes, history = np.zeros(1), [], []
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        loads = method.to_modes @ (slopes @ gains(changes) + residual(changes))
+        modes = [inverse(load) for inverse, load in zip(inverses[1:], loads[1:], strict=True)]
+        correction = (method.from_modes @ np.array([inverses[0](loads[0].real), *modes])).real
+        changes = changes - correction
+        if not tolerance.all():  # an unknown that has been 0 so far gets its size only now
+            tolerance = allowed(start + changes[-1])
+        scaled = (correction / (tolerance + TINY)).ravel()
+        sizes.append(size := largest(scaled))
+        contraction = size / sizes[-2] if iteration > 1 else contraction
+        if (
+            size * max(contraction, LEAST_CONTRACTION * (iteration > 2))
+            <= NEWTON_SHARE * (1 - contraction)
+            or size <= NEWTON_SHARE / 3
+        ):
+            if lines.is_constant:  # as in RADAU5, an old contraction is trusted ever less
+                stepper.contraction = min(max(contraction, 1e-16) ** 0.8, UNKNOWN_CONTRACTION)
+            return Step(
+                method, clock, h, start, changes, gains(changes), tolerance + TINY, iteration
+            )
+        if not size <= DIVERGED * min(sizes) or (
+            iteration > PATIENCE and size > min(sizes[:-PATIENCE])
+        ):
+            break
+        history.append((changes, scaled))
+        changes = _accelerate(history)
+    # A correction that no longer shrinks, yet is within the tolerance, is round-off.
+    if lines.is_constant and size < 1:
+        return Step(method, clock, h, start, changes, gains(changes), tolerance + TINY, iteration)
+    return None
+
+
+def _accelerate(history: list[tuple[Array, Array]]) -> Array:
+    """Mix the last iterates, in the way that makes the same mix of their corrections least."""
+    iterates, corrections = zip(*history[-DEPTH:], strict=True)
+    if len(iterates) == 1:
+        return iterates[0]
+    differences = np.array(corrections[:-1]) - corrections[-1]
+    gram = differences @ differences.T
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-10
+    *_, weights, _ = lapack.dposv(gram, differences @ corrections[-1])
+    steps = (np.array(iterates[:-1]) - iterates[-1]).reshape(len(weights), -1)
+    return iterates[-1] - (weights @ steps).reshape(iterates[-1].shape)
+
+
+def _with_errors(stepper: Stepper, step: Step) -> Step:
+    """Turn the defect between two stages into an error, by the real matrix λ M / h + J.
+
+    That is the error of the polynomial there. What is too fast for the step is gone by its end,
+    and one step of Euler's backward method damps it in the estimate too.
+    """
+    lines, method = stepper.lines, step.method
+    assert stepper.inverses is not None and stepper.pencil is not None
+    (shapes, slopes), time, solve = (
+        method.at_probe,
+        step.clock(method.probe),
+        stepper.inverses[2][0],
+    )
+    changes = shapes @ step.changes
+    lines.prescribe(changes, step.start, time)
+    defect = slopes @ step.gains / step.length + lines.residual_from(step.start, time)(changes)
+    inner = solve(defect[0])
+    at_end = solve(method.eigenvalues[0].real / step.length * stepper.pencil.mass_times(inner))
+    return step._replace(
+        error=largest(at_end / step.allowed), inner_error=largest(inner / step.allowed)
+    )
+
+
+def _guess(stepper: Stepper, method: Radau, times: Array, h: float) -> Array:
+    """Return Z by continuing the last step's polynomial, but exact at the fixed entries."""
+    last = stepper.last
+    if last is None:
+        changes = np.zeros((len(times), len(stepper.values)))
+    else:
+        shapes, _ = polynomial(last.method.points, 1 + h / last.length * method.points)
+        changes = shapes @ last.changes - last.changes[-1]
+        # Far ahead, the polynomial's last terms run away. Where they do, a straight line is better.
+        line = np.outer(method.points * (h / last.length), last.changes[-1])
+        is_wild = abs(changes[-1] - line[-1]).max() > 2 * abs(line[-1]).max()
+        changes = line if is_wild else changes
+    stepper.lines.prescribe(changes, stepper.values, times)
+    return changes
+
+
+def _inverses(stepper: Stepper, method: Radau, h: float, values: Array, t: float) -> list[Inverse]:
+    if stepper.pencil is None or stepper.is_stale:
+        stepper.pencil, stepper.inverses = stepper.lines.pencil(values, t, stepper.pencil), None
+    kept = stepper.inverses
+    if kept is None or kept[0] is not method or abs(h - kept[1]) > SAME_STEP * h:
+        kept = stepper.inverses = method, h, stepper.pencil.inverses(list(method.eigenvalues / h))
+    return kept[2]
