@@ -1,9 +1,13 @@
 """The pages from which Sphinx builds the manual. ``make docs`` checks the built links."""
 
+import re
+
 import pytest
 from docstrings import add_docstrings
 from gallery import write_gallery
 from pages import DOCS, README, navigation, with_site_links
+
+import fembvp as fb
 
 ROD = '''"""A rod: how warm is it?
 
@@ -30,6 +34,11 @@ def test_a_page_that_the_readme_leaves_out_is_in_the_navigation():
     found = navigation(table, ["a.md", "b.md", "c.md", "new.md"])
     assert ":caption: Learning\na.md\nb.md\nc.md\n```" in found
     assert ":caption: More\nnew.md\n```" in found
+
+
+def test_the_reference_has_an_entry_for_every_public_name():
+    page = add_docstrings((DOCS / "reference.md").read_text("utf-8"))
+    assert sorted(re.findall(r"^````\{py:\w+\} (\w+)", page, re.MULTILINE)) == fb.__all__
 
 
 def test_a_name_in_the_reference_brings_its_call_and_example():
