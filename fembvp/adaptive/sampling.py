@@ -121,8 +121,10 @@ def missed_by_quadrature(answer: Answer, means: Means) -> Array:
             change = np.sign(unknowns.extend(unknowns.restrict(missed)))
     except (UndefinedError, LinAlgError):  # a point of the dense rule has hit a singularity
         return np.zeros(len(form.space.mesh.cells))
-    errors = unknowns.sizes(change)[:, None] / answer.sizes
-    return (errors * shares_by_cell(form, missed)).max(axis=0)
+    # An unknown that is 0 throughout has no size, so whatever was missed is all of it.
+    moved, sizes = unknowns.sizes(change), np.maximum(unknowns.sizes(answer.values), answer.floors)
+    errors = moved / (np.maximum(sizes, moved) + TINY)
+    return (errors[:, None] * shares_by_cell(form, missed)).max(axis=0)
 
 
 def shares_by_cell(form: Form, load: Array) -> Array:
