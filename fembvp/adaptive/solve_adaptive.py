@@ -1,6 +1,7 @@
 """Solve a steady problem to a tolerance, on an interval or on triangles."""
 
 from dataclasses import replace
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ from fembvp.solvers.nonlinear.starts import check_guess
 from fembvp.solvers.solve import check_limits, check_means, conclude
 
 FINEST_GOAL = 30 * PRECISION  # aiming lower only refines in vain
-ROUGHEST_GOAL = 1e-3  # a rougher solution says little of its own error
+TRUSTED = 0.1  # a rougher solution says little of its own error
+ROUGHEST_GOAL = {1: 1e-3, 2: TRUSTED}  # by dimension: on an interval, more digits cost nothing
 
 
 def solve_adaptive(
@@ -47,7 +49,8 @@ def solve_adaptive(
     model = make_model(problem, domain.dimension if isinstance(domain, Mesh) else 1)
     if not (tol := check_number(tol, "tol")) > 0:
         raise ProblemError(f"tol = {tol:g}: give a positive number, such as 1e-8.")
-    task = Task(model, check_means(mean, model), min(max(tol, FINEST_GOAL), ROUGHEST_GOAL))
+    goal = min(max(tol, FINEST_GOAL), ROUGHEST_GOAL[model.dimension])
+    task = Task(model, check_means(mean, model), goal)
     guess = check_guess(guess, model)
     try:
         if model.dimension == 1:
@@ -58,7 +61,8 @@ def solve_adaptive(
         raise NoSolutionError(f"No tolerance can be met. {error}") from None
 
     result, estimate = _result(task, outcome, domain), outcome.best.estimate
-    if estimate <= min(tol, task.goal):
+    is_trusted = estimate <= TRUSTED and not outcome.failure
+    if is_trusted and estimate <= tol:
         return result
     if isinstance(outcome.failure, SingularError):
         raise NoSolutionError(f"No tolerance can be met. {outcome.failure}", result)
@@ -66,10 +70,12 @@ def solve_adaptive(
         raise ToleranceError(f"No tolerance can be met: {cause}", result)
     if outcome.failure:
         cause = f"On a finer mesh: {outcome.failure}"
+    shown = Context(prec=2, rounding=ROUND_CEILING).create_decimal(estimate)  # never down to tol
+    doubt, remedy = ("", "Ask for a larger tol, or take") if is_trusted else (" or more", "See")
     raise ToleranceError(
         f"tol = {tol:g} was not reached: the best solution, with "
-        f"{len(outcome.best.result.values):,} unknowns, has an estimated error of {estimate:.2e}. "
-        f"{cause} Ask for a larger tol, or take the error's .solution.",
+        f"{len(outcome.best.result.values):,} unknowns, has an estimated error of "
+        f"{float(shown):.1e}{doubt}. {cause} {remedy} the error's .solution.",
         result,
     )
 

@@ -6,14 +6,16 @@ from corner_problem import L_SHAPE, corner, samples
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy import cos, exp, hypot, log, pi, sin
+from scipy.special import exp1, j0, j1
 
 import fembvp as fb
-from fembvp import Circle, Dirichlet, Problem, Robin, solve_adaptive
+from fembvp import Circle, Dirichlet, Neumann, Problem, Robin, solve_adaptive
 from fembvp.mesh.mesh import side_lengths
 from fembvp.mesh.triangle.bisection import bisect
 from fembvp.mesh.triangle.search import invert
 
 SQUARE = fb.rectangle_mesh((0, 1), (0, 1), 2)
+UNEVEN = fb.generate_mesh([(0, 0), (1, 0), (1, 1), (0, 1)], 0.2)
 DISK = fb.generate_mesh(Circle((0, 0), 1), size=0.5)
 
 
@@ -100,11 +102,11 @@ def test_a_hole_stays_round():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_manufactured_problems_are_within_tol(seed):
+def test_the_estimate_bounds_the_error(seed):
     random = np.random.default_rng(seed)
     a, b, bx, by = random.uniform(-6, 6, 4)
     x0, y0, r = random.random(3)
-    sharpness, tol = 10 ** random.uniform([1, -7], [3.5, -3])
+    sharpness, tol = 10 ** random.uniform([1, -7], [3.5, -1])
 
     def parts(x, y):
         return sin(a * x + b * y), exp(-sharpness * ((x - x0) ** 2 + (y - y0) ** 2))
@@ -119,7 +121,8 @@ def test_manufactured_problems_are_within_tol(seed):
 
     exact = lambda x, y: sum(parts(x, y))
     problem = Problem(lambda x, y: 1 + x, (bx, by), r, source, Dirichlet(exact))
-    assert error_of(solve_adaptive(problem, SQUARE, tol), exact) <= tol
+    u = solve_adaptive(problem, SQUARE, tol)
+    assert error_of(u, exact) <= u.error_estimate <= tol
 
 
 @pytest.mark.parametrize(
@@ -164,11 +167,177 @@ def test_a_heated_patch_that_the_mesh_does_not_follow():
     assert error_of(solve_adaptive(problem, SQUARE, 1e-3), exact) <= 1e-3
 
 
-def test_a_source_that_is_infinite_inside_a_cell():
-    exact = lambda x, y: hypot(x - 0.3, y - 0.4) ** 0.5
-    problem = Problem(source=lambda x, y: -0.25 / exact(x, y) ** 3, boundary=Dirichlet(exact))
-    u = solve_adaptive(problem, SQUARE, 3e-3)
-    assert max(error_of(u, exact), abs(u(0.3, 0.4))) <= u.error_estimate
+def check_cone(profile, laplacian, tip, mesh, tol):
+    """u = profile(ρ), with ρ the distance from the tip. There the source is infinite."""
+    distance = lambda x, y: hypot(x - tip[0], y - tip[1])
+    exact = lambda x, y: profile(distance(x, y))
+    problem = Problem(source=lambda x, y: -laplacian(distance(x, y)), boundary=Dirichlet(exact))
+    u = solve_adaptive(problem, mesh, tol)
+    at_tip = abs(u(*tip) - profile(0)) / abs(u.values).max()
+    assert max(error_of(u, exact), at_tip) <= u.error_estimate <= tol
+
+
+@pytest.mark.parametrize("mesh", [SQUARE, UNEVEN])
+def test_a_cone_inside_a_circular_front(mesh):
+    slope = lambda r: 50 / (1 + (50 * r - 12.5) ** 2)
+    laplacian = lambda r: slope(r) / r - 2 * (50 * r - 12.5) * slope(r) ** 2
+    check_cone(lambda r: np.arctan(50 * r - 12.5), laplacian, (0.5, 0.5), mesh, 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_estimate_bounds_the_error_at_a_cone_or_a_cusp(seed):
+    random = np.random.default_rng(seed)
+    tip, tol = random.uniform(0.1, 0.9, 2), 10 ** random.uniform(-3, -1)
+    k, power = random.uniform([2, 0.4], [12, 1.5])
+    check_cone(
+        lambda r: sin(k * r), lambda r: k * (cos(k * r) / r - k * sin(k * r)), tip, UNEVEN, tol
+    )
+    check_cone(lambda r: r**power, lambda r: power**2 * r ** (power - 2), tip, SQUARE, tol)
+
+
+def test_a_cusp_too_sharp_for_floats_is_best_at_the_origin():
+    power = lambda r: r**0.15, lambda r: 0.15**2 * r**-1.85
+    with pytest.raises(fb.ToleranceError, match="shift that point to the origin"):
+        check_cone(*power, (0.3, 0.4), SQUARE, 3e-3)
+    check_cone(*power, (0, 0), fb.rectangle_mesh((-0.5, 0.5), (-0.5, 0.5), 2), 3e-3)
+
+
+HELD, OPEN = ("left", "right", "bottom", "top"), ("right", "bottom", "top")
+
+
+@pytest.mark.parametrize(
+    ("data", "profile", "sides"),
+    [
+        ({"reaction": lambda x, y: 1 / x**2, "symmetry": "cylindrical"}, j1, HELD),
+        ({"source": lambda x, y, u: -u / x**2, "symmetry": "cylindrical"}, j1, HELD),
+        ({"diffusion": lambda x, y: x, "reaction": lambda x, y: 1 / x}, j1, OPEN),
+        ({"diffusion": lambda x, y: 2 * x}, j0, OPEN),
+        ({"convection": (lambda x, y: -1 / x, 0)}, j0, OPEN),
+        ({"diffusion": lambda x, y: 1 / x}, lambda x: x * j1(x), HELD),
+        ({"convection": (lambda x, y: 1 / x, 0)}, lambda x: x * j1(x), HELD),
+    ],
+)
+def test_data_that_vanish_or_blow_up_along_a_side(data, profile, sides):
+    exact = lambda x, y: profile(x) * exp(y)
+    problem = Problem(**data, boundary=dict.fromkeys(sides, Dirichlet(exact)))
+    u = solve_adaptive(problem, SQUARE, 1e-7)
+    assert error_of(u, exact) <= u.error_estimate <= 1e-7
+
+
+def test_a_loose_tol_is_taken_as_given():
+    """A round inclusion with c = 100 in a uniform field."""
+    r = lambda x, y: hypot(x - 0.5, y - 0.5)
+    exact = lambda x, y: (x - 0.5) * (1 - 99 / 101 / np.maximum(4 * r(x, y), 1) ** 2)
+    problem = Problem(lambda x, y: np.where(r(x, y) < 0.25, 100, 1), boundary=Dirichlet(exact))
+    u = solve_adaptive(problem, SQUARE, 0.05)
+    assert error_of(u, exact) <= u.error_estimate <= 0.05
+    assert u.error_estimate > 1e-2
+
+
+def test_on_an_interval_a_loose_tol_is_met_where_a_tight_one_is_not():
+    problem = Problem(
+        lambda x: (1 - x) ** 0.8, boundary={"left": Dirichlet(1), "right": Dirichlet(0)}
+    )
+    u, x = solve_adaptive(problem, (0, 1), 1e-2), 1 - np.geomspace(1e-16, 1, 200)
+    assert abs(u(x) - (1 - x) ** 0.2).max() <= u.error_estimate <= 1e-2
+    with pytest.raises(fb.ToleranceError, match="Ask for a larger tol"):
+        solve_adaptive(problem, (0, 1), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("source", "domain"),
+    [(lambda x: 1 / x, (0, 1)), (lambda x, y: 1 / ((x - 0.3) ** 2 + (y - 0.4) ** 2), SQUARE)],
+)
+def test_no_tol_is_loose_enough_for_an_unbounded_solution(source, domain):
+    with pytest.raises(fb.ToleranceError, match="or more") as caught:
+        solve_adaptive(Problem(source=source, boundary={"right": Dirichlet(0)}), domain, 10)
+    assert "larger tol" not in str(caught.value)
+
+
+def test_a_jump_close_beside_a_line_of_the_mesh():
+    exact = lambda x, y: x / 4 - np.maximum(x - 0.5002, 0) ** 2 / 2
+    problem = Problem(source=lambda x, y: 1.0 * (x > 0.5002), boundary=Dirichlet(exact))
+    u = solve_adaptive(problem, SQUARE, 1e-4)
+    assert error_of(u, exact) <= u.error_estimate
+
+
+def test_a_small_sink_that_is_switched_off_at_low_u():
+    """The survey holds u below ½, and both solves step over the spot: only the check finds it."""
+    q = lambda x, y: ((x - 0.4137) ** 2 + (y - 0.577) ** 2) / 1e-6 + 1e-300
+    exact = lambda x, y: 4 * x * (1 - x) + 0.015 * (exp1(q(x, y)) + log(q(x, y) / 1e6))
+    switch = lambda x, y, u: np.maximum(u - 0.5, 0) / np.maximum(exact(x, y) - 0.5, 0.01)
+    source = lambda x, y, u: 8 - 6e4 * exp(-q(x, y)) * switch(x, y, u)
+    u = solve_adaptive(Problem(source=source, boundary=Dirichlet(exact)), SQUARE, 1e-2)
+    assert max(error_of(u, exact), abs(u(0.4137, 0.577) - exact(0.4137, 0.577))) <= u.error_estimate
+
+
+def test_a_thin_sink_that_is_switched_off_at_low_u():
+    source = lambda x, y, u: 8 - (abs(x - 0.4137) < 0.005) * 2000 * np.maximum(u - 0.5, 0)
+    problem = Problem(source=source, boundary={"left": Dirichlet(0), "right": Dirichlet(0)})
+    u = solve_adaptive(problem, SQUARE, 0.05)
+    assert u(0.4137, 0.5) == pytest.approx(0.58018, abs=u.error_estimate * u.values.max())
+
+
+def test_a_narrow_outflow_that_is_switched_off_at_low_u():
+    """u is near 1, so the patch takes out its width. With r = 1, ∫ u is what remains."""
+    outflow = lambda x, y, u: -1.0 * (abs(x - 0.4137) < 0.001) * np.clip(10 * u - 7, 0, 1)
+    problem = Problem(reaction=1, source=1, boundary={"top": Neumann(outflow)})
+    assert fb.integrate(solve_adaptive(problem, SQUARE, 1e-5)) == pytest.approx(0.998, abs=1e-5)
+
+
+def test_only_the_check_sees_an_error_that_a_near_resonance_magnifies():
+    k = np.sqrt(18 * pi**2 * (1 - 1e-7))
+    exact = lambda x, y: sin(3 * pi * x) * sin(3 * pi * y)
+    source = lambda x, y: (18 * pi**2 - k**2) * exact(x, y)
+    u = solve_adaptive(
+        Problem(reaction=-(k**2), source=source, boundary=Dirichlet(0)), SQUARE, 1e-2
+    )
+    assert error_of(u, exact) <= u.error_estimate <= 1e-2
+
+
+def test_a_first_mesh_that_is_singular_by_accident_is_refined():
+    """r is minus an eigenvalue of the first mesh at its degree, which the square itself lacks."""
+    mesh = fb.rectangle_mesh((0, 1), (0, 1), 3)
+    modes = fb.solve_eigen(Problem(boundary=Dirichlet(0)), mesh, count=4, degree=4)
+    k = np.sqrt(modes.eigenvalues[3])
+    exact = lambda x, y: sin(k * (0.6 * x + 0.8 * y))
+    u = solve_adaptive(Problem(reaction=-(k**2), boundary=Dirichlet(exact)), mesh, 1e-3)
+    assert u.history[0].elements == 4 * len(mesh.cells)
+    assert error_of(u, exact) <= 1e-3
+
+
+@pytest.mark.parametrize(("a", "b"), [(1, 1), (1e-9, 300)])
+def test_a_system_on_a_disk_with_unknowns_of_any_size(a, b):
+    system = fb.System(
+        u=Problem(reaction=5, source=lambda x, y, v: 2 * v * a / b, boundary=Dirichlet(a)),
+        v=Problem(0.5, reaction=3, source=lambda x, y, u: 4 * u * b / a, boundary=Dirichlet(0)),
+    )
+    result = solve_adaptive(system, DISK, 1e-8)
+    found = [result["u"](0, 0) / a, result["v"](0, 0) / b]
+    assert found == pytest.approx([0.4843617167, 0.5182101385], abs=5e-9)
+    assert fb.flux(result["u"], "outer") / a == pytest.approx(9.1450333499, 1e-8)
+
+
+def test_the_small_unknown_of_a_system_gets_its_own_refinement():
+    small = lambda x, y: 1e-9 * corner(x, y)
+    system = fb.System(
+        T=Problem(boundary=Dirichlet(300)),
+        w=Problem(lambda x, y, T: T / 300, boundary=Dirichlet(small)),
+    )
+    result = solve_adaptive(system, L_SHAPE, 1e-4)
+    assert error_of(result["w"], small) <= result.error_estimate <= 1e-4
+
+
+def test_a_tensor_diffusion():
+    c, root = np.array([[7.75, 9 * 3**0.5 / 4], [9 * 3**0.5 / 4, 3.25]]), 3**0.5
+    rates = np.array([root, 1]) / 10**0.5 + 1j * np.array([-1, root])
+    wave = lambda x, y: exp(rates[0] * x + rates[1] * y)
+    exact = lambda x, y: wave(x, y).real
+    flux = lambda axis: Neumann(lambda x, y: ((c @ rates)[axis] * wave(x, y)).real)
+    sides = {"left": Dirichlet(exact), "bottom": Dirichlet(exact), "right": flux(0), "top": flux(1)}
+    u = solve_adaptive(Problem(c.tolist(), boundary=sides), SQUARE, 1e-9)
+    assert u(1, 1) == pytest.approx(1.7646885877, abs=1e-9)
+    assert error_of(u, exact) <= u.error_estimate <= 1e-9
 
 
 def test_points_are_found_among_cells_of_any_size():
@@ -187,7 +356,7 @@ def test_points_are_found_among_cells_of_any_size():
 def test_a_predicate_on_part_of_a_circle(height):
     """With r = 1 and no source, ∫ u is the inflow: the length of the arc."""
     arc = lambda x, y: np.isclose(hypot(x, y), 1) & (y > height)
-    u = solve_adaptive(Problem(reaction=1, boundary={arc: fb.Neumann(1)}), DISK, 1e-5)
+    u = solve_adaptive(Problem(reaction=1, boundary={arc: Neumann(1)}), DISK, 1e-5)
     assert [fb.integrate(u), fb.flux(u, arc)] == pytest.approx([2 * np.arccos(height)] * 2, 1e-5)
 
 
@@ -196,3 +365,10 @@ def test_a_flux_over_part_of_an_edge_gets_a_warning():
     assert fb.flux(u, lambda x, y: (y == 1) & (x < 0.5)) == pytest.approx(0.5)
     with pytest.warns(fb.AccuracyWarning, match=r"inside an edge, at \(x, y\) = \(0.3, 1\)"):
         fb.flux(u, lambda x, y: (y == 1) & (x < 0.3))
+
+
+@pytest.mark.parametrize("centre", [(0.557, 0.357), (0.452, 0.864)])
+def test_the_narrowest_spot_is_seen_even_if_the_first_solution_is_zero(centre):
+    spot = lambda x, y: 1e-9 * (hypot(x - centre[0], y - centre[1]) < 0.002)
+    u = solve_adaptive(Problem(reaction=1, source=spot), SQUARE, 0.1)
+    assert fb.integrate(u) / 1e-9 == pytest.approx(pi * 0.002**2, 0.1)

@@ -1,15 +1,19 @@
 """A close look at the boundary data: narrow patches of flux, and jumps in the Dirichlet values."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
+from numpy.linalg import inv
+from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.legendre import legvander
 
 from fembvp.adaptive.sampling import sample_held
 from fembvp.adaptive.triangle.marking import can_split
-from fembvp.adaptive.triangle.survey import FIT_DEGREE, INSET
+from fembvp.adaptive.triangle.survey import FIT_DEGREE, INSET, Fit, make_fit, matters
 from fembvp.assembly.boundary import Part, find_parts, prescribe
-from fembvp.base.arrays import Array, largest
+from fembvp.assembly.fluxes import facet_fluxes
+from fembvp.base.arrays import TINY, Array, largest
 from fembvp.base.checks import format_point
 from fembvp.base.functions import State
 from fembvp.mesh.mesh import Mesh, side_lengths, split_facets
@@ -17,6 +21,8 @@ from fembvp.mesh.triangle.bisection import bisect
 from fembvp.mesh.triangle.mapping import along_facets
 from fembvp.problem.conditions import Dirichlet
 from fembvp.problem.model import Model
+from fembvp.solvers.answer import Answer
+from fembvp.space.fields import gradient_at, values_at
 from fembvp.space.space import function_space
 
 SAMPLES = 2**13  # along each part of the boundary, at least
@@ -26,25 +32,24 @@ MOST_FACETS = 2000  # marked at once; data that need more are noise
 JUMP_HALVINGS = 15
 
 
-def survey_fluxes(model: Model, mesh: Mesh, state: State, totals: Array, goal: float) -> Mesh:
+def survey_fluxes(model: Model, mesh: Mesh, along: State | Answer, goal: float) -> Mesh:
     """Halve edges until polynomials match the Neumann and Robin data.
 
-    A flux's misfit counts against ``totals``, that of all its unknown's fluxes, if that is known.
+    They are sampled in a state, or along an answer. Then the misfit of a flux counts against all
+    the fluxes of its unknown.
     """
+    totals = np.zeros(len(model.names))
+    if isinstance(along, Answer) and any(_varying_fluxes(model, mesh)):
+        fluxes = facet_fluxes(along.form, along.values, along.reactions)
+        totals = np.array([abs(own.values).sum() for own in fluxes])
     for _ in range(MOST_HALVINGS):
         marked = [np.empty(0, dtype=int)]
-        for part in find_parts(model, mesh):
-            if isinstance(part.condition, Dirichlet):
-                continue
-            cells, sides = split_facets(mesh, part.facets)
-            lengths = side_lengths(mesh)[sides, cells]
-            for symbol, datum in part.terms.items():
-                if datum.has_function:
-                    sizes, misfits = _misfits(mesh, part, symbol, state, INSET)
-                    scale = max(sizes @ lengths, totals[part.component] if symbol == "f" else 0)
-                    is_rough = misfits * lengths > max(goal / 100, 1e-13) * scale
-                    marked.append(part.facets[is_rough & can_split(mesh)[cells]])
+        for part, symbol in _varying_fluxes(model, mesh):
+            sizes, misfits, _ = _measure(mesh, part, symbol, along, INSET)
+            total = max(sizes.sum(), totals[part.component] if symbol == "f" else 0)
+            marked.append(part.facets[matters(misfits / (total + TINY), goal)])
         facets = np.concatenate(marked)
+        facets = facets[can_split(mesh)[facets // 3]] if facets.size else facets
         if not 0 < len(facets) <= MOST_FACETS:
             break
         mesh, _ = bisect(mesh, facets)
@@ -62,8 +67,7 @@ def survey_values(model: Model, mesh: Mesh, sizes: Array, goal: float) -> tuple[
         if not parts:
             break
         facets = np.concatenate([part.facets for part in parts])
-        sampled = [(_misfits(mesh, part, "f", {}, 0), sizes[part.component]) for part in parts]
-        misfits = np.hstack([own / max(size, values.max()) for (values, own), size in sampled])
+        misfits = np.hstack([_value_misfits(mesh, part, sizes) for part in parts])
         worst.append(misfits.max())
         place = along_facets(mesh, facets[[misfits.argmax()]], np.array([0.5]))
         is_rough = misfits > max(goal, 1e-12)
@@ -77,6 +81,19 @@ def survey_values(model: Model, mesh: Mesh, sizes: Array, goal: float) -> tuple[
     if len(worst) > JUMP_HALVINGS and max(worst[-3:]) > worst[-JUMP_HALVINGS] / 2:
         return first, f"at {format_point(place.round(11))}"
     return mesh, _find_clash(model, first, goal * sizes)
+
+
+def _value_misfits(mesh: Mesh, part: Part, sizes: Array) -> Array:
+    """u takes a Dirichlet value however narrow it is, so the largest misfit counts."""
+    *_, misfits = _measure(mesh, part, "f", {}, 0)
+    return misfits / max(sizes[part.component], misfits.max())
+
+
+def _varying_fluxes(model: Model, mesh: Mesh) -> Iterator[tuple[Part, str]]:
+    for part in find_parts(model, mesh):
+        for symbol, datum in part.terms.items():
+            if part.gives_flux and datum.has_function:
+                yield part, symbol
 
 
 def _has_varying_value(part: Part) -> bool:
@@ -94,26 +111,45 @@ def _find_clash(model: Model, mesh: Mesh, allowed: Array) -> str:
     return ""
 
 
-def _misfits(mesh: Mesh, part: Part, symbol: str, state: State, inset: float) -> Array:
-    """Return the largest |datum| and |datum − polynomial| on each facet of a part."""
+def _measure(mesh: Mesh, part: Part, symbol: str, along: State | Answer, inset: float) -> Array:
+    """Return for each facet the integrals of |datum| and of its misfit, and the largest misfit."""
     cells, sides = split_facets(mesh, part.facets)
-    lengths = side_lengths(mesh)[sides, cells]
+    datum, lengths = part.terms[symbol], side_lengths(mesh)[sides, cells]
     counts = 2 ** np.ceil(np.log2(SAMPLES * lengths / lengths.sum())).clip(5)
-    result = np.empty((2, len(cells)))
+    result = np.empty((3, len(cells)))
     for count in np.unique(counts):
-        fractions, basis = _fit(int(count), inset)
-        chosen = counts == count
-        x = along_facets(mesh, part.facets[chosen], fractions)
-        values = sample_held(part.terms[symbol], state, x, mesh, cells[chosen])
-        varying = values - values[0]
-        residuals = varying - basis @ (basis.T @ varying)
-        result[:, chosen] = abs(values).max(axis=0), abs(residuals).max(axis=0)
+        fit, chosen = _fit(int(count), inset), counts == count
+        x = along_facets(mesh, part.facets[chosen], fit.points)
+        state = _state_along(along, mesh, part.facets[chosen], fit) if datum.takes else {}
+        values = sample_held(datum, state, x, mesh, cells[chosen])
+        residuals = fit.residuals(values)
+        result[:2, chosen] = lengths[chosen] * (fit.weights @ [abs(values), residuals])
+        result[2, chosen] = residuals.max(axis=0)
     return result
 
 
+def _state_along(along: State | Answer, mesh: Mesh, facets: Array, fit: Fit) -> State:
+    """Return what functions take at the points of the fit, on facets of a finer mesh.
+
+    Finding points is slow. Along a facet u is a polynomial, so a few values give all the others.
+    """
+    if not isinstance(along, Answer):
+        return along
+    space, state = along.space, {}
+    few = chebpts1(space.degree + 1)
+    spread = legvander(2 * fit.points - 1, space.degree) @ inv(legvander(few, space.degree))
+    x = along_facets(mesh, facets, (1 + few) / 2)
+    cells, reference, _ = space.mesh.kind.locate(space.mesh, x.reshape(2, -1))
+    values = values_at(along.fields, cells, reference)
+    for name, u, nodal in zip(along.form.model.names, values, along.fields.values, strict=True):
+        gradient = gradient_at(space, nodal, cells, reference)
+        state[name] = spread @ u.reshape(x.shape[1:])
+        state[f"d{name}"] = tuple(spread @ gradient.reshape(x.shape))
+    return state
+
+
 @cache
-def _fit(count: int, inset: float) -> tuple[Array, Array]:
-    """Return Chebyshev points as fractions of an edge, and orthonormal polynomials at them."""
+def _fit(count: int, inset: float) -> Fit:
+    """Take Chebyshev points, as fractions of an edge."""
     points = -np.cos(np.linspace(0, np.pi, count)) * (1 - 2 * inset)
-    basis, _ = np.linalg.qr(legvander(points, FIT_DEGREE))
-    return (1 + points) / 2, basis
+    return make_fit((1 + points) / 2, np.gradient(points), legvander(points, FIT_DEGREE))

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.adaptive.loop import MARGIN, SLOWEST, Check
+from fembvp.adaptive.loop import MARGIN, PRECISION, SLOWEST, Check
 from fembvp.adaptive.sampling import missed_by_quadrature
 from fembvp.adaptive.task import Task, solve_on
-from fembvp.adaptive.triangle.marking import Plan, carry_out, singular_errors
+from fembvp.adaptive.triangle.marking import Plan, area_shares, carry_out, singular_errors
 from fembvp.assembly.jacobian import coefficients_at
 from fembvp.base.arrays import Array, batches, largest
 from fembvp.base.exceptions import UndefinedError
@@ -37,7 +37,9 @@ MOST_ERROR_PER_TAIL = 200  # the ratio is about degree / λ at a singular point 
 # Where data jump inside cells, the quadrature's error is erratic, and two solutions may agree by
 # chance. A third is then compared too, and the margin is wider.
 ERRATIC_MARGIN = 2.5
-DENSE_MARGIN = 5  # where a source is infinite, the dense rule misses some of it too
+# The dense rule misses something too. It misses most where a source is infinite at a point, and
+# only there do cells become as small a share of the domain as this.
+DENSE_MARGIN, POINT_SHARE = 5, 1e-9
 MOST_CHECK_UNKNOWNS = 1_500_000  # past this, slow cells are not halved
 
 
@@ -56,47 +58,60 @@ def tails(u: Answer) -> Array:
 def check(task: Task, u: Answer, before: Array, is_rough: bool, extra_points: int) -> Check:
     """Solve again in a richer space, and bound the error of that by its difference from u.
 
-    If the error falls by a factor q, what is left is q / (1 − q) times the difference. So the
-    difference itself is a bound for q ≤ ½. Each cell's tails show whether q is larger there;
-    ``before`` are those of u.
+    ``before`` are the tails of u. The data are sampled densely along the richer solution, since
+    both solves may have missed the same thing.
     """
-    has_functions = any(
-        datum.has_function for own in task.model.equations for datum in own.terms.values()
-    )
-    plan = _plan_check(u, before)
+    plan = _plan_check(u, before, is_rough)
     mesh, parents = carry_out(u.space.mesh, plan)
     degree = u.space.degree + DEGREE_STEP
-    order = degree + 2 * extra_points - 2
-    finer = solve_on(task, function_space(mesh, degree), u, order - degree)
+    finer = solve_on(task, function_space(mesh, degree), u, 2 * extra_points - 2)
 
     change = _difference(finer, u, parents)
-    own_errors = _largest_by_parent(np.ptp(change, axis=1).max(axis=0), parents)
-    after = _largest_by_parent(tails(finer), parents)
-    # At a singular point, a tail falls faster with the degree than the error does.
-    ratios = (after * degree / u.space.degree / before.clip(NOISE)).clip(max=SLOWEST)
-    if is_rough:  # along a jump the tails are erratic; only at a point can they stay slow
-        is_graded = (plan.gradings > 0)[u.space.mesh.cells].any(axis=1)
-        ratios = np.where(is_graded, ratios, ratios.clip(max=SLOW_DECAY))
-    left = np.minimum(own_errors * ratios / (1 - ratios), MOST_ERROR_PER_TAIL * after)
-    left = np.maximum(left, after / TAIL_PER_ERROR)
-    missed = missed_by_quadrature(finer, task.means) if has_functions else np.zeros(len(parents))
-    estimate = MARGIN * max(largest(change), left.max()) + DENSE_MARGIN * missed.max()
-    left = np.maximum(left, _largest_by_parent(missed, parents))
+    own_errors = np.max([_spread_by_parent(each, parents) for each in change], axis=0)
+    # Along a jump the tails are erratic; only at a point can they stay slow.
+    is_graded = np.isin(mesh.cells, np.flatnonzero(plan.gradings)).any(axis=1)
+    slowest = np.where(is_graded | (not is_rough), SLOWEST, SLOW_DECAY)
+    left = _error_left(finer, before[parents], own_errors[parents], slowest)
+    margins = np.where(area_shares(mesh) < POINT_SHARE, 1 / (1 - SLOWEST), DENSE_MARGIN)
+    missed = margins * _missed(task, finer)
+    estimate = MARGIN * max(largest(change), left.max()) + missed.max()
+    own_errors = np.maximum(own_errors, _largest_by_parent(np.maximum(left, missed), parents))
 
-    if estimate <= task.goal and (is_rough or (not task.model.is_linear and plan.bisections.any())):
+    if estimate > task.goal:  # what the rule of u missed in one cell is felt far and wide
+        own_errors = np.maximum(own_errors, MARGIN * _missed(task, u))
+    elif is_rough or (not task.model.is_linear and plan.bisections.any()):
         third = solve_on(task, function_space(mesh, degree - 1), finer, 2 * extra_points)
         disagreement = largest(_difference(finer, third, np.arange(len(mesh.cells))))
         estimate = max(estimate, ERRATIC_MARGIN * disagreement)
-    return Check(finer, estimate + finer.error, np.maximum(own_errors, left))
+    return Check(finer, estimate + finer.error + PRECISION * finer.values.any(), own_errors)
 
 
-def _plan_check(u: Answer, sizes: Array) -> Plan:
+def _error_left(finer: Answer, before: Array, changes: Array, slowest: Array) -> Array:
+    """Return the error in each cell of the richer solution, given its parent's tail and change.
+
+    If the error falls by a factor q, what is left is q / (1 − q) times the change. So the change
+    itself is a bound for q ≤ ½. The tails show where q is larger.
+    """
+    after, degree = tails(finer), finer.space.degree
+    # At a singular point, a tail falls faster with the degree than the error does.
+    ratios = (after / before.clip(NOISE) * degree / (degree - DEGREE_STEP)).clip(max=slowest)
+    left = changes * ratios / (1 - ratios)
+    return left.clip(after / TAIL_PER_ERROR, MOST_ERROR_PER_TAIL * after)
+
+
+def _missed(task: Task, u: Answer) -> Array:
+    if any(datum.has_function for own in task.model.equations for datum in own.terms.values()):
+        return missed_by_quadrature(u, task.means)
+    return np.zeros(len(u.space.mesh.cells))
+
+
+def _plan_check(u: Answer, sizes: Array, is_rough: bool) -> Plan:
     is_singular = (
         singular_errors(u.space.mesh, sizes, max(MINOR_SINGULARITY * sizes.max(), NOISE)) > 0
     )
     last, previous = _last_parts(u)
     is_slow = (last > SLOW_DECAY * previous) & (sizes > max(MINOR_TAIL * sizes.max(), NOISE))
-    is_slow &= ~is_singular[u.space.mesh.cells].any(axis=1)
+    is_slow &= is_rough | ~is_singular[u.space.mesh.cells].any(axis=1)
     cells = len(sizes) + 3 * is_slow.sum()
     is_slow &= cells * (u.space.degree + DEGREE_STEP) ** 2 / 2 <= MOST_CHECK_UNKNOWNS
     return Plan(2 * is_slow, CHECK_GRADING * is_singular, CHECK_FLOATS)
@@ -152,6 +167,12 @@ def _difference(fine: Answer, coarse: Answer, parents: Array) -> Array:
 
 
 def _largest_by_parent(values: Array, parents: Array) -> Array:
-    result = np.zeros(parents.max() + 1)
+    result = np.full(parents.max() + 1, -np.inf)
     np.maximum.at(result, parents, values)
     return result
+
+
+def _spread_by_parent(values: Array, parents: Array) -> Array:
+    """Return max − min of values[node, cell]: a constant part is caused by other cells."""
+    highest = _largest_by_parent(values.max(axis=0), parents)
+    return highest + _largest_by_parent(-values.min(axis=0), parents)

@@ -117,3 +117,9 @@ def cell_areas(mesh: Mesh) -> Array:
     corners = cell_corners(mesh)
     (a, b), (c, d) = corners[:, 1:] - corners[:, :1]
     return (a * d - b * c) / 2
+
+
+def area_shares(mesh: Mesh) -> Array:
+    """Return each cell's share of the domain's area."""
+    areas = cell_areas(mesh)
+    return areas / areas.sum()

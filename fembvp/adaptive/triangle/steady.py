@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.adaptive.loop import PRECISION, Budget, Check, Outcome, Steps, refine_until_checked
-from fembvp.adaptive.sampling import typical_state
+from fembvp.adaptive.loop import Budget, Check, Outcome, Steps, refine_until_checked
+from fembvp.adaptive.sampling import state_of_cell, typical_state
 from fembvp.adaptive.task import EXTRA_POINTS, Task, solve_on
 from fembvp.adaptive.triangle.boundary import survey_fluxes, survey_values
 from fembvp.adaptive.triangle.estimate import DEGREE_STEP, NOISE, TAIL_PER_ERROR, check, tails
@@ -14,11 +14,12 @@ from fembvp.adaptive.triangle.marking import (
     NO_POINTS,
     Plan,
     bisect_cells,
+    can_split,
     carry_out,
+    cell_areas,
     plan_refinement,
 )
-from fembvp.adaptive.triangle.survey import survey
-from fembvp.assembly.fluxes import facet_fluxes
+from fembvp.adaptive.triangle.survey import close_in, survey
 from fembvp.base.arrays import Array
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import ConvergenceError, SingularError, ToleranceError
@@ -38,6 +39,9 @@ MAX_UNKNOWNS = 1_000_000
 MAX_WORK = 3_000_000
 LEAST_WORK = 10_000
 
+# Between two checks, cells at rough data shrink by this factor at most, and the mesh grows by that.
+MOST_GAIN, MOST_GROWTH = 100, 3
+SPARSE_FLOATS = 10**6  # with fewer across it, a cell is near the end of its refinement
 FIRST_RETRIES = 2  # on finer meshes, if the first is singular by accident, or Newton's method fails
 
 
@@ -49,7 +53,6 @@ class TriangleRun:
     degree: int
     is_rough: bool  # the data jump or bend inside cells
     state: State  # in which data that depend on the unknowns are surveyed
-    hidden: float = 0.0  # the data's misfit that no solve would see
     graded: Array = field(default_factory=NO_POINTS.copy)  # the points taken as singular so far
 
     @property
@@ -69,22 +72,36 @@ class TriangleRun:
 
     def refine(self, answer: Answer, excess: Array, is_checked: bool) -> Mesh:
         """Bisect cells, and grade the mesh towards singular points."""
-        mesh, task = answer.space.mesh, self.task
         if is_checked:
-            return carry_out(mesh, plan_refinement(mesh, excess, self.degree))[0]
+            return self._refine_blamed(answer, excess)
+        mesh, model, goal = answer.space.mesh, self.task.model, self.task.goal
         plan = plan_refinement(mesh, excess, self.degree, TAIL_PER_ERROR, self.graded)
         self.graded = np.union1d(self.graded, np.flatnonzero(plan.gradings))
         finer = _within_limit(mesh, plan, self.most_cells)
-        if finer is mesh and self.is_rough:  # a jump may have come to lie along a cell's side
-            order = self.degree + self.extra_points
-            finer, self.hidden, _ = survey(task.model, mesh, self.state, order, task.goal)
+        # Before a check, look again: a jump may now lie beside a cell's side, and u has changed.
+        if finer is mesh and self.is_rough:
+            finer, _ = survey(model, mesh, self.state, goal)
+        if finer is mesh and not model.is_linear:
+            finer = survey_fluxes(model, mesh, answer, goal)
         return finer
 
     def check(self, answer: Answer, indicators: Array) -> Check:
         """Compare with a richer space."""
-        found = check(self.task, answer, indicators, self.is_rough, self.extra_points)
-        unseen = (PRECISION + self.hidden) * found.result.values.any()
-        return found._replace(estimate=found.estimate + unseen)
+        return check(self.task, answer, indicators, self.is_rough, self.extra_points)
+
+    def _refine_blamed(self, answer: Answer, excess: Array) -> Mesh:
+        """Refine after a failed check. Where data are not smooth, errors fall only like widths."""
+        mesh, model = answer.space.mesh, self.task.model
+        finer, parents = carry_out(mesh, plan_refinement(mesh, excess, self.degree))
+        if not model.is_linear:  # the data may have a feature only at the level that u has here
+            cell, middle = int(excess.argmax()), answer.form.order**2 // 2
+            self.state = state_of_cell(answer.form, answer.values, None, cell, middle)
+        areas = np.where(excess > 1, cell_areas(mesh) / excess.clip(1, MOST_GAIN) ** 2, np.inf)
+        most_cells = min(MOST_GROWTH * len(mesh.cells), self.most_cells // 2)
+        finer = close_in(model, finer, self.state, areas[parents], most_cells)
+        if not (model.is_linear or self.is_rough):
+            finer, self.is_rough = survey(model, finer, self.state, self.task.goal)
+        return finer
 
 
 def adapt_triangles(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
@@ -93,9 +110,9 @@ def adapt_triangles(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
     degree, state = _choose_degree(mesh, goal), typical_state(model, mesh, task.means, guess)
     while len(mesh.cells) < FEWEST_CELLS:
         mesh, _ = bisect_cells(mesh, np.ones(len(mesh.cells)))
-    mesh, _, is_rough = survey(model, mesh, state, degree + EXTRA_POINTS, goal)
+    mesh, is_rough = survey(model, mesh, state, goal)
     if task.means:  # a missed flux would be taken for an imbalance
-        mesh = survey_fluxes(model, mesh, state, np.zeros(len(model.names)), goal)
+        mesh = survey_fluxes(model, mesh, state, goal)
     run = TriangleRun(task, min(degree, _choose_degree(mesh, goal)), is_rough, state)
 
     answer = _first_answer(run, mesh, guess)
@@ -103,15 +120,7 @@ def adapt_triangles(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
     if obstacle := _find_obstacle(task, jump):
         tried = MeshTried(len(answer.space.mesh.cells), len(answer.space.nodes), np.inf)
         return Outcome(Check(answer, np.inf, NO_POINTS), (tried,)), obstacle
-    if any(
-        datum.has_function
-        for part in answer.form.parts
-        if part.gives_flux
-        for datum in part.terms.values()
-    ):
-        fluxes = facet_fluxes(answer.form, answer.values, answer.reactions)
-        totals = np.array([abs(own.values).sum() for own in fluxes])
-        mesh = survey_fluxes(model, mesh, state, totals, goal)
+    mesh = survey_fluxes(model, mesh, answer, goal)
     if mesh is not answer.space.mesh:
         answer = run.solve(mesh, answer)
 
@@ -120,7 +129,7 @@ def adapt_triangles(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
     outcome = refine_until_checked(
         Steps(run.solve, tails, run.refine, run.check), answer, goal, budget
     )
-    return outcome, _cause(outcome.best, outcome.is_capped)
+    return outcome, _cause(outcome, run.is_rough)
 
 
 def _within_limit(mesh: Mesh, plan: Plan, most_cells: int) -> Mesh:
@@ -178,20 +187,21 @@ def _unknowns(mesh: Mesh, degree: int) -> int:
     return len(mesh.cells) * degree**2 // 2
 
 
-def _cause(best: Check, is_capped: bool) -> str:
+def _cause(outcome: Outcome, is_rough: bool) -> str:
+    best = outcome.best
     if best.estimate < 100 * NOISE:
         return "That is the limit of double precision."
-    mesh = best.result.space.mesh
-    worst = mesh.points[mesh.cells[tails(best.result).argmax()]].mean(axis=0)
-    where = f"u is roughest near {format_point(worst)}."
-    jumps = "If data jump along a line, make the mesh follow it, with regions."
-    if is_capped:
-        return (
-            f"Refinement stops at about {MAX_UNKNOWNS:,} unknowns, or {MAX_WORK:,} in all solves "
-            f"together; {where} A layer may be too thin, or a singularity too strong. {jumps}"
-        )
-    return (
-        f"Refinement no longer helps; {where} The cause may be a near resonance, noisy data, a "
-        "condition where c vanishes, or a singular point, which is best placed at the origin. "
-        f"{jumps}"
-    )
+    if best.result.error > best.estimate / 3:
+        return "That is round-off, which a nearly singular problem magnifies, as near a resonance."
+    mesh, worst = best.result.space.mesh, tails(best.result).argmax()
+    where = f"u is roughest near {format_point(mesh.points[mesh.cells[worst]].mean(axis=0))}."
+    stop = "Refinement no longer helps"
+    if outcome.is_capped:
+        stop = f"Refinement stops at about {MAX_UNKNOWNS:,} unknowns, or {MAX_WORK:,} in all solves"
+    if not can_split(mesh, SPARSE_FLOATS)[worst]:
+        cause = "Floats are too sparse there for smaller cells: shift that point to the origin."
+    elif is_rough:
+        cause = "The data are rough: if they jump, use regions, and if they are noisy, smooth them."
+    else:
+        cause = "The cause may be a thin layer, a strong singularity, or a condition where c is 0."
+    return f"{stop}; {where} {cause}"
