@@ -25,8 +25,6 @@ VERY_ROUGH = 100  # such an element is quartered
 SMOOTH = 0.01  # two elements are joined if one does this well
 
 FEWEST_ELEMENTS = 4
-# A survey during a run looks for a plain feature. Many more points show noise in that state.
-LATE_ACCURACY, MOST_ADDED = 1e-4, 50
 SINGULAR_HALVINGS = 16  # that each further run adds beside a singularity of the data
 STILL = 1e-9  # of the domain: a break that moves less in a short while has only been rounded
 START_DEGREE = 12  # of the first snapshot, on half the elements of the survey
@@ -42,11 +40,9 @@ class Needs:
     data: Survey
     start: Survey
 
-    def look_again(self, states: list[State]) -> None:
-        """Survey the data in further states."""
-        more = survey(self.model, mesh_of(self.data.points), LATE_ACCURACY, states)
-        if len(more.points) <= len(self.data.points) + MOST_ADDED:
-            self.data, self.start = self.data.joined(more), self.start.joined(more)
+    def add(self, more: Survey) -> None:
+        """Take in what a run has found of the data."""
+        self.data, self.start = self.data.joined(more), self.start.joined(more)
 
     def kept_points(self, run: int) -> Array:
         """At a singularity the error comes from quadrature, which u does not show: so grade it."""

@@ -15,13 +15,12 @@ from fembvp.adaptive.interval.bisection import (
 )
 from fembvp.adaptive.interval.estimate import compare, relative_tails
 from fembvp.adaptive.interval.stages import first_solution
-from fembvp.adaptive.interval.survey import Survey, survey
+from fembvp.adaptive.interval.survey import Survey, look_closer, survey
 from fembvp.adaptive.loop import PRECISION, Budget, Check, Outcome, Steps, refine_until_checked
 from fembvp.adaptive.sampling import missed_by_quadrature, state_of_cell, typical_state
 from fembvp.adaptive.task import Task, solve_on
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import SingularError, ToleranceError
-from fembvp.base.functions import State
 from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.solvers.answer import Answer
@@ -74,7 +73,7 @@ class IntervalRun:
             missed = missed_by_quadrature(answer, task.means)
             estimate, own = KINK_MARGIN * max(estimate, missed.max()), np.maximum(own, missed)
             if missed.max() > task.goal:
-                self._survey_again(answer, int(missed.argmax()))
+                self._look_closer(answer, int(missed.argmax()))
         floor = found.unresolved * answer.values.any()
         return Check(
             answer, estimate + answer.error + floor + PRECISION * answer.values.any(), own, floor
@@ -85,19 +84,16 @@ class IntervalRun:
         points = check_points(coarse.space.mesh.points, self.found.breaks, kept)
         return self.solve(mesh_of(points), coarse)
 
-    def _survey_again(self, answer: Answer, cell: int) -> None:
-        """The data may have a feature at the level that u has there, and at no other."""
-        order = answer.form.order
-        states = [
-            state_of_cell(answer.form, answer.values, None, cell, i)
-            for i in (0, order // 2, order - 1)
-        ]
-        self.found = self.found.joined(survey_for(self.task, mesh_of(self.found.points), states))
+    def _look_closer(self, answer: Answer, cell: int) -> None:
+        form = answer.form
+        points = 0, form.order // 2, form.order - 1
+        states = [state_of_cell(form, answer.values, None, cell, point) for point in points]
+        self.found = self.found.joined(look_closer(form.model, form.space.mesh, cell, states))
 
 
 def adapt_interval(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
     """Return the outcome, and why its estimate is no better."""
-    found = survey_for(task, mesh, [typical_state(task.model, mesh, task.means, guess)])
+    found = _survey(task, mesh, guess)
     run, points = IntervalRun(task, found), found.points
     if not task.model.is_linear:
         guess, points = first_solution(task, points, found.breaks, DEGREE, guess)
@@ -106,9 +102,10 @@ def adapt_interval(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
     return outcome, _cause(outcome)
 
 
-def survey_for(task: Task, mesh: Mesh, states: list[State]) -> Survey:
+def _survey(task: Task, mesh: Mesh, guess: Any) -> Survey:
     """Match the data a hundred times better than u, within what the survey can tell."""
-    found = survey(task.model, mesh, min(max(task.goal / 100, 1e-12), 1e-8), states)
+    state = typical_state(task.model, mesh, task.means, guess)
+    found = survey(task.model, mesh, min(max(task.goal / 100, 1e-12), 1e-8), [state])
     if len(found.points) > MAX_ELEMENTS + 1:
         raise ToleranceError(
             f"The data alone need {len(found.points) - 1:,} elements, and the limit is "

@@ -11,11 +11,13 @@ from fembvp.adaptive.sampling import SAMPLES, Held, held_data, sample_held
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import State
+from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.data import Datum
 from fembvp.problem.model import Model, Terms
 
 MAX_PASSES = 5  # new breaks move the bisection points, which may have hidden another break
+LATE_ACCURACY, MOST_LATE_POINTS = 1e-4, 30  # a closer look is for a plain feature, not for noise
 NOWHERE = np.empty(0)
 
 
@@ -28,30 +30,33 @@ class Survey(NamedTuple):
     unresolved: float = 0.0  # the relative error that no comparison of meshes can show
 
     def joined(self, other: "Survey") -> "Survey":
-        """Return what both ask, if the other began from these points."""
+        """Return what both ask."""
         points, breaks, singular = map(np.union1d, self[:3], other[:3])
         return Survey(points, breaks, singular, max(self.unresolved, other.unresolved))
 
 
 def survey(model: Model, mesh: Mesh, accuracy: float, states: list[State]) -> Survey:
     """Add points to the mesh until polynomials match the data in these states; grade for layers."""
-    all_terms = [equation.terms for equation in model.equations]
-    diffusions = list(held_data((terms["c"] for terms in all_terms if "c" in terms), states))
-    others = (datum for terms in all_terms for symbol, datum in terms.items() if symbol != "c")
-    fields = [*(partial(_logarithm, each) for each in diffusions), *held_data(others, states)]
-    found = Survey(mesh.points)
-    if fields:
-        found = resolve(partial(_stack, fields, mesh), mesh.points, accuracy, len(diffusions))
-
+    found = _resolve_terms(model, mesh, accuracy, states)
     kept, points = np.union1d(mesh.points, found.breaks), found.points
     loads = [np.ravel(position)[0] for equation in model.equations for position in equation.loads]
-    for terms in all_terms:
+    for terms in (equation.terms for equation in model.equations):
         if "c" in terms and terms.keys() & {"bx", "r"}:
             coefficients = partial(_stack, _coefficients(terms, states[0]), mesh)
             points = grade_for_layers(points, coefficients, kept, loads)
             if "bx" in terms and not terms["bx"].ignores_position(states[0]):
                 points = grade_for_shocks(points, coefficients)
     return found._replace(points=points)
+
+
+def look_closer(model: Model, mesh: Mesh, cell: int, states: list[State]) -> Survey:
+    """Survey one element, in states that the solution has there.
+
+    The data may have a feature in those, and in none that was tried before the solve.
+    """
+    found = _resolve_terms(model, mesh_of(mesh.points[cell : cell + 2]), LATE_ACCURACY, states)
+    is_noise = len(found.points) > MOST_LATE_POINTS
+    return Survey(NOWHERE) if is_noise else Survey(found.points[1:-1], found.breaks)
 
 
 def resolve(
@@ -88,6 +93,16 @@ def resolve(
 def resolve_held(datum: Datum, mesh: Mesh, accuracy: float) -> Survey:
     """Survey one datum of the coordinates."""
     return resolve(partial(_stack, [partial(sample_held, datum, {})], mesh), mesh.points, accuracy)
+
+
+def _resolve_terms(model: Model, mesh: Mesh, accuracy: float, states: list[State]) -> Survey:
+    terms = [item for equation in model.equations for item in equation.terms.items()]
+    diffusions = list(held_data((datum for symbol, datum in terms if symbol == "c"), states))
+    others = held_data((datum for symbol, datum in terms if symbol != "c"), states)
+    fields = [*(partial(_logarithm, each) for each in diffusions), *others]
+    if not fields:
+        return Survey(mesh.points)
+    return resolve(partial(_stack, fields, mesh), mesh.points, accuracy, len(diffusions))
 
 
 def _coefficients(terms: Terms, state: State) -> list[Held | None]:

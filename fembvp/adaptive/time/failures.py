@@ -13,16 +13,17 @@ WINDOW = 400  # trials, over which progress is judged
 LEAST_PROGRESS = 0.01  # in a window: of the time since the last stop, or of that left
 FAILING_SHARE = 0.1  # of those trials; with fewer failures, slow steps are just what u needs
 OVERSHOOT = 0.05  # of its range: between snapshots, u may pass the edge of a table by this
+SWITCH = (
+    "If the data switch with u, they may chatter on and off, as a thermostat would: spread the "
+    "switch over a small range of u, with a tanh."
+)
 
 
 def check_length(run: Run, length: float, duration: float) -> None:
     """Raise ConvergenceError if u overflows, or a step is too short to move the time."""
     is_short = length <= SHORTEST_STEP * run.elapsed + SHORTEST_FIRST_STEP * duration
     if is_short or run.peaks.max() > OVERFLOW:
-        cause = run.stepper.undefined or (
-            "Newton's method fails however short the step. The data may jump with u, or a "
-            "constraint may have no solution from here on."
-        )
+        cause = run.stepper.undefined or f"Newton's method fails however short the step. {SWITCH}"
         raise ConvergenceError(
             f"The time stepping stopped at t = {run.time:.12g}, where max |u| = "
             f"{largest(run.stepper.values):.3g}. "
@@ -35,10 +36,7 @@ def check_progress(run: Run, advance: float, failures: int) -> None:
     left = run.plan.schedule.stops[run.stop + 1] - run.time
     is_slow = advance < LEAST_PROGRESS * min(run.elapsed, left)
     if is_slow and failures > FAILING_SHARE * WINDOW and not _is_running_away(run):
-        cause = run.stepper.undefined or (
-            "The data seem to switch back and forth with u, as a thermostat chatters, or u has a "
-            "front too sharp for this tol. Spread any switch over a small range of u, with a tanh."
-        )
+        cause = run.stepper.undefined or f"u may have a front too sharp for this tol. {SWITCH}"
         raise ToleranceError(f"{WINDOW} steps moved the time by only {advance:.1e}. {cause}")
 
 

@@ -10,7 +10,13 @@ from fembvp.adaptive.time.checks import OVERSHOOT, check_forward, missed_in_time
 from fembvp.adaptive.time.failures import WINDOW, check_domain, check_length, check_progress
 from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved, graded_space, judge_mesh
 from fembvp.adaptive.time.state import Instant, Run
-from fembvp.adaptive.time.tolerances import END_SLACK, at_entries, local_rates, weight_of_step
+from fembvp.adaptive.time.tolerances import (
+    END_SLACK,
+    SETTLED,
+    at_entries,
+    local_rates,
+    weight_of_step,
+)
 from fembvp.assembly.storage import is_conserved
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import ToleranceError, UndefinedError
@@ -28,7 +34,6 @@ WORTH_FACTORING = 1.3  # a step is not lengthened by less
 EASY_ITERATIONS = 3  # of Newton's method; a step that took more is lengthened less
 FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
 MAX_TRIALS = 20_000  # between two stops
-SETTLED = 1e-3  # of the time from a jump to the next stop; before that, u may overshoot widely
 
 
 def march(run: Run) -> Iterator[Instant]:

@@ -11,10 +11,17 @@ from scipy.linalg import LinAlgError
 from fembvp.adaptive.interval.bisection import can_split
 from fembvp.adaptive.interval.estimate import tails
 from fembvp.adaptive.interval.moving import SOON_ROUGH, Needs, cut_rough, spare_points
+from fembvp.adaptive.interval.survey import look_closer
 from fembvp.adaptive.sampling import dense_form, shares_by_cell, state_of_cell
 from fembvp.adaptive.time.checks import missed_in_space
 from fembvp.adaptive.time.state import Run
-from fembvp.adaptive.time.tolerances import END_SLACK, is_diffusive, surviving_share, weight_of_step
+from fembvp.adaptive.time.tolerances import (
+    END_SLACK,
+    SETTLED,
+    is_diffusive,
+    surviving_share,
+    weight_of_step,
+)
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.exceptions import UndefinedError
 from fembvp.mesh.interval.mesh import mesh_of
@@ -26,9 +33,13 @@ from fembvp.space.space import FunctionSpace, function_space
 # What a polynomial of the degree in use cannot follow has a wavelength below h / 2, and so decays
 # at a rate above (4π / h)² c / m.
 DECAY = (4 * np.pi) ** 2
-LIFETIMES = 30  # so many of those before a stop, a tail counts in full
-LEAST_SHARE = 0.01  # and earlier by this much, as Galerkin's error in the slow modes is far smaller
+# Within so many of those before a stop, or so many steps of a front that moves, a tail counts in full.
+LIFETIMES, STEPS = 30, 3
+LEAST_SHARE = (
+    0.005  # and earlier by this much, as Galerkin's error in the slow modes is far smaller
+)
 REDO = 3  # times the tail allowed: a step that leaves u so rough is taken again on a finer mesh
+HIDDEN = 100  # times the error allowed: so large a fault of the rule shows a feature in x
 AGEING = 100  # a mesh is looked at again when the time since the last jump has grown by this
 LOOKS = 256, 32, 4  # at the quadrature in a run: for data of x and t, of x and u, and of u alone
 
@@ -75,7 +86,8 @@ def judge_mesh(run: Run, needs: Needs, step: Step, is_last: bool) -> Roughness:
         age, horizon = run.age_and_horizon(step)
         lifetimes = _lifetimes(points, run.rates.diffusivity)
         allowed /= surviving_share(lines, np.maximum(age, lifetimes), horizon)
-        allowed /= np.clip(LIFETIMES * lifetimes / (horizon - age + step.length), LEAST_SHARE, 1)
+        lasts = np.maximum(LIFETIMES * lifetimes, STEPS * step.length)
+        allowed /= np.clip(lasts / (horizon - age + step.length), LEAST_SHARE, 1)
     excess = (found / allowed).max(axis=0)
     if excess.max() > SOON_ROUGH:
         excess *= can_split(points, needs.start.breaks)
@@ -132,7 +144,8 @@ def _remesh(run: Run, needs: Needs, found: Roughness, t: float, *states: Array) 
 def _look_at_quadrature(run: Run, needs: Needs, step: Step, found: Roughness) -> Array | None:
     """Now and then, sample the data densely in space. Say which elements to cut, if any."""
     form, dependence, stops = run.form, run.plan.dependence, run.plan.schedule.stops
-    if not (run.settings.number and dependence.in_cells):
+    age, horizon = run.age_and_horizon(step)
+    if not (run.settings.number and dependence.in_cells) or age < SETTLED * horizon:
         return None
     looks = LOOKS[0 if dependence.on_both else 1 if dependence.on_position else 2]
     rows, end = form.unknowns.by_component(step.values), run.time + step.length
@@ -148,21 +161,22 @@ def _look_at_quadrature(run: Run, needs: Needs, step: Step, found: Roughness) ->
         dense = dense if dense and dense.space is form.space else dense_form(form)
         missed = missed_in_space(form, dense, step, count)
         change = run.stepper.response(missed, max(end - then, step.length))
-        weight = weight_of_step(run.stepper.lines, *run.age_and_horizon(step)) / END_SLACK
+        weight = weight_of_step(run.stepper.lines, age, horizon) / END_SLACK
         errors = weight * form.unknowns.sizes(change / step.allowed)
         faults = errors[:, None] * shares_by_cell(form, missed)
         # Where u itself is rough, so are the data, and their error fades as its own does.
-        is_rough = found.excess > SOON_ROUGH / 10
+        is_rough = np.convolve(found.excess, np.ones(3))[1:-1] > SOON_ROUGH / 10
         discounts = run.allowed_errors(step.values) / found.allowed
         faults = (faults * np.where(is_rough, discounts, 1)).max(axis=0)
         is_faulty = (faults > max(1, faults.max() / 3)) & can_split(
             form.space.mesh.points, needs.start.breaks
         )
         if is_faulty.any():
-            if dependence.on_position and not is_rough[faults.argmax()]:  # a feature of this state
+            if dependence.on_position and faults.max() > HIDDEN and not is_rough[faults.argmax()]:
                 times = step.clock(np.linspace(0, 1, min(count, 16) + 1)[1:]).ravel()
                 cell, point = int(faults.argmax()), form.order // 2
-                needs.look_again([state_of_cell(form, step.values, t, cell, point) for t in times])
+                states = [state_of_cell(form, step.values, t, cell, point) for t in times]
+                needs.add(look_closer(form.model, form.space.mesh, cell, states))
             return 1.0 * is_faulty
     run.last_look = end, levels, dense
     return None

@@ -19,6 +19,7 @@ END_SLACK = 10
 NEAR = 1 / 50  # of an interval: see _largest_nearby
 MOST_GROWTH = 230  # e^230 is 1e100
 EARLY = 0.01  # of the time from a jump to the next stop
+SETTLED = 1e-3  # of the time from a jump to the next stop; before that, u may overshoot widely
 
 
 class Rates(NamedTuple):
