@@ -19,7 +19,8 @@ from fembvp.space.space import FunctionSpace
 PRECISION = 1e-14  # no estimate claims less than this
 MARGIN = 1.25  # of an estimate, for the gaps between its samples
 SLOWEST = 0.97  # the error ratio of successive meshes at worst: that of u = x^0.05
-PATIENCE = 3  # checks in a row that gain too little, after which refinement has stalled
+# Refinement has stalled after so many checks that gain too little, as the mesh grew by so much.
+PATIENCE = (3, 2), (8, 1)
 LEAST_GAIN = 0.7  # the ratio of estimates that still counts as progress
 MOST_TIGHTENING = 1e-3  # of the threshold, after one failed check
 
@@ -67,7 +68,7 @@ def refine_until_checked(steps: Steps, result: Any, goal: float, budget: Budget)
     """Refine from this first result, until a check meets the goal or no longer improves."""
     threshold, work = max(goal / 2, budget.least_threshold), 0.0
     history: list[MeshTried] = []
-    estimates: list[float] = []
+    checked: list[MeshTried] = []
     best = None
     try:
         while True:
@@ -83,12 +84,12 @@ def refine_until_checked(steps: Steps, result: Any, goal: float, budget: Budget)
                 if check.result is result:
                     history.pop()
                 history.append(_tried(check.result.space, check.estimate))
-                estimates.append(check.estimate)
+                checked.append(_tried(space, check.estimate))
                 best = check if best is None or check.estimate < best.estimate else best
                 if (
                     check.estimate <= max(goal, 2 * check.floor)
                     or is_capped
-                    or _has_stalled(estimates)
+                    or _has_stalled(checked)
                 ):
                     return Outcome(best, tuple(history), is_capped)
 
@@ -126,11 +127,21 @@ def _ask_more(
     return np.maximum(excess, errors / (threshold + TINY)), threshold
 
 
-def _has_stalled(estimates: list[float]) -> bool:
-    """Say whether the last few checks have hardly improved on the one before them."""
-    if len(estimates) <= PATIENCE:
-        return False
-    return min(estimates[-PATIENCE:]) > LEAST_GAIN * estimates[-PATIENCE - 1]
+def _has_stalled(checked: list[MeshTried]) -> bool:
+    """Say whether the last few checks have hardly improved on the one before them.
+
+    While the mesh grows by only a few cells at a time, the error may wait longer to fall.
+    """
+    for patience, growth in PATIENCE:
+        if len(checked) > patience:
+            before, *since = checked[-patience - 1 :]
+            best = min(each.error_estimate for each in since)
+            if (
+                best > LEAST_GAIN * before.error_estimate
+                and since[-1].elements >= growth * before.elements
+            ):
+                return True
+    return False
 
 
 def _tried(space: FunctionSpace, error: float) -> MeshTried:

@@ -110,7 +110,7 @@ def prescribe(space: FunctionSpace, parts: list[Part], originals: Array | None) 
             value = part.terms["f"].at(coordinates(space.nodes)[:, nodes], mesh, cells)
             own = nodes + part.component * len(space.nodes)
             listed.append((part, own if originals is None else originals[own], value))
-    entries = np.unique(np.concatenate([np.empty(0, int), *(own.ravel() for _, own, _ in listed)]))
+    entries = np.array(sorted({i for _, own, _ in listed for i in own.ravel().tolist()}), dtype=int)
     winners = np.arange(len(entries))
     if originals is not None:
         entries = np.flatnonzero(np.isin(originals, entries))

@@ -82,7 +82,7 @@ def facet_fluxes(
                 fixed.append(batch.facets[is_stiff])
                 facets.append(batch.facets[~is_stiff])
                 fluxes.append((batch.rule.weights @ (density * batch.place.volume))[~is_stiff])
-        facets.append(np.unique(np.concatenate([np.empty(0, dtype=int), *fixed])))
+        facets.append(np.array(sorted({i for part in fixed for i in part.tolist()}), dtype=int))
         fluxes.append(_share_reactions(form, k, values, t, facets[-1], own))
         result.append(Fluxes(np.concatenate(facets), np.concatenate(fluxes)))
     return result

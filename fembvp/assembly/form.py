@@ -81,10 +81,6 @@ class Form:
         """Return the batches over which the mass is integrated."""
         return self.lumped or self.cell_batches()
 
-    def with_scales(self, scales: Array) -> "Form":
-        """Return the form with these typical sizes of its unknowns."""
-        return replace(self, unknowns=replace(self.unknowns, scales=scales))
-
     @property
     def signs(self) -> Array:
         """A column with the sign of each equation."""
@@ -175,8 +171,10 @@ def data_in(form: Form, batch: Batch, k: int, state: State) -> Values:
 
 def residual(form: Form, values: Array, t: Any = None) -> Array:
     """Return R(u) at all entries, the fixed ones too; or as [instant, entry] for several u."""
-    vector = -point_loads(form, t) if form.loads else 0.0
-    vector = form.unknowns.by_component(vector + np.zeros(values.shape))
+    vector = np.zeros(values.shape)
+    if form.loads:
+        vector -= point_loads(form, t)
+    vector = form.unknowns.by_component(vector)
     for batch in all_batches(form):
         state = state_in(form, batch, values, t)
         for k in batch.terms:

@@ -8,6 +8,7 @@ with the pointwise derivatives of problem/pointwise.py. A linear problem is J u 
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -207,8 +208,9 @@ def _add_block(total: MatrixSum, batch: Batch, change: Tangent) -> None:
         add_vector(total.row_sums, total.space, cells, linear_form(place.volume, rule, test))
     for column, axis in zip(change.cross or (), np.eye(len(place.x)), strict=False):
         pairs.append((along(column or [], rule, place), along(axis.tolist(), rule, place)))
-    for test, trial in pairs:
-        add_unsymmetric(total, cells, bilinear_form(place.volume, rule, test, trial))
+    if pairs:
+        parts = (bilinear_form(place.volume, rule, test, trial) for test, trial in pairs)
+        add_unsymmetric(total, cells, reduce(np.add, parts))
 
 
 def _is_present(*parts: Any) -> bool:

@@ -28,7 +28,7 @@ def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
         low, high = own.min(), own.max()
         low, high = low - OVERSHOOT * (high - low), high + OVERSHOOT * (high - low)
         if name not in model.explored:
-            middle = float(np.median(form.unknowns.by_component(known)[k]))
+            middle = float(np.sort(form.unknowns.by_component(known)[k])[own.shape[-1] // 2])
             model.explored[name] = middle, middle
         old_low, old_high = model.explored[name]
         if (old_low <= low and high <= old_high) or not np.isfinite(high - low):
@@ -36,7 +36,7 @@ def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
         reach = max(high, old_high) - min(low, old_low)
         new_low = low - reach if low < old_low else old_low
         new_high = high + reach if high > old_high else old_high
-        stretches = [ends for ends in [(old_low, new_low), (old_high, new_high)] if np.ptp(ends)]
+        stretches = [(a, b) for a, b in [(old_low, new_low), (old_high, new_high)] if a != b]
         scans = [
             scan(datum, name, profile, *ends)
             for datum, profile in _profiles(form, known, t, name)

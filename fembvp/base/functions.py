@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,13 +79,12 @@ class Vectorised:
         if 0 in shape:
             return np.empty(shape)
 
-        def call(*columns: Any) -> Any:
-            return self._call(columns, t)
-
+        is_plain = not self.takes and self.entry is None
+        call = self.function if is_plain else partial(self._call, t)
         with np.errstate(all="ignore"):  # the result is judged below, with a better message
-            values = _call_on_arrays(call, _columns(arguments, shape))
+            values = _call_on_arrays(call, _copies(arguments, shape))
             if values is None or not self.is_trusted:
-                columns = list(_columns(arguments, shape))  # the function may have changed those
+                columns = _columns(arguments, shape)
                 if values is not None and _is_elementwise(call, columns, values):
                     self.is_trusted = bool(self.takes) and _all_vary(values, columns)
                 elif or_by_points:
@@ -93,14 +93,14 @@ class Vectorised:
                     return None
         if not np.isfinite(values).all():
             first = np.isfinite(values).argmin()
-            place = _name_arguments(_columns(arguments, shape)[:, first].tolist(), self.dimension)
+            place = _name_arguments(_copies(arguments, shape)[:, first].tolist(), self.dimension)
             raise UndefinedError(
                 f"{self.name} is {values[first]} at {place}. "
                 "It must be finite there: check its formula and the domain."
             )
         return values.reshape(shape)
 
-    def _call(self, columns: Sequence[Any], t: Any) -> Any:
+    def _call(self, t: Any, *columns: Any) -> Any:
         """Pass the coordinates by position, and the other columns by name."""
         rest, named = iter(columns[self.dimension :]), {}
         for key in self.takes:
@@ -124,8 +124,15 @@ def is_pair(data: Any) -> bool:
     return is_sequence and len(data) == 2
 
 
-def _columns(arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
-    """Return flat copies of the arguments, all of one length."""
+def _columns(arguments: Sequence[Array], shape: tuple[int, ...]) -> list[Array]:
+    """Return the arguments flat, and all of one length."""
+    if all(np.shape(argument) == shape for argument in arguments):
+        return [argument.ravel() for argument in arguments]
+    return list(_copies(arguments, shape))
+
+
+def _copies(arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
+    """Return the same as copies, since a function may change its arguments."""
     columns = np.empty((len(arguments), *shape))
     for index, argument in enumerate(arguments):
         columns[index] = argument

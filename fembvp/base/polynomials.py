@@ -52,12 +52,12 @@ def lagrange_tables(points: Array, nodes: Array) -> tuple[Array, Array]:
 
 
 def _products_of_others(points: Array, nodes: Array) -> Array:
-    """Return Π (ξ − ξ_j) over j ≠ i as [i, point]: the factors before i times those after it."""
+    """Return Π (ξ − ξ_j) over j ≠ i as [i, point]: the product of all, over the factor i."""
     factors = points - nodes[:, None]
-    products = np.ones_like(factors)
-    products[1:] = np.cumprod(factors[:-1], axis=0)
-    products[:-1] *= np.cumprod(factors[:0:-1], axis=0)[::-1]
-    return products
+    is_node = factors == 0
+    factors[is_node] = 1
+    products = factors.prod(axis=0) / factors
+    return products * (is_node == is_node.any(axis=0))  # at a node, only its own is not 0
 
 
 @cache

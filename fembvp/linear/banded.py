@@ -57,9 +57,8 @@ class BandMatrix:
         """Return A u."""
         product = np.zeros(len(values))
         # The large terms go first, so that they cancel before the small ones are added.
-        _add_differences(product, values, self.symmetric, self.symmetric)
-        if self.unsymmetric:
-            _add_differences(product, values, *self.unsymmetric)
+        parts = [(self.symmetric, self.symmetric), *filter(None, [self.unsymmetric])]
+        _add_differences(product, values, parts)
         for part in batches(len(values), 2):
             product[part] += self.row_sums[part] * values[part]
         return product
@@ -118,21 +117,23 @@ def _pairs(degree: int) -> tuple[Array, ...]:
     return np.triu_indices(degree + 1, 1)
 
 
-def _add_differences(product: Array, values: Array, above: Array, below: Array) -> None:
-    """Add Σ_j A_ij (u_j − u_i) to the product."""
-    width, count = above.shape
-    for part in batches(count, 2 * width):
-        length = part.stop - part.start
-        reach = slice(part.start, min(part.stop + width, count))
+def _add_differences(product: Array, values: Array, parts: list[tuple[Array, Array]]) -> None:
+    """Add Σ_j A_ij (u_j − u_i) to the product, for each part's entries above and below."""
+    width, count = parts[0][0].shape
+    for batch in batches(count, 2 * width):
+        length = batch.stop - batch.start
+        reach = slice(batch.start, min(batch.stop + width, count))
         padded = np.zeros(length + width)
         padded[: reach.stop - reach.start] = values[reach]
-        steps = strided(padded, (width, length), 1, (1, 1)) - values[part]  # u[i + k] − u[i]
-
-        terms = above[:, part] * steps
-        product[part] += terms.sum(axis=0)
-        if below is not above:
-            terms = below[:, part] * steps
-        product[reach] -= _at_right_nodes(terms).sum(axis=0)[: reach.stop - reach.start]
+        steps = strided(padded, (width, length), 1, (1, 1)) - values[batch]  # u[i + k] − u[i]
+        # Row k − 1 of this view is moved right by k, which brings each term to its other node.
+        moved = np.zeros((width, length + width))
+        at_other_nodes = strided(moved, steps.shape, 1, (length + width + 1, 1))
+        for above, below in parts:
+            product[batch] += np.multiply(above[:, batch], steps, out=at_other_nodes).sum(axis=0)
+            if below is not above:
+                np.multiply(below[:, batch], steps, out=at_other_nodes)
+            product[reach] -= moved.sum(axis=0)[: reach.stop - reach.start]
 
 
 def _at_right_nodes(band: Array) -> Array:

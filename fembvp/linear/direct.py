@@ -44,16 +44,14 @@ class DirectSolver:
             correction = self.inverse(residual)
             values += correction
 
+            sizes = self._sizes(values)
             if self.defect is None:  # tried only now, when the components' sizes are known
-                answer = unknowns.at_entries(self._sizes(values))
+                answer = unknowns.at_entries(sizes)
                 self.defect = try_inverse(matrix, unknowns, self.inverse, answer)
-            if step == 0 and self.defect <= MARGIN * tolerance and tolerance > TOLERANCE:
-                error = self.defect
-                break
 
             # Each step shrinks the error by about the same rate. The reactions need two steps,
             # so the first is accepted only at a loose tolerance.
-            change = float((unknowns.sizes(correction) / self._sizes(values)).max())
+            change = 1.0 if at_zero else float((unknowns.sizes(correction) / sizes).max())
             rate = max(change / previous_change, self.defect)
             if step == 0 and tolerance <= TOLERANCE:
                 rate = 1.0
@@ -65,17 +63,17 @@ class DirectSolver:
         if not error <= WORST_ROUND_OFF:
             raise LinAlgError("iterative refinement does not converge")
         # The last correction may be too small to change the values, but it counts in a reaction.
-        reactions = matrix.rows_times(fixed, correction) - unbalanced
+        reactions = -unbalanced
+        if tolerance <= TOLERANCE:
+            reactions += matrix.rows_times(fixed, correction)
         return LinearSolution(values, reactions, error)
 
     def _sizes(self, values: Array) -> Array:
         """A component that is all but 0, beside its scale, holds only the others' round-off."""
         sizes, scales = self.unknowns.sizes(values), self.unknowns.scales
-        return (
-            np.maximum(sizes, LEAST_SHARE * (sizes / scales).max() * scales)
-            if sizes.any()
-            else scales
-        )
+        if len(sizes) > 1:
+            sizes = np.maximum(sizes, LEAST_SHARE * (sizes / scales).max() * scales)
+        return sizes if sizes[0] else scales
 
 
 def try_inverse(matrix: Any, unknowns: Unknowns, inverse: Inverse, answer: Array) -> float:

@@ -75,11 +75,13 @@ def _band_lu(band: Array, unknowns: Unknowns) -> Inverse:
     if info:
         raise LinAlgError(f"LAPACK met a zero pivot in row {info}")
 
+    scales = unknowns.scales.copy()
+
     def inverse(load: Array) -> Array:
         if count == 1:
             return substitute(factors, width, width, row_scales * load, pivots, overwrite_b=True)[0]
         by_node = row_scales * load.reshape(count, -1).T.ravel()
         values = substitute(factors, width, width, by_node, pivots, overwrite_b=True)[0]
-        return (values.reshape(-1, count) * unknowns.scales).T.ravel()
+        return (values.reshape(-1, count) * scales).T.ravel()
 
     return inverse

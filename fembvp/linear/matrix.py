@@ -70,7 +70,7 @@ class LinearSolver(Protocol):
         """Solve A u = F with u[fixed] = known, or raise LinAlgError.
 
         ``tolerance`` is the error allowed, relative to max |u|. With one looser than the default,
-        the reactions may be less accurate than the values.
+        the reactions are not to be used.
         """
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, is_among
 from fembvp.base.checks import check_number, format_point, is_number, list_names
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import State, Vectorised, is_pair
@@ -95,24 +95,22 @@ def check_data(data: Any, name: str, pairs: bool = False, tensors: bool = False)
 
 def is_zero(data: Any) -> bool:
     """Say whether the data is the number 0 throughout, so that its term can be left out."""
-    if isinstance(data, Mapping | tuple):
-        return bool(data) and all(
-            map(is_zero, data.values() if isinstance(data, Mapping) else data)
-        )
+    if isinstance(data, dict | tuple):
+        return bool(data) and all(map(is_zero, data.values() if isinstance(data, dict) else data))
     return isinstance(data, float) and data == 0
 
 
 def is_tensor(diffusion: Any) -> bool:
     """Say whether the diffusion is 2 × 2, in some region at least."""
-    if isinstance(diffusion, Mapping):
+    if isinstance(diffusion, dict):
         return any(map(is_tensor, diffusion.values()))
     return isinstance(diffusion, tuple)
 
 
 def functions_in(data: Any) -> Iterator[Callable[..., Any]]:
     """Yield the data's functions, from inside dicts and pairs too."""
-    if isinstance(data, Mapping | tuple):
-        for part in data.values() if isinstance(data, Mapping) else data:
+    if isinstance(data, dict | tuple):
+        for part in data.values() if isinstance(data, dict) else data:
             yield from functions_in(part)
     elif callable(data):
         yield data
@@ -126,7 +124,7 @@ def make_datum(
     gradients: frozenset[str] = frozenset(),
 ) -> Datum:
     """Prepare one entry of checked data. ``gradients`` are the names that stand for vectors."""
-    if isinstance(data, Mapping):
+    if isinstance(data, dict):
         parts = {
             region: make_datum(part, f"{label}[{region!r}]", dimension, entry, gradients)
             for region, part in data.items()
@@ -176,7 +174,7 @@ def vector_entries(dimension: int) -> list[Entry]:
 
 def fix_time(data: Any, t: float) -> Any:
     """Return the data at the time t."""
-    if isinstance(data, Mapping):
+    if isinstance(data, dict):
         return {key: fix_time(part, t) for key, part in data.items()}
     if isinstance(data, tuple):
         return tuple(fix_time(part, t) for part in data)
@@ -214,7 +212,7 @@ def _within_limits(sampler: Sampler, limits: dict[str, Limits], state: State) ->
 def _by_region(name: str, data: dict[str, Datum], x: Array, mesh: Mesh, cells: Cells) -> Sampler:
     """Evaluate each region's part in its own cells. Regions may overlap where they agree."""
     numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
-    masks = [_is_among(numbers, region_cells(mesh, region, name)) for region in data]
+    masks = [is_among(numbers, region_cells(mesh, region, name)) for region in data]
     parts = [
         (inside, part.takes, part.at(x[..., inside], mesh, numbers[inside]))
         for inside, part in zip(masks, data.values(), strict=True)
@@ -249,8 +247,3 @@ def _take(values: Any, cells: Array) -> Any:
     if isinstance(values, tuple):
         return tuple(_take(part, cells) for part in values)
     return values[..., cells] if np.ndim(values) else values
-
-
-def _is_among(cells: Array, members: Array) -> Array:
-    """np.isin, for members that are sorted."""
-    return members.take(members.searchsorted(cells), mode="clip") == cells

@@ -17,6 +17,8 @@ from fembvp.problem.data import Datum, Limits
 from fembvp.problem.model import Model
 
 LEVELS = 64  # in one scan; each further scan covers a few gaps of the one before
+FRACTIONS = np.linspace(0, 1, LEVELS)
+FOURTH_DIFFERENCES = np.diff(np.eye(LEVELS), 4, axis=0)
 ZOOMS = 9  # which brings a pole within 2e-11 of the first scan's length
 POLE_GROWTH = 1e4  # of the fourth differences, over the zooms; across a jump they stay as they are
 NOISE = 1e-13  # of a datum: a smaller fourth difference is round-off
@@ -38,7 +40,8 @@ def scan(datum: Datum, name: str, profile: Profile, start: float, end: float) ->
         return True
     edge, step = None, EDGE_STEP * (length + abs(start) / 100)
     try:
-        pole = _find_pole(profile, start, end)
+        with np.errstate(all="ignore"):
+            pole = _find_pole(profile, start, end)
     except UndefinedError:
         if not _is_defined(profile, start):
             return False
@@ -49,7 +52,7 @@ def scan(datum: Datum, name: str, profile: Profile, start: float, end: float) ->
             pole = None
     if pole is not None:
         margin = min(POLE_MARGIN * length, abs(pole - start) / 2)
-        if pole * start < 0 and margin < abs(pole) < JUST_PAST_ZERO * abs(start):
+        if pole * start < 0 and margin / 100 < abs(pole) < JUST_PAST_ZERO * abs(start):
             margin = abs(pole) / 2
         edge, step = pole + np.sign(start - end) * margin, margin / 100
     if edge is not None and step > 0:
@@ -77,14 +80,14 @@ def _find_pole(profile: Profile, start: float, end: float) -> float | None:
     """Close in on the roughest level. Only at a pole does the roughness keep growing."""
     first = 0.0
     for _ in range(ZOOMS):
-        levels = np.linspace(start, end, LEVELS)
+        levels = start + (end - start) * FRACTIONS
         try:
-            values = profile(levels)
+            values = profile(levels.clip(min(start, end), max(start, end)))
         except UndefinedError:
             if not first:
                 raise
             return (start + end) / 2  # a level has hit the very pole
-        roughness = abs(np.diff(values, 4, axis=0)).max(axis=1)
+        roughness = abs(FOURTH_DIFFERENCES @ values).max(axis=1)
         worst = roughness.argmax()
         first = first or roughness[worst]
         if not roughness[worst] > max(first / 4, NOISE * abs(values).max()):

@@ -186,7 +186,7 @@ def _finer(form: Form, values: Array, means: Means, index: int, is_plain: bool) 
     values = interpolate(Fields(form.space, form.unknowns.by_component(values)), space).ravel()
     for step in (1, 2, 9, 24) if len(mesh.cells) <= MANY_CELLS else (1, 2):
         finer = make_form(form.model, space, min(form.order + step, MAX_ORDER), keep=False)
-        finer = finer.with_scales(form.unknowns.scales)
+        finer.unknowns.scales[:] = form.unknowns.scales
         loads = _loads(finer, values, k)
         if is_plain:
             yield loads.sum() / assemble_vector(finer.space).sum(), abs(loads).sum()

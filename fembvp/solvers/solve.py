@@ -24,7 +24,7 @@ from fembvp.solution.solution import Fluxes, Solution
 from fembvp.solution.system import as_result
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means, check_balance, mean_solver
-from fembvp.solvers.nonlinear.equations import Easing, Stage, solve_eased
+from fembvp.solvers.nonlinear.equations import Easing, Stage, round_off, solve_eased
 from fembvp.solvers.nonlinear.search import linearise_at, search
 from fembvp.solvers.nonlinear.starts import check_guess, own_levels
 from fembvp.space.fields import Fields
@@ -64,6 +64,7 @@ def solve(
     check_size(model, space)
     form = make_form(model, space, quadrature, keep=not model.is_linear)
     answer = solve_form(form, means, guess, TOLERANCE)
+    answer = answer._replace(error=answer.error + round_off(answer))
 
     check_limits(answer, OVERSHOOT)
     if resonance := nearest_resonance(answer):
@@ -114,7 +115,7 @@ def solve_nonlinear(stage: Stage, form: Form, means: Means, guess: Any, remedy: 
 
 def check_limits(answer: Answer, share: float) -> None:
     """Refuse values that pass a limit of a datum's domain by over this share of their size."""
-    if cause := excess(answer.form, answer.values, share * answer.sizes[:, 0]):
+    if answer.root and (cause := excess(answer.form, answer.values, share * answer.sizes[:, 0])):
         raise ConvergenceError(
             f"There is no solution within the domain of the data: {cause}. Check the signs and "
             "sizes of the data, or extend the function."

@@ -31,7 +31,8 @@ class Fields(NamedTuple):
 
 def interpolate(fields: Fields, space: FunctionSpace) -> Array:
     """Return values at the nodes of another space. Where a curved rim differs, a cell extends."""
-    if space.mesh is fields.mesh and space.degree == fields.space.degree:
+    is_same = space.mesh is fields.mesh or np.array_equal(space.nodes, fields.space.nodes)
+    if is_same and space.degree == fields.space.degree:
         return fields.values.copy()
     cells, reference, _ = fields.mesh.kind.locate(fields.mesh, coordinates(space.nodes))
     return values_at(fields, cells, reference)

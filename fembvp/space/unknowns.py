@@ -22,7 +22,7 @@ class Unknowns:
 
     space: FunctionSpace
     fixed: Array  # in rising order
-    scales: Array  # a typical size of each component
+    scales: Array  # a typical size of each component, which the solvers keep up to date
     originals: Array | None = None  # with periodic sides: the entry that each one is a copy of
 
     @property
@@ -59,8 +59,7 @@ class Unknowns:
 
     def sizes(self, vector: Array) -> Array:
         """Return max |u| of each component."""
-        values = self.by_component(vector)
-        return np.maximum(values.max(axis=-1), -values.min(axis=-1))
+        return abs(self.by_component(vector)).max(axis=-1)
 
     def joined(self, vector: Array) -> Array:
         """Return a copy in which each entry and its periodic copies have their mean."""

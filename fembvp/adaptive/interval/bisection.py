@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fembvp.assembly.form import locate_loads
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, is_among
 from fembvp.base.checks import check_domain
 from fembvp.base.exceptions import ProblemError, ToleranceError
 from fembvp.mesh.interval.mesh import mesh_of
@@ -46,7 +46,7 @@ def first_mesh(model: Model, domain: Any) -> Mesh:
         )
     points = np.union1d(mesh.points, loads)
     # A load at 0.3 needs no point of its own beside one at 0.1 + 0.2.
-    is_given = np.isin(points, mesh.points)
+    is_given = is_among(points, mesh.points)
     close = np.diff(points) <= ROUNDING_ULPS * np.spacing(abs(points).max())
     repeats_previous = np.append(False, close)
     precedes_given = np.append(close & is_given[1:], False)
@@ -70,7 +70,7 @@ def split(points: Array, marked: Array | slice = slice(None), fraction: float = 
 
 def can_split(points: Array, breaks: Array) -> Array:
     """Say which elements are long enough to be cut. ``breaks`` are the survey's."""
-    ulps = np.where(np.isin(points, breaks), SHORTEST_ULPS_AT_BREAK, SHORTEST_ULPS)
+    ulps = np.where(is_among(points, breaks), SHORTEST_ULPS_AT_BREAK, SHORTEST_ULPS)
     room = ulps * np.spacing(abs(points))
     shortest = np.maximum(room[:-1], room[1:]) + SHORTEST_SHARE * (points[-1] - points[0])
     return np.diff(points) > shortest
@@ -78,6 +78,8 @@ def can_split(points: Array, breaks: Array) -> Array:
 
 def bisect_worst(points: Array, errors: Array, breaks: Array) -> Array:
     """Halve the elements with the largest errors, and leave the others for later."""
+    if not errors.any():
+        return points
     errors = errors * can_split(points, breaks)
     return split(points, errors > WORST_SHARE * errors.max())
 
@@ -85,7 +87,7 @@ def bisect_worst(points: Array, errors: Array, breaks: Array) -> Array:
 def bisect_towards(points: Array, targets: Array, breaks: Array, times: int) -> Array:
     """Halve the elements beside these points, again and again, which grades the mesh there."""
     for _ in range(times):
-        is_target = np.isin(points, targets)
+        is_target = is_among(points, targets)
         points = split(points, can_split(points, breaks) & (is_target[:-1] | is_target[1:]))
     return points
 
@@ -99,9 +101,9 @@ def check_points(points: Array, breaks: Array, kept: Array | None = None) -> Arr
     """
     points = split(points, fraction=CHECK_FRACTION)
     sizes = np.diff(points)
-    room = np.pad(np.minimum(sizes[:-1], sizes[1:]), 1)
+    room = np.concatenate([[0], np.minimum(sizes[:-1], sizes[1:]), [0]])
     slack = ROUNDING_ULPS * np.spacing(abs(points).max())
-    is_break = np.isin(points, breaks)
+    is_break = is_among(points, breaks)
     moves = np.zeros(len(points))
     if kept is not None:  # an earlier check has moved the breaks a little
         is_kept = kept.searchsorted(points - 2 * slack) < kept.searchsorted(points + 2 * slack)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from fembvp.adaptive.sampling import OFF_CENTRE
-from fembvp.base.arrays import TINY, Array
+from fembvp.base.arrays import TINY, Array, is_among
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.polynomials import gauss_rule, lagrange_tables
 
@@ -51,13 +51,10 @@ def bisect_rough(
         (left, right), width = waiting[:, is_wide], widths[is_wide]
         waiting = waiting[:, ~is_wide]
         share = width.max() / length
-        is_whole = (
-            (np.isin(left, kept) & np.isin(right, kept)).any() if fewest > FEWEST_PROBES else False
-        )
-        count = max(
-            2 ** math.ceil(math.log2(probes * share)), fewest if is_whole else FEWEST_PROBES
-        )
-        gaps = END_GAP * ulp + BREAK_GAP * length * np.isin([left, right], breaks)
+        is_given = fewest > FEWEST_PROBES and np.any(is_among(left, kept) & is_among(right, kept))
+        count = 2 ** math.ceil(math.log2(probes * share))
+        count = max(count, fewest if is_given else FEWEST_PROBES)
+        gaps = END_GAP * ulp + BREAK_GAP * length * is_among(np.array([left, right]), breaks)
         gaps = np.minimum(gaps, width / 64)
         try:
             values = sampler(_sample_points(left, right, count, gaps))

@@ -4,7 +4,7 @@ import numpy as np
 
 from fembvp.adaptive.interval.breaks import END_GAP, Sampler, largest_ulp, nearest
 from fembvp.adaptive.sampling import OFF_CENTRE
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, is_among
 from fembvp.diagnostics.layers import decay_rate
 
 # One element of degree 16 follows exp(−s) from s = 0 to 8 to about 1e-10, and the next ones have
@@ -26,7 +26,7 @@ def grade_for_layers(points: Array, sampler: Sampler, kept: Array, loads: list[f
 
     after, before = values[:, 0, 1:], values[:, 1, :-1]
     jumps = (abs(after - before) > SMALLEST_JUMP * abs(after)).any(axis=0)
-    jumps |= np.isin(kept[1:-1], loads)
+    jumps |= is_among(kept[1:-1], np.sort(loads))
     can_start = np.array([np.append(True, jumps), np.append(jumps, True)])
 
     c, b, r, _ = values * np.sign(values[0])

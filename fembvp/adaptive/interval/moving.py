@@ -7,7 +7,7 @@ import numpy as np
 from fembvp.adaptive.interval.bisection import MAX_ELEMENTS, bisect_towards, can_split, split
 from fembvp.adaptive.interval.estimate import tails
 from fembvp.adaptive.interval.survey import Survey, resolve_held, survey
-from fembvp.base.arrays import TINY, Array
+from fembvp.base.arrays import TINY, Array, is_among
 from fembvp.base.exceptions import ToleranceError, warn
 from fembvp.base.functions import State
 from fembvp.mesh.interval.mesh import mesh_of
@@ -125,7 +125,7 @@ def spare_points(fields: Fields, allowed: Array, kept: Array) -> Array:
     """
     space, points = fields.space, fields.mesh.points
     is_smooth = (tails(fields) - SMOOTH * allowed).max(axis=0) <= 0
-    is_candidate = is_smooth[:-1] & is_smooth[1:] & ~np.isin(points[1:-1], kept)
+    is_candidate = is_smooth[:-1] & is_smooth[1:] & ~is_among(points[1:-1], kept)
     candidates = _shortest_first(np.flatnonzero(is_candidate) + 1, points)
     if not candidates.size:
         return np.empty(0)

@@ -56,9 +56,9 @@ def first_solution(
 
     def refined(points: Array, roughness: Roughness) -> Array:
         marked = (roughness.values > SMOOTH.values) | (roughness.slopes > SMOOTH.slopes)
-        marked &= can_split(points, breaks)
-        if len(points) >= most_points:
+        if len(points) >= most_points or not marked.any():
             return points
+        marked &= can_split(points, breaks)
         halved = split(points, marked)
         twice = np.repeat(marked & (roughness.values > ROUGH), 1 + marked)
         return split(halved, twice & can_split(halved, breaks))

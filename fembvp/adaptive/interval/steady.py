@@ -24,6 +24,7 @@ from fembvp.base.exceptions import SingularError, ToleranceError
 from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.mesh.mesh import Mesh
 from fembvp.solvers.answer import Answer
+from fembvp.solvers.nonlinear.equations import round_off
 from fembvp.space.space import function_space
 
 DEGREE = 16
@@ -75,9 +76,8 @@ class IntervalRun:
             if missed.max() > task.goal:
                 self._look_closer(answer, int(missed.argmax()))
         floor = found.unresolved * answer.values.any()
-        return Check(
-            answer, estimate + answer.error + floor + PRECISION * answer.values.any(), own, floor
-        )
+        estimate += answer.error + round_off(answer) + PRECISION * answer.values.any()
+        return Check(answer, estimate + floor, own, floor)
 
     def _solve_split(self, coarse: Answer) -> Answer:
         kept = None if self.task.model.is_linear else self.found.points

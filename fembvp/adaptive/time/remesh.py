@@ -33,11 +33,9 @@ from fembvp.space.space import FunctionSpace, function_space
 # What a polynomial of the degree in use cannot follow has a wavelength below h / 2, and so decays
 # at a rate above (4π / h)² c / m.
 DECAY = (4 * np.pi) ** 2
-# Within so many of those before a stop, or so many steps of a front that moves, a tail counts in full.
-LIFETIMES, STEPS = 30, 3
-LEAST_SHARE = (
-    0.005  # and earlier by this much, as Galerkin's error in the slow modes is far smaller
-)
+# A tail counts in full within so many lifetimes of a stop, or so many steps of a front that moves.
+# Earlier it counts less, down to a least share: Galerkin's error in the slow modes is far smaller.
+LIFETIMES, STEPS, LEAST_SHARE = 30, 3, 0.005
 REDO = 3  # times the tail allowed: a step that leaves u so rough is taken again on a finer mesh
 HIDDEN = 100  # times the error allowed: so large a fault of the rule shows a feature in x
 AGEING = 100  # a mesh is looked at again when the time since the last jump has grown by this

@@ -26,7 +26,7 @@ from fembvp.space.fields import Fields, interpolate
 
 LOOSEST = 1e-3  # tolerance of a step: a rougher run says little of its own error
 TIGHTEST = 3e-14  # and below this, the estimates are round-off
-FIRST_SHARE = 0.3  # of tol, for the first run
+FIRST_ON_INTERVAL, FIRST_ON_MESH = 0.3, 2  # times tol, for the first run: errors in space lag
 TIGHTER = 4, 100  # the least and the most, from one run to the next
 MORE_STAGES = 5.6, 9  # digits, from which a step has five stages, and seven
 MOST_STAGES = {1: 9, 2: 5}  # by dimension: each pair of stages costs a solve, which is dear in 2D
@@ -59,7 +59,8 @@ def run_until_agreed(
     plan: Plan, first: Instant, expected: Array, tol: float
 ) -> tuple[Record, float]:
     """Return a run within ``tol`` and its estimate, or raise. Some sizes may be ``expected``."""
-    tolerance = float(np.clip(FIRST_SHARE * tol, 30 * TIGHTEST, LOOSEST))
+    share = FIRST_ON_INTERVAL if plan.needs else FIRST_ON_MESH
+    tolerance = float(np.clip(share * tol, 30 * TIGHTEST, LOOSEST))
     rows = first.form.unknowns.by_component(first.values)
     scales = Scales(expected, rows.min(axis=1), rows.max(axis=1), tolerance)
     looser = best = _run(plan, _settings(plan, tolerance, 0, None), scales, first)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.adaptive.loop import MARGIN, PRECISION, SLOWEST, Check
+from fembvp.adaptive.loop import MARGIN, SLOWEST, Check
 from fembvp.adaptive.sampling import missed_by_quadrature
 from fembvp.adaptive.task import Task, solve_on
 from fembvp.adaptive.triangle.marking import Plan, area_shares, carry_out, singular_errors
@@ -17,6 +17,7 @@ from fembvp.mesh.mesh import cell_sizes
 from fembvp.mesh.triangle import element
 from fembvp.mesh.triangle.search import invert
 from fembvp.solvers.answer import Answer
+from fembvp.solvers.nonlinear.equations import round_off
 from fembvp.space.fields import values_at
 from fembvp.space.rules import cell_rule
 from fembvp.space.space import function_space
@@ -83,7 +84,7 @@ def check(task: Task, u: Answer, before: Array, is_rough: bool, extra_points: in
         third = solve_on(task, function_space(mesh, degree - 1), finer, 2 * extra_points)
         disagreement = largest(_difference(finer, third, np.arange(len(mesh.cells))))
         estimate = max(estimate, ERRATIC_MARGIN * disagreement)
-    return Check(finer, estimate + finer.error + PRECISION * finer.values.any(), own_errors)
+    return Check(finer, estimate + finer.error + round_off(finer), own_errors)
 
 
 def _error_left(finer: Answer, before: Array, changes: Array, slowest: Array) -> Array:

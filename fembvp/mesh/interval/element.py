@@ -69,8 +69,8 @@ def number(mesh: Mesh, degree: int) -> tuple[Array, Array]:
         )
     nodes = np.empty(count)
     nodes[::degree], sizes = mesh.points, np.diff(mesh.points)
-    for local, reference in enumerate(lobatto_points(degree)[1:-1], start=1):
-        nodes[local::degree] = mesh.points[:-1] + (1 + reference) / 2 * sizes
+    inner = nodes[:-1].reshape(-1, degree).T[1:]  # a view, as [local node, cell]
+    inner[:] = mesh.points[:-1] + (1 + lobatto_points(degree)[1:-1, None]) / 2 * sizes
     return nodes, connectivity(len(mesh.cells), degree)
 
 

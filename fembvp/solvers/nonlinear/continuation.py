@@ -21,7 +21,7 @@ from fembvp.linear.blocks import BlockMatrix
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.nonlinear.equations import Easing, Stage
 from fembvp.solvers.nonlinear.newton import TEST_ACCURACY, NewtonError
-from fembvp.space.fields import Fields
+from fembvp.space.fields import Fields, interpolate
 
 THICK_LAYER = 0.05  # of the domain: Newton's method seldom fails on such a layer
 FIRST_FACTOR = 6.0  # by which a stage lowers the diffusion
@@ -32,7 +32,7 @@ GROWTH = 1.25  # of the logarithm of the factor, after such a stage
 MAX_STAGES = 150
 RAISES = 3  # times that the first diffusion is raised a hundredfold, if it is not enough
 
-MAX_TIME_STEPS = 400
+MAX_TIME_STEPS = 160
 NEARLY_LINEAR = 0.25  # the most that a step in time may depart from its linearisation
 MOST_INERTIA = 1e14  # times the first: steps so short show a blow-up
 NEGATIVE_SHARE = 1e-2  # of the response to a positive load; less may be a coarse mesh's wiggles
@@ -111,7 +111,20 @@ def settle(
                     return settled
         last_change = change
         inertia = inertia / np.clip(np.sqrt(NEARLY_LINEAR / 2 / (nonlinearity + TINY)), 1, 4)
+    else:
+        if first.any() and len(first) == 1:
+            return _overrun(stage, start, state)
     raise NewtonError("u does not settle in time")
+
+
+def _overrun(stage: Stage, start: Fields, state: Fields) -> Answer:
+    """A thin front, such as a flame, takes too many steps to cross. Begin again from behind it."""
+    moved = state.values - interpolate(start, state.space)
+    behind = state.values.flat[abs(moved).argmax()]
+    found = stage(Fields(start.space, np.full(start.values.shape, behind)), Easing())
+    if not is_stable(found):
+        raise NewtonError("u does not settle in time")
+    return found
 
 
 def is_stable(answer: Answer) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.form import Form, residual
-from fembvp.assembly.jacobian import Linearised, linearise, uniform_mass
+from fembvp.assembly.jacobian import linearise, uniform_mass
 from fembvp.assembly.limits import explore
 from fembvp.assembly.matrices import assemble_vector
 from fembvp.base.arrays import TINY, Array, largest
@@ -18,7 +18,6 @@ from fembvp.linear.factor import factor
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means, mean_solver
 from fembvp.solvers.nonlinear.newton import (
-    NOISE,
     TEST_ACCURACY,
     Corrector,
     NewtonError,
@@ -78,9 +77,8 @@ class Equations:
         """Prepare to solve J δ = −R. The correction also brings u to its Dirichlet values."""
         self.last, fixed = values.ravel(), self.form.unknowns.fixed
         known = self.form.prescribed.at(self.t) if self.known is None else self.known
-        form = self.form = self.form.with_scales(
-            typical_sizes(self.form, self.last, known, current)
-        )
+        form = self.form
+        form.unknowns.scales[:] = typical_sizes(form, self.last, known, current)
         self.linearised = linearised = linearise(form, self.last, self.t, lagged)
         if self.mass is not None:
             linearised = linearised._replace(matrix=combine(1, linearised.matrix, 1, self.mass))
@@ -88,7 +86,7 @@ class Equations:
             self.floors = CANCELLED * coupled_sizes(
                 linearised.matrix, form.unknowns.sizes(self.last)
             )
-        is_exact = not form.unknowns.restrict(current).any() and (self.last[fixed] == known).all()
+        is_exact = (self.last[fixed] == known).all() and not form.unknowns.restrict(current).any()
         if is_exact and not self.means:  # a trivial solution, whose Jacobian may well be singular
             self.solver = None
             return lambda values, current, accuracy: 0 * values
@@ -117,7 +115,9 @@ class Equations:
 
 def solve_eased(form: Form, means: Means, start: Array, easing: Easing, tolerance: float) -> Answer:
     """Run Newton's method from start[component, node], or raise NewtonError."""
-    equations = Equations(replace(form, added_diffusion=easing.added_diffusion), means)
+    if easing.added_diffusion is not None:
+        form = replace(form, added_diffusion=easing.added_diffusion)
+    equations = Equations(form, means)
     if easing.inertia is not None and easing.past is not None:
         equations.mass = uniform_mass(form, easing.inertia)
         equations.past = interpolate(easing.past, form.space).ravel()
@@ -142,8 +142,6 @@ def solve_equations(equations: Equations, start: Array, tolerance: float) -> Ans
     if equations.known is None:
         values[unknowns.fixed] = form.prescribed.at(equations.t)
     linearised, solver = equations.linearised, equations.solver
-    if error and solver and unknowns.count == 1 and not linearised.definite and tolerance < NOISE:
-        error += _round_off(form, linearised, solver, values)
     return Answer(
         form, values, error, linearised, solver, None, equations.imbalances, root, equations.floors
     )
@@ -192,11 +190,14 @@ def _picard(equations: Equations, values: Array) -> Array:
     return values
 
 
-def _round_off(form: Form, linearised: Linearised, solver: Any, values: Array) -> float:
+def round_off(answer: Answer) -> float:
     """Return how far u moves if the data are off by their round-off, as near a fold it may.
 
     The change has one sign, to reach smooth modes, and varies, to reach modes of any symmetry.
     """
+    form, values, _, linearised, solver, *_ = answer
+    if not (answer.root and solver and form.unknowns.count == 1) or linearised.definite:
+        return 0.0
     variation = 1 + np.cos(np.arange(len(values), dtype=float) ** 2)
     change = DATA_ROUND_OFF * variation * abs(linearised.matrix.row_sums * values)
     response = solver.solve(change, np.zeros(len(form.unknowns.fixed)), TEST_ACCURACY).values

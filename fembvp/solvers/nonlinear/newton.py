@@ -18,7 +18,8 @@ from fembvp.base.exceptions import UndefinedError
 
 MAX_STEPS = 60  # down a steep exponential, each step gains only a factor of e
 LEAST_DAMPING = 1e-3  # if so short a step is needed, continuation is quicker
-NOISE = 1e-7  # a correction this small that will not shrink is round-off, or noise in the data
+NOISE = 1e-7  # a correction this small that will not shrink is noise in the data
+ROUND_OFF = 1e-11  # and one this small is not worth shortening
 VANISHED = 1e-14  # of its first size: u is converging to 0, which no relative test would show
 LEAST_SPREAD = 1e-4  # of max |u|; a smaller variation of u is measured against this
 STEP_ACCURACY = 1e-5  # of the linear solves that give a Newton step
@@ -99,7 +100,7 @@ def _iterate(
         error = (errors / (np.maximum(_sizes(values), floors()) + TINY)).max()
         return Root(values, float(error), corrections, nonlinearity)
 
-    for _ in range(MAX_STEPS):
+    while True:
         if contraction > EXACT_ENOUGH:
             correct = linearise(values, current)
         correction = correct(values, current, STEP_ACCURACY)
@@ -109,12 +110,17 @@ def _iterate(
             nonlinearity *= len(corrections) > 1
             return root(values + correction, sizes)
 
-        is_noise = all(sizes <= NOISE * np.maximum(_sizes(values), floors()))
+        smallness = (sizes / (np.maximum(_sizes(values), floors()) + TINY)).max()
         scales = np.maximum(np.maximum(spreads(values), sizes), floors())
+        least = 1.0 if smallness <= ROUND_OFF else LEAST_DAMPING
         try:
-            step = _damped_step(residual, correct, values, correction, scales, damping, is_noise)
+            if len(corrections) == MAX_STEPS:
+                raise NewtonError(f"{MAX_STEPS} steps were not enough")
+            step = _damped_step(
+                residual, correct, values, correction, scales, max(damping, least), least
+            )
         except NewtonError:
-            if is_noise:
+            if smallness <= NOISE:
                 return root(values.copy(), sizes)
             raise
         values, current, contraction = step.values, step.residual, step.contraction
@@ -130,7 +136,6 @@ def _iterate(
         if (has_vanished := _sizes(values) < VANISHED * first_sizes).any():
             values[has_vanished] = first_sizes[has_vanished] = 0
             current, contraction = residual(values), 1.0
-    raise NewtonError(f"{MAX_STEPS} steps were not enough")
 
 
 def _damped_step(
@@ -140,11 +145,11 @@ def _damped_step(
     correction: Array,
     scales: Array,
     damping: float,
-    whole_only: bool,
+    least: float,
 ) -> DampedStep:
     """Shorten the step until the data are defined at its end and the next correction is less."""
     cause = "the corrections do not shrink"
-    while damping >= LEAST_DAMPING:
+    while damping >= least:
         trial = values + damping * correction
         try:
             at_trial = residual(trial)
@@ -165,8 +170,6 @@ def _damped_step(
             departure = np.linalg.norm(weights * (following - (1 - damping) * correction)) / length
             best = np.nan_to_num(damping**2 / (2 * departure))
             shorter = min(max(best, damping / 10), damping / 2)
-        if whole_only:
-            break
         damping = shorter
     raise NewtonError(cause)
 

@@ -64,7 +64,7 @@ def linearise_at(form: Form, values: Array) -> tuple[Form, Linearised]:
     values = values.ravel()
     with np.errstate(all="ignore"):
         sizes = typical_sizes(form, values, form.prescribed.at(), residual(form, values))
-        form = form.with_scales(sizes)
+        form.unknowns.scales[:] = sizes
         return form, linearise(form, values)
 
 

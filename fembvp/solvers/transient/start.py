@@ -111,9 +111,8 @@ def with_constraints_met(form: Form, values: Array, t: float, starts: list[Start
     is_kept = unknowns.at_entries(is_evolving)
     known[is_kept] = values[is_kept]
     fixed = np.union1d(unknowns.fixed, np.flatnonzero(is_kept))
-    equations = Equations(
-        replace(form, unknowns=replace(unknowns, fixed=fixed)), {}, t, known[fixed]
-    )
+    constraints = replace(unknowns, fixed=fixed, scales=unknowns.scales.copy())
+    equations = Equations(replace(form, unknowns=constraints), {}, t, known[fixed])
     try:
         return solve_equations(equations, start, CONSTRAINT_TOLERANCE).values
     except NewtonError as error:

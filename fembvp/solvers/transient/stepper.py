@@ -21,7 +21,7 @@ DIVERGED = 30  # times the least correction so far
 PATIENCE = 3  # iterations that bring no smaller correction
 LEAST_CONTRACTION = 0.1  # that a mixed iterate is trusted with
 SLOW_NEWTON = 2  # iterations; after more than these, M and J are assembled again
-NEWTON_SHARE = 0.1  # of the error allowed
+NEWTON_SHARE = 0.3  # of the error allowed
 UNKNOWN_CONTRACTION = 0.5
 
 Clock = Callable[[Array], Array]  # fractions of the step -> times, as [instant, 1, 1]
