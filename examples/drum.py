@@ -8,8 +8,7 @@ Weak form. For every v that vanishes on the rim,
 
     ∫ T ∇u·∇v = ω² ∫ ρ u v.
 
-Some modes are singular at the inner corner. So is the sag of the skin under a uniform pressure, and
-solve_adaptive gives a mesh that is graded for it.
+Some modes are singular at the inner corner. With adapt=True, solve_eigen grades the mesh there.
 """
 
 import numpy as np
@@ -20,12 +19,10 @@ side = 0.2  # m, of each of the L's three squares
 tension, density = 2000.0, 0.25  # N/m, kg/m²
 
 outline = side * np.array([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)])
-rim = fb.Dirichlet(0)
-coarse = fb.generate_mesh(outline, size=side / 3)
-sag = fb.solve_adaptive(fb.Problem(source=1, boundary=rim), coarse, tol=1e-3)
+coarse = fb.generate_mesh(outline, size=side / 2)
 
-problem = fb.Problem(diffusion=tension, mass=density, boundary=rim)
-modes = fb.solve_eigen(problem, sag.mesh, count=6, degree=4)
+problem = fb.Problem(diffusion=tension, mass=density, boundary=fb.Dirichlet(0))
+modes = fb.solve_eigen(problem, coarse, count=6, tol=1e-6, adapt=True)
 
 frequencies = np.sqrt(modes.eigenvalues) / (2 * np.pi)
 print(modes)

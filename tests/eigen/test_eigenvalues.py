@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import ai_zeros, jn_zeros
 
 import fembvp as fb
+from fembvp.solvers.eigen import pairs
 
 HELD = fb.Dirichlet(0)
 L_SHAPE = [(-1, -1), (0, -1), (0, 0), (1, 0), (1, 1), (-1, 1)]
@@ -166,6 +167,11 @@ def test_refusals(data, words):
         fb.solve_eigen(fb.Problem(**data), (0, 1))
 
 
+def test_a_system_is_refused():
+    with pytest.raises(fb.ProblemError, match=r"single Problem, not a System \(of v, w\)"):
+        fb.solve_eigen(fb.System(v=fb.Problem(), w=fb.Problem()), (0, 1))
+
+
 def test_limits():
     with pytest.raises(fb.ProblemError, match="only 1 free"):
         fb.solve_eigen(fb.Problem(boundary=HELD), fb.interval_mesh(0, 1, elements=2), 2)
@@ -176,6 +182,83 @@ def test_limits():
     assert caught.value.solution.eigenvalues == close([1, 4])
 
 
+@pytest.mark.parametrize("smallest", [12, 79])
+def test_tiny_elements_at_a_free_end(smallest):
+    """The rounding of a mode has a huge energy there."""
+    points = np.append(0, np.geomspace(10.0**-smallest, 0.1, 3 * smallest))
+    mesh = fb.interval_mesh(points=np.append(points, np.linspace(0.2, 1, 9)))
+    gain = brentq(lambda k: k * np.tanh(k) - 3, 1, 5, xtol=1e-14)
+    for right, exact in [(HELD, (pi * np.arange(0.5, 3)) ** 2), (fb.Robin(-3, 0), [-(gain**2)])]:
+        modes = fb.solve_eigen(fb.Problem(boundary={"right": right}), mesh, len(exact), degree=8)
+        assert modes.eigenvalues == close(exact)
+
+
+def test_the_mesh_of_a_singular_source():
+    problem = fb.Problem(source=lambda x: x**-0.9, boundary={"right": HELD})
+    mesh = fb.solve_adaptive(problem, (0, 1), 1e-6).mesh
+    modes = fb.solve_eigen(fb.Problem(boundary={"right": HELD}), mesh, 1, degree=8)
+    assert modes.eigenvalues == close([pi**2 / 4])
+
+
+def test_a_value_that_fails_its_residual_is_not_returned(monkeypatch):
+    energy = pairs._energy
+    monkeypatch.setattr(pairs, "_energy", lambda *given: 1.01 * energy(*given))
+    with pytest.raises(fb.IllPosedError, match="does not satisfy the equation"):
+        fb.solve_eigen(fb.Problem(boundary=HELD), fb.interval_mesh(0, 1, 20))
+
+
+def test_a_mode_keeps_its_flux_when_the_users_function_changes():
+    stiffness = [2.0]
+    modes = fb.solve_eigen(fb.Problem(lambda x: stiffness[0] + 0 * x, boundary=HELD), (0, pi), 1)
+    stiffness[0] = 7.0
+    assert fb.flux(modes[0]) == close(-4 * (2 / pi) ** 0.5, rel=1e-9)
+
+
+RING = {"left": fb.Periodic("right")}
+RING_MESH = fb.interval_mesh(0, 2 * pi, 60)
+ON_A_RING = [((0, 2 * pi), {}), (RING_MESH, {"degree": 6}), (RING_MESH, {"adapt": True})]
+
+
+@pytest.mark.parametrize(("domain", "options"), ON_A_RING)
+def test_periodic_mathieu(domain, options):
+    problem = fb.Problem(reaction=lambda x: 10 * np.cos(2 * x), boundary=RING)
+    modes = fb.solve_eigen(problem, domain, 4, **options)
+    assert modes.eigenvalues == close([-5.8000460209, -5.7900805986, 1.8581875415, 2.0994604455])
+    assert modes[3].values[0] == modes[3].values[-1]
+
+
+@pytest.mark.parametrize(("domain", "options"), ON_A_RING)
+@pytest.mark.parametrize("count", [1, 6, 7])
+def test_a_ring_has_double_eigenvalues(domain, options, count):
+    modes = fb.solve_eigen(fb.Problem(boundary=RING), domain, count, **options)
+    assert modes.eigenvalues == close([0, 1, 1, 4, 4, 9, 9][:count], abs=1e-12)
+    assert fb.flux(modes[-1], "left") == close(-fb.flux(modes[-1], "right"), abs=1e-9)
+
+
+def test_a_tube_and_a_torus():
+    mesh = fb.rectangle_mesh((0, 2 * pi), (0, pi), 8)
+    tube = fb.Problem(boundary=RING | {"top": HELD, "bottom": HELD})
+    torus = fb.Problem(boundary=RING | {"bottom": fb.Periodic("top")})
+    for problem, exact in [(tube, [1, 2, 2, 4, 5, 5, 5, 5]), (torus, [0, 1, 1, 4, 4, 4, 4, 5])]:
+        assert fb.solve_eigen(problem, mesh, 8, degree=6).eigenvalues == close(exact, 1e-8, 1e-11)
+    with pytest.raises(fb.ProblemError, match="Periodic sides"):
+        fb.solve_eigen(torus, mesh, adapt=True)
+
+
+def test_a_tensor_on_a_turned_square():
+    """Along the square's own axes, c is diag(4, 1)."""
+    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
+    mesh = fb.generate_mesh(pi * np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) @ turn.T, 0.8)
+    problem = fb.Problem((turn @ np.diag([4, 1]) @ turn.T).tolist(), boundary=HELD)
+    for options in {"degree": 7}, {"adapt": True, "tol": 1e-8}:
+        assert fb.solve_eigen(problem, mesh, 4, **options).eigenvalues == close(
+            [5, 8, 13, 17], 1e-8
+        )
+    for tensor in [[1, 2], [2, 1]], [[1, 0.5], [0, 1]], [[-1, 0], [0, -2]]:
+        with pytest.raises(fb.IllPosedError, match="The diffusion is"):
+            fb.solve_eigen(fb.Problem(tensor), mesh)
+
+
 def test_table_plot_and_report(tmp_path):
     modes = schroedinger(0, (0, pi), 3)
     assert "9.00000000000" in repr(modes) and "<table" in modes._repr_html_()
@@ -184,14 +267,23 @@ def test_table_plot_and_report(tmp_path):
     assert "4.00000000000" in (tmp_path / "modes.md").read_text("utf-8")
 
 
-def test_hermite_whose_weight_spans_forty_orders():
+@pytest.mark.parametrize("cut", [10, 18, 26])
+def test_hermite_whose_weight_spans_hundreds_of_orders(cut):
     weight = lambda x: np.exp(-(x**2))
-    modes = fb.solve_eigen(fb.Problem(diffusion=weight, mass=weight), (-10, 10), 5)
-    assert modes.eigenvalues == pytest.approx([0, 2, 4, 6, 8], rel=1e-10, abs=1e-12)
+    modes = fb.solve_eigen(fb.Problem(diffusion=weight, mass=weight), (-cut, cut), 5)
+    assert modes.eigenvalues == close([0, 2, 4, 6, 8], abs=1e-12)
+    x = np.array([-0.8, -0.1, 0.5]) * cut
+    assert modes[1](x) == close(-x * 2**0.5 / pi**0.25, rel=1e-6)
 
 
-def test_a_spectrum_with_no_lowest_value():
-    falling = fb.Problem(reaction=lambda x: -1 / x**3, boundary=fb.Dirichlet(0))
+def test_laguerre_with_a_far_cut_off():
+    problem = fb.Problem(diffusion=lambda x: x * np.exp(-x), mass=lambda x: np.exp(-x))
+    assert fb.solve_eigen(problem, (0, 400)).eigenvalues == close(np.arange(6), abs=1e-12)
+
+
+@pytest.mark.parametrize("potential", [lambda x: -1 / x**3, lambda x: -0.26 / x**2])
+def test_a_spectrum_with_no_lowest_value(potential):
+    falling = fb.Problem(reaction=potential, boundary=fb.Dirichlet(0))
     with pytest.raises(fb.ToleranceError, match=r"no lowest eigenvalue.*x = 0"):
         fb.solve_eigen(falling, (0, 1), 3)
 

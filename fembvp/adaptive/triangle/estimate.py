@@ -121,14 +121,12 @@ def _plan_check(u: Answer, sizes: Array, is_rough: bool) -> Plan:
 def _last_parts(u: Answer) -> Array:
     """Return the sizes of the parts of degree p and p − 1 in each cell, relative to max |u|."""
     local = u.fields.values[:, u.space.connectivity.T]
-    parts = _projections(u.space.degree)[:, None] @ (
-        local - local[:, :1]
-    )  # differences keep digits
+    parts = projections(u.space.degree)[:, None] @ (local - local[:, :1])  # differences keep digits
     return (abs(parts).max(axis=2) / u.sizes).max(axis=1)
 
 
 @cache
-def _projections(degree: int) -> Array:
+def projections(degree: int) -> Array:
     """Return the matrices from nodal values to those of the last two orthogonal parts."""
     points, weights = element.quadrature(degree + 1)
     shapes, _ = element.shapes(degree, points)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fembvp.assembly.boundary import find_parts
+from fembvp.assembly.form import tie
 from fembvp.base.arrays import Array
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import IllPosedError, ProblemError
@@ -14,7 +15,7 @@ from fembvp.problem.data import is_zero
 from fembvp.problem.equation import Problem
 from fembvp.problem.formulas import formula_of
 from fembvp.problem.model import Model, make_model
-from fembvp.problem.pointwise import diffusion_of, least_diffusion
+from fembvp.problem.pointwise import Tied, diffusion_of, least_diffusion
 from fembvp.space.rules import walk_sides
 from fembvp.space.space import function_space
 
@@ -61,9 +62,13 @@ def check_homogeneous(model: Model, mesh: Mesh) -> None:
 
 
 def sample_terms(model: Model, x: Array, mesh: Mesh, cells: Cells) -> tuple[Any, Any, Any]:
-    """Return c, r and m at the points x[axis, point, cell], if c and m are positive there."""
-    data = dict.fromkeys("crm", 0.0)
-    data |= {key: datum.at(x, mesh, cells)({}) for key, datum in model.equations[0].terms.items()}
+    """Return c, r and m at the points x[axis, point, cell]."""
+    return positive_terms(tie(model.equations[0].terms, x, mesh, cells), x)
+
+
+def positive_terms(terms: dict[str, Tied], x: Array) -> tuple[Any, Any, Any]:
+    """Return c, r and m, if c and m are positive. A tensor c stands for its least eigenvalue."""
+    data = dict.fromkeys("crm", 0.0) | {symbol: term.at({}) for symbol, term in terms.items()}
     c = least_diffusion(diffusion_of(data), x)
     return _positive(c, "diffusion", x), data["r"], _positive(data["m"], "mass", x)
 

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError, cholesky, eigh
-from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from fembvp.base.arrays import Array, batches
+from fembvp.base.arrays import EPSILON, Array, batches
 from fembvp.solvers.eigen.shift import (
     Pencil,
     ShiftInvert,
@@ -25,12 +24,14 @@ DENSE_PER_BASIS = 3.5
 MAX_BASIS_NUMBERS = 250_000_000  # 2 GB of Lanczos vectors
 LANCZOS_TOLERANCE = 1e-11  # on the modes' residuals; eigenvalues get its square
 MAX_RESTARTS = 12  # after these, a nearer shift and a larger basis help more
-MAX_SHIFTS = 16
+MAX_SHIFTS = 10
+MOST_BASIS_GROWTH = 16
 WIDEST_RANGE = 1e6  # of μ: round-off is relative to the largest
 FARTHEST = 1e3  # the distance of the shift from the eigenvalues, over their size
 CLEAR_GAP = 1e-5  # relative, in μ: round-off moves no eigenvalue across the middle of such a gap
 IMPROVING_STEPS = 3  # of inverse iteration; modes that need more are no better than a fresh start
 IMPROVED_ERROR = 1e-14  # relative, in an eigenvalue
+WORST_RESIDUAL = 1e-4  # relative to its eigenvalue, whose error is about the square
 
 
 class Pairs(NamedTuple):
@@ -62,11 +63,11 @@ def _improve(pencil: Pencil, inverse: ShiftInvert, count: int, start: Pairs) -> 
         return None
     vectors = start.vectors[pencil.free]
     for _ in range(IMPROVING_STEPS):
-        previous, vectors = vectors, inverse.solve(pencil.mass_csr @ vectors) * distances
-        residuals = (vectors - previous)[:, :count]
-        squares = (residuals * (pencil.mass_csr @ residuals)).sum(axis=0)
+        sources = vectors * distances
+        previous, vectors = vectors, inverse.solve(pencil.mass_csr @ sources)
+        squares = _squared_norms(pencil, (vectors - previous)[:, :count])
         if (squares * distances[:count] <= IMPROVED_ERROR * sizes * gaps).all():
-            pairs = _rayleigh_ritz(pencil, vectors)
+            pairs = _rayleigh_ritz(pencil, inverse.shift, sources, vectors, count)
             mu = 1 / (pairs.eigenvalues - inverse.shift)
             return pairs if _is_complete(pencil, inverse, mu, count) else None
     return None
@@ -76,12 +77,13 @@ def _search(pencil: Pencil, inverse: ShiftInvert, count: int) -> Pairs:
     """Find the pairs from nothing, moving the shift if it is too near to them or too far."""
     wanted = min(count + EXTRA, len(pencil.free))
     basis_size = max(2 * wanted + 1, 20)
+    largest_basis = min(MOST_BASIS_GROWTH * basis_size, MAX_BASIS_NUMBERS // len(pencil.free))
     was_lowered = False
     for _ in range(MAX_SHIFTS):
         try:
             mu, vectors = _largest_pairs(pencil, inverse, count, wanted, basis_size)
         except ArpackError:  # seen from this shift, the eigenvalues crowd together
-            basis_size = min(2 * basis_size, MAX_BASIS_NUMBERS // len(pencil.free))
+            basis_size = min(2 * basis_size, largest_basis)
             if not was_lowered:
                 inverse = _nearer_shift(pencil, inverse)
             continue
@@ -96,8 +98,9 @@ def _search(pencil: Pencil, inverse: ShiftInvert, count: int) -> Pairs:
             inverse = shift_invert(pencil, lowest - distance / FARTHEST)
             continue
         # One step of inverse iteration damps the noise in tiny elements, which has a high energy.
-        smoothed = inverse.solve(pencil.mass_csr @ vectors[:, is_sound]) / mu[is_sound]
-        return _rayleigh_ritz(pencil, smoothed)
+        sources = vectors[:, is_sound] / mu[is_sound]
+        smoothed = inverse.solve(pencil.mass_csr @ sources)
+        return _rayleigh_ritz(pencil, inverse.shift, sources, smoothed, count)
     raise LinAlgError("the Lanczos iteration does not converge")
 
 
@@ -112,7 +115,7 @@ def _largest_pairs(
     unknowns = len(pencil.free)
     if unknowns <= max(DENSE_UNKNOWNS, DENSE_PER_BASIS * basis_size):
         return _dense_pairs(pencil, inverse, wanted)
-    mu, vectors = _lanczos(pencil, inverse, wanted, basis_size, np.empty((unknowns, 0)))
+    mu, vectors = _lanczos(pencil, inverse, wanted, basis_size)
     while not _is_complete(pencil, inverse, mu, count):
         new_mu, new_vectors = _lanczos(pencil, inverse, EXTRA, basis_size, vectors)
         if new_mu[0] <= mu[count - 1] * (1 + LANCZOS_TOLERANCE / 100):
@@ -138,20 +141,25 @@ def _lanczos(
     inverse: ShiftInvert,
     wanted: int,
     basis_size: int,
-    known: Array,
+    known: Array | None = None,
     tolerance: float = LANCZOS_TOLERANCE,
 ) -> tuple[Array, Array]:
     """Run ARPACK in the M-orthogonal complement of the known modes.
 
     Its test of convergence is absolute for small μ, so the operator is freed of its units.
     """
-    mass, weighted_known = pencil.mass_csr, pencil.mass_csr @ known
-    noise = np.random.default_rng(known.shape[1]).standard_normal(len(pencil.free))
-    start = noise / np.sqrt(mass.diagonal())  # as much of a mode in small cells as in large ones
+    mass = pencil.mass_csr
+    seed = 0 if known is None else known.shape[1]
+    start = np.random.default_rng(seed).standard_normal(len(pencil.free))
+    if known is not None:
+        # As much of a mode in light cells as in heavy ones. A first run does without this, as
+        # traces of so large a start would stay in the modes where m is tiny.
+        start /= np.sqrt(mass.diagonal())
+        weighted_known = mass @ known
     unit = max(abs(inverse.shift), pencil.spacing)
 
     def solve(load: Array) -> Array:
-        if not known.size:
+        if known is None:
             return unit * inverse.solve(load)
         answer = unit * inverse.solve(load - weighted_known @ (known.T @ load))
         return answer - known @ (weighted_known.T @ answer)
@@ -185,28 +193,59 @@ def _is_complete(pencil: Pencil, inverse: ShiftInvert, mu: Array, count: int) ->
 
 def _nearer_shift(pencil: Pencil, inverse: ShiftInvert) -> ShiftInvert:
     """Find the lowest eigenvalue to a thousandth of its distance, and go most of the way there."""
-    unknowns = len(pencil.free)
-    mu, _ = _lanczos(pencil, inverse, 1, 40, np.empty((unknowns, 0)), tolerance=1e-3)
+    mu, _ = _lanczos(pencil, inverse, 1, 40, np.empty((len(pencil.free), 0)), tolerance=1e-3)
     return shift_invert(pencil, inverse.shift + (1 - 1 / 50) / mu[0])
 
 
-def _rayleigh_ritz(pencil: Pencil, vectors: Array) -> Pairs:
-    """Solve the problem in the span of these vectors, with an energy that is free of cancellation.
+def _rayleigh_ritz(
+    pencil: Pencil, shift: float, sources: Array, vectors: Array, count: int
+) -> Pairs:
+    """Solve the problem in the span of the vectors (K − σ M)⁻¹ M sources, and check the residuals.
 
-    vᵀ K w = Σ_i (row sum)_i v_i w_i − Σ_{i<j} K_ij (v_i − v_j) (w_i − w_j): see linear/matrix.py.
+    In a tiny cell the mere rounding of a vector has a large energy. Then the energy is taken from
+    the sources, without K.
     """
-    full = pencil.unknowns.extend(vectors)
-    upper = sparse.triu(pencil.all_stiffness_csr, 1, format="coo")
-    energy = (full.T * pencil.stiffness.row_sums) @ full
-    for part in batches(upper.nnz, full.shape[1]):
-        differences = full[upper.row[part]] - full[upper.col[part]]
-        energy -= (differences.T * upper.data[part]) @ differences
-    to_orthonormal = np.linalg.inv(cholesky(vectors.T @ (pencil.mass_csr @ vectors))).T
+    weighted = pencil.mass_csr @ vectors
+    gram = vectors.T @ weighted
+    shifted_energy = weighted.T @ sources
+    noise = EPSILON**2 * (abs(pencil.stiffness_csr.diagonal()) @ vectors**2)
+    if (noise > EPSILON * shifted_energy.diagonal()).any():
+        energy = (shifted_energy + shifted_energy.T) / 2 + shift * gram
+    else:
+        energy = _energy(pencil, pencil.unknowns.extend(vectors))
+    to_orthonormal = np.linalg.inv(cholesky(gram)).T
     rotation = to_orthonormal @ eigh(to_orthonormal.T @ energy @ to_orthonormal).eigenvectors
     # LAPACK's eigenvalues are accurate only relative to the largest; Rayleigh quotients do better.
     quotients = (rotation * (energy @ rotation)).sum(axis=0)
     order = np.argsort(quotients, kind="stable")
-    return Pairs(quotients[order], full @ rotation[:, order])
+    eigenvalues, rotation = quotients[order], rotation[:, order]
+    modes = vectors @ rotation
+
+    # Some true eigenvalue lies within about the norm of this residual.
+    residuals = sources @ rotation
+    residuals -= (eigenvalues - shift) * modes
+    sizes = np.maximum(abs(eigenvalues), eigenvalues[-1] - eigenvalues).clip(pencil.spacing)
+    if not (np.sqrt(_squared_norms(pencil, residuals)) <= WORST_RESIDUAL * sizes)[:count].all():
+        raise LinAlgError("a computed pair does not satisfy the equation")
+    return Pairs(eigenvalues, pencil.unknowns.extend(modes))
+
+
+def _energy(pencil: Pencil, vectors: Array) -> Array:
+    """Return vᵀ K w for whole vectors, free of cancellation: see linear/matrix.py.
+
+    vᵀ K w = Σ_i (row sum)_i v_i w_i − Σ_{i<j} K_ij (v_i − v_j) (w_i − w_j).
+    """
+    upper = pencil.upper_stiffness
+    energy = (vectors.T * pencil.stiffness.row_sums) @ vectors
+    for part in batches(upper.nnz, vectors.shape[1]):
+        differences = vectors.take(upper.row[part], axis=0)
+        differences -= vectors.take(upper.col[part], axis=0)
+        energy -= (differences.T * upper.data[part]) @ differences
+    return energy
+
+
+def _squared_norms(pencil: Pencil, vectors: Array) -> Array:
+    return np.einsum("nk,nk->k", vectors, pencil.mass_csr @ vectors)
 
 
 def _descending(mu: Array, vectors: Array) -> tuple[Array, Array]:

@@ -5,21 +5,21 @@ that LAPACK finds most accurately and ARPACK soonest. Vectors here hold the free
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from fembvp.base.arrays import Array, largest
+from fembvp.base.arrays import TINY, Array
 from fembvp.linear import superlu
 from fembvp.linear.blocks import combine
 from fembvp.linear.factor import factor
 from fembvp.linear.matrix import Matrix
 from fembvp.space.unknowns import Unknowns
 
-# The relative error of plain factors, on a problem with a known answer. Eigenvalues get its square.
-ACCURATE_DEFECT = 1e-7
+ACCURATE_DEFECT = 1e-7  # the relative error of plain factors; eigenvalues get its square
 DEFINITE_DEFECT = 0.1  # up to here, positive pivots do show that the matrix is definite
 SHIFT_STEP = 30  # between trial shifts: a few serve, and the one taken is not much too low
 MAX_TRIALS = 40
@@ -32,7 +32,7 @@ class Pencil(NamedTuple):
     unknowns: Unknowns
     stiffness: Matrix
     mass: Matrix
-    all_stiffness_csr: Any
+    upper_stiffness: Any  # the entries of K above its diagonal, in COO form
     stiffness_csr: Any  # K and M of the free nodes
     mass_csr: Any
     lower_bound: float  # of the eigenvalues: min r / m, or −∞ under a negative Robin coefficient
@@ -53,16 +53,24 @@ class ShiftInvert(NamedTuple):
 
 
 def first_shift(pencil: Pencil, guess: float | None = None) -> ShiftInvert:
-    """Find a shift below the spectrum, and not needlessly far below."""
+    """Find a shift below the spectrum, and not needlessly far below.
+
+    Where the pivots cannot tell, the maximum principle does: only below the spectrum does a
+    positive load give a positive u.
+    """
     safe = pencil.lower_bound - pencil.spacing
     for shift in _trial_shifts(pencil, guess):
         if shift <= safe:
-            return shift_invert(pencil, safe)
-        factors = _factor(pencil, shift)
-        if factors and _negative_pivots(factors) == 0:
-            defect = _defect(pencil, shift, factors)
+            break
+        factors, defect = _factor_and_try(pencil, shift)
+        inverse = _operator(pencil, shift, factors, defect)
+        with suppress(LinAlgError):
             if defect < DEFINITE_DEFECT:
-                return _operator(pencil, shift, factors, defect)
+                is_below = _negative_pivots(factors) == 0
+            else:
+                is_below = inverse.solve(_even_load(pencil)).min() > 0
+            if is_below:
+                return inverse
     if np.isfinite(safe):
         return shift_invert(pencil, safe)
     raise LinAlgError("no shift makes the matrix definite")
@@ -70,8 +78,7 @@ def first_shift(pencil: Pencil, guess: float | None = None) -> ShiftInvert:
 
 def shift_invert(pencil: Pencil, shift: float) -> ShiftInvert:
     """Return the operator for a shift that is known to be below the spectrum."""
-    factors = _factor(pencil, shift)
-    return _operator(pencil, shift, factors, _defect(pencil, shift, factors) if factors else np.inf)
+    return _operator(pencil, shift, *_factor_and_try(pencil, shift))
 
 
 def count_below(pencil: Pencil, level: float) -> int | None:
@@ -106,11 +113,27 @@ def _negative_pivots(factors: Any) -> int:
     return int((factors.U.diagonal() < 0).sum())
 
 
-def _defect(pencil: Pencil, shift: float, factors: Any) -> float:
-    """Try the factors on the problem whose answer is 1, which shows what rounding has lost."""
-    ones = pencil.unknowns.extend(np.ones(len(pencil.free)))
-    load = pencil.stiffness.times(ones) - shift * pencil.mass.times(ones)
-    return largest(factors.solve(pencil.unknowns.restrict(load)) - 1)
+def _even_load(pencil: Pencil) -> Array:
+    return pencil.unknowns.restrict(pencil.mass.row_sums)
+
+
+def _factor_and_try(pencil: Pencil, shift: float) -> tuple[Any, float]:
+    """Return the plain factors, and their error as one step of iterative refinement shows it.
+
+    Rounding may pin u to 0 in tiny or stiff cells, so each cell is judged by its own values.
+    """
+    if not (factors := _factor(pencil, shift)):
+        return None, np.inf
+    unknowns, load = pencil.unknowns, _even_load(pencil)
+    u = unknowns.extend(factors.solve(load))
+    product = unknowns.restrict(pencil.stiffness.times(u)) - shift * (
+        pencil.mass_csr @ u[pencil.free]
+    )
+    correction = unknowns.extend(factors.solve(load - product))
+    errors, sizes = (
+        abs(np.array([correction, u])).take(unknowns.space.connectivity.T, 1).max(axis=1)
+    )
+    return factors, float((errors / (sizes + TINY)).max())
 
 
 def _operator(pencil: Pencil, shift: float, factors: Any, defect: float) -> ShiftInvert:
@@ -123,7 +146,11 @@ def _operator(pencil: Pencil, shift: float, factors: Any, defect: float) -> Shif
     def solve_one(load: Array) -> Array:
         whole = np.zeros(unknowns.size)
         whole[pencil.free] = load
-        return solver.solve(whole, np.zeros(len(unknowns.fixed))).values[pencil.free]
+        with np.errstate(all="ignore"):
+            values = solver.solve(whole, np.zeros(len(unknowns.fixed))).values
+        if not np.isfinite(values).all():
+            raise LinAlgError("a pivot is 0")
+        return values[pencil.free]
 
     return ShiftInvert(shift, lambda loads: np.apply_along_axis(solve_one, 0, loads), False)
 

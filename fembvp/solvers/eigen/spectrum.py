@@ -1,27 +1,28 @@
 """The eigenvalue problem −∇·(c ∇u) + r u = λ m u on a given mesh, as K v = λ M v."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import LinAlgError
+from scipy.sparse.linalg import ArpackError
 
 from fembvp.assembly.fluxes import facet_fluxes
-from fembvp.assembly.form import Form, make_form
-from fembvp.assembly.jacobian import Linearised, linearise, mass_matrix
+from fembvp.assembly.form import Form
+from fembvp.assembly.jacobian import Bounds, linearise, mass_matrix
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError, SingularError
 from fembvp.diagnostics.boundaries import warn_of_degenerate_sides
 from fembvp.diagnostics.guards import check_conditions
 from fembvp.linear.matrix import Matrix
 from fembvp.linear.superlu import check_unknowns
-from fembvp.mesh.mesh import coordinates
-from fembvp.problem.model import Model
+from fembvp.mesh.mesh import Mesh, coordinates
 from fembvp.solution.modes import Eigenmode, Modes
-from fembvp.solvers.eigen.checks import sample_terms
+from fembvp.solvers.eigen.checks import positive_terms
 from fembvp.solvers.eigen.pairs import EXTRA, MAX_BASIS_NUMBERS, Pairs, lowest_pairs
 from fembvp.solvers.eigen.shift import Pencil
-from fembvp.space.rules import cell_rule, walk_cells
 from fembvp.space.space import FunctionSpace
 
 MAX_MODE_NUMBERS = MAX_BASIS_NUMBERS // 4  # modes × unknowns; the solver needs some copies
@@ -33,7 +34,7 @@ class Spectrum(NamedTuple):
     """The eigenpairs asked for, and up to EXTRA more."""
 
     form: Form
-    linearised: Linearised
+    bounds: Bounds
     mass: Matrix
     eigenvalues: Array
     vectors: Array  # [node, mode]
@@ -44,14 +45,8 @@ class Spectrum(NamedTuple):
         return self.form.space
 
 
-def find_spectrum(
-    model: Model,
-    space: FunctionSpace,
-    count: int,
-    quadrature: int | None = None,
-    start: Pairs | None = None,
-) -> Spectrum:
-    """Assemble K and M, and solve. ``start`` has the pairs of a coarser mesh, at these nodes."""
+def check_size(space: FunctionSpace, count: int) -> None:
+    """Refuse what would not fit in memory, before any is taken."""
     if space.mesh.dimension > 1:
         check_unknowns(len(space.nodes))
     if (count + EXTRA) * len(space.nodes) > MAX_MODE_NUMBERS:
@@ -59,10 +54,13 @@ def find_spectrum(
             f"count = {count} modes of {len(space.nodes):,} unknowns are too many to hold: the "
             f"limit is {MAX_MODE_NUMBERS:,} numbers. Ask for fewer, or use a coarser mesh."
         )
-    form = make_form(model, space, quadrature)
+
+
+def find_spectrum(form: Form, count: int, start: Pairs | None = None) -> Spectrum:
+    """Assemble K and M, and solve. ``start`` has the pairs of a coarser mesh, at these nodes."""
     lower_bound, spacing = _forecast(form)
     linearised, mass = linearise(form), mass_matrix(form)
-    check_conditions(form, np.zeros(len(space.nodes)))
+    check_conditions(form, np.zeros(form.unknowns.size))
     if linearised.bounds[0].least_robin < 0:
         lower_bound = -np.inf
     summed, reduce = linearised.matrix.to_csr(), form.unknowns.reduce
@@ -70,58 +68,61 @@ def find_spectrum(
         form.unknowns,
         linearised.matrix,
         mass,
-        summed,
+        sparse.triu(summed, 1, format="coo"),
         reduce(summed),
         reduce(mass.to_csr()),
         lower_bound,
         spacing,
     )
+    del summed
     if count > len(pencil.free):
         raise ProblemError(
             f"count = {count}, but this mesh has only {len(pencil.free)} free unknown(s), and as "
             "many eigenvalues. Ask for fewer, refine the mesh, or raise the degree."
         )
     try:
-        return Spectrum(form, linearised, mass, *lowest_pairs(pencil, count, start))
-    except LinAlgError as error:
+        return Spectrum(form, linearised.bounds[0], mass, *lowest_pairs(pencil, count, start))
+    except (LinAlgError, ArpackError) as error:
         raise SingularError(
             f"The eigenvalues cannot be found in double precision: {error}. The likely cause is a "
-            "coefficient, or an element size, that varies over too many orders of magnitude."
+            "coefficient, an element size or a spectrum that spans too many orders of magnitude."
         ) from None
 
 
-def as_modes(spectrum: Spectrum, count: int, error_estimate: float | None = None) -> Modes:
-    """Return the first ``count`` pairs as the user's result."""
-    form, eigenvalues = spectrum.form, spectrum.eigenvalues[:count].copy()
+def as_modes(
+    spectrum: Spectrum, count: int, mesh: Mesh, error_estimate: float | None = None
+) -> Modes:
+    """Return the first ``count`` pairs as the user's result. ``mesh`` has the user's names."""
+    form, bounds, eigenvalues = spectrum.form, spectrum.bounds, spectrum.eigenvalues[:count].copy()
     eigenvalues.flags.writeable = False
-    problem = form.model.equations[0].problem
-    modes = Modes(problem, form.space, eigenvalues, partial(_mode, spectrum), error_estimate)
-    if (bounds := spectrum.linearised.bounds[0]).least_diffusion < bounds.most_diffusion:
-        warn_of_degenerate_sides(form, 0, bounds, modes[0].values, None, modes[0].fluxes)
+    problem, space = form.model.equations[0].problem, replace(form.space, mesh=mesh)
+    modes = Modes(problem, space, eigenvalues, partial(_mode, spectrum, space), error_estimate)
+    if bounds.least_diffusion < bounds.most_diffusion:
+        lowest = modes[0]
+        warn_of_degenerate_sides(form, 0, bounds, lowest.values, None, lowest.fluxes)
     return modes
 
 
 def _forecast(form: Form) -> tuple[float, float]:
     """Return min r / m, and the order of magnitude of the gaps between the lowest eigenvalues."""
-    space, lower_bound, slowness, volume = form.space, np.inf, 0.0, 0.0
-    rule = cell_rule(space.mesh.kind, space.degree, form.order)
-    for cells, place in walk_cells(space, rule):
-        c, r, m = sample_terms(form.model, place.x, space.mesh, cells)
-        weights = rule.weights[:, None] * place.volume
+    lower_bound, slowness, volume = np.inf, 0.0, 0.0
+    for batch in form.cell_batches():
+        c, r, m = positive_terms(batch.terms[0], batch.place.x)
+        weights = batch.rule.weights[:, None] * batch.place.volume
         lower_bound = min(lower_bound, np.min(r / m))
-        slowness += (weights * np.sqrt(m / c)).sum()
+        slowness += (weights * np.sqrt(m) / np.sqrt(c)).sum()
         volume += weights.sum()
     crossing_time = form.extent * slowness / volume  # of a wave; the √λ are π over it apart
     return lower_bound, crossing_time**-2
 
 
-def _mode(spectrum: Spectrum, index: int) -> Eigenmode:
+def _mode(spectrum: Spectrum, space: FunctionSpace, index: int) -> Eigenmode:
     """Return a mode with its fluxes: it solves the steady problem whose source is λ m u."""
     form, vector = spectrum.form, spectrum.vectors[:, index]
     values = _sign(form.space, vector) * vector + 0.0  # which turns −0 into 0
     eigenvalue = float(spectrum.eigenvalues[index])
     (fluxes,) = facet_fluxes(form, values, stored=-eigenvalue * spectrum.mass.times(values))
-    return Eigenmode(form.model.equations[0].problem, form.space, values, fluxes, eigenvalue)
+    return Eigenmode(form.model.equations[0].problem, space, values, fluxes, eigenvalue)
 
 
 def _sign(space: FunctionSpace, vector: Array) -> float:
