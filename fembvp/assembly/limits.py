@@ -1,17 +1,19 @@
 """Scanning the data ahead of the unknowns, for the edges that problem/domain.py describes."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from fembvp.assembly.form import Batch, Form, all_batches, state_in
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, is_among
 from fembvp.base.functions import State
-from fembvp.problem.data import Datum, Sampler
-from fembvp.problem.domain import find_excess, scan
+from fembvp.problem.data import Datum
+from fembvp.problem.domain import Profile, scan
+from fembvp.space.space import facet_nodes
 
-CELLS = 6  # of a batch, in which a scan is made
 OVERSHOOT = 0.5  # of the range of the nodal values: between the nodes, u may pass it by this
 
 
@@ -38,8 +40,8 @@ def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
         new_high = high + reach if high > old_high else old_high
         stretches = [(a, b) for a, b in [(old_low, new_low), (old_high, new_high)] if a != b]
         scans = [
-            scan(datum, name, profile, *ends)
-            for datum, profile in _profiles(form, known, t, name)
+            scan(datum, name, profile_at, *ends)
+            for datum, profile_at in _profiles(form, known, t, name).items()
             for ends in stretches
         ]
         model.explored[name] = new_low, new_high
@@ -48,47 +50,79 @@ def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
 
 
 def excess(form: Form, values: Array, allowed: Array) -> str:
-    """Say which datum's limit the free values pass by more than is allowed, if any."""
-    if not any(datum.limits for equation in form.model.equations for datum in equation.data):
-        return ""
+    """Say which datum's limit the free values pass, where it applies, by more than is allowed."""
     free = values.copy()
     free[form.unknowns.fixed] = np.nan
-    by_component = form.unknowns.by_component(free)
-    lows, highs = np.fmin.reduce(by_component, axis=1), np.fmax.reduce(by_component, axis=1)
-    return find_excess(form.model, lows, highs, allowed)
+    for datum, batch, members in _uses(form, lambda datum: bool(datum.limits)):
+        for name, (low, high, _) in datum.limits.items():
+            k = form.model.names.index(name)
+            facets = batch.facets
+            nodes = (
+                batch.nodes[:, members]
+                if facets is None
+                else facet_nodes(form.space, facets[members])
+            )
+            own = form.unknowns.by_component(free)[k][nodes].ravel()
+            least, most = np.fmin.reduce(own), np.fmax.reduce(own)
+            for value, limit, sign in [(least, low, -1), (most, high, 1)]:
+                if sign * (value - limit) > allowed[k]:
+                    return (
+                        f"{name} reaches {value:.6g}, but {datum.label} has a pole or is "
+                        f"undefined {'above' if sign > 0 else 'below'} {limit:.6g}"
+                    )
+    return ""
 
 
-def _profiles(form: Form, values: Array, t: Any, name: str) -> Any:
-    """Yield each datum that takes this unknown, as a function of its level at a few points."""
-    seen: set[Datum] = set()
+def _uses(form: Form, is_wanted: Callable[[Datum], bool]) -> Iterator[tuple[Datum, Batch, Array]]:
+    """Yield each wanted datum, with a batch and those of its cells or facets where it applies."""
+    mesh, equations = form.space.mesh, form.model.equations
+    parts = chain(*(datum.parts() for equation in equations for datum in equation.data))
+    if not any(is_wanted(part) for part, _ in parts):
+        return
     for batch in all_batches(form):
-        data = [each for each in _data_of(form, batch) if name in each.takes and each not in seen]
-        if not data:
-            continue
-        seen.update(data)
-        count, point = batch.nodes.shape[1], len(batch.rule.weights) // 2
-        chosen = np.arange(0, count, -(-count // CELLS))
-        cells = np.arange(len(form.space.mesh.cells))[batch.cells][chosen]
-        state = {
-            key: _pick(each, point, chosen) if key != "t" else each
-            for key, each in state_in(form, batch, values, t).items()
-        }
-        for datum in data:
-            sampler = datum.at(_pick(batch.place.x, point, chosen), form.space.mesh, cells)
-            yield datum, partial(_profile, sampler, state, name)
+        cells = np.arange(len(mesh.cells))[batch.cells]
+        for owner in equations if batch.part is None else [batch.part]:
+            for datum, regions in chain(*(each.parts() for each in owner.terms.values())):
+                if is_wanted(datum):
+                    inside = np.ones(len(cells), dtype=bool)
+                    for region in regions:
+                        inside &= is_among(cells, mesh.regions[region])
+                    if inside.any():
+                        yield datum, batch, np.flatnonzero(inside)
 
 
-def _data_of(form: Form, batch: Batch) -> list[Datum]:
-    if batch.part is not None:
-        return list(batch.part.terms.values())
-    return [datum for equation in form.model.equations for datum in equation.terms.values()]
+def _profiles(form: Form, values: Array, t: Any, name: str) -> dict[Datum, Callable[..., Profile]]:
+    """Return each datum that takes this unknown, as a function of its level at a few points."""
+    profiles: dict[Datum, Callable[..., Profile]] = {}
+    for datum, batch, members in _uses(form, lambda datum: name in datum.takes):
+        if datum not in profiles:
+            state = state_in(form, batch, values, t)
+            profiles[datum] = partial(_profile, form, datum, batch, members, state, name)
+    return profiles
 
 
-def _pick(values: Any, point: int, cells: Array) -> Any:
-    if isinstance(values, tuple):
-        return tuple(_pick(each, point, cells) for each in values)
-    return values[..., point : point + 1, cells]
+def _profile(
+    form: Form,
+    datum: Datum,
+    batch: Batch,
+    members: Array,
+    state: State,
+    name: str,
+    fractions: Array,
+    nudge: float = 0.0,
+) -> Profile:
+    """Take a point at each fraction of the way through the members, and nudge all else there."""
+    points = (fractions * len(batch.rule.weights)).astype(int)
+    chosen = members[(fractions * len(members)).astype(int)]
 
+    def pick(values: Any) -> Any:
+        if isinstance(values, tuple):
+            return tuple(map(pick, values))
+        return (1 + nudge) * values[..., points, chosen][..., None, :]
 
-def _profile(sampler: Sampler, state: State, name: str, levels: Array) -> Array:
-    return sampler({**state, name: levels[:, None, None] + 0 * state[name]})[:, 0]
+    held = {key: pick(each) for key, each in state.items() if key != "t"}
+    if "t" in datum.takes:
+        held["t"] = state["t"] + nudge
+    cells = np.arange(len(form.space.mesh.cells))[batch.cells][chosen]
+    sampler = datum.at(batch.place.x[:, points, chosen][:, None], form.space.mesh, cells)
+    return lambda levels: sampler({**held, name: levels[:, None, None] + 0 * held[name]})[:, 0]

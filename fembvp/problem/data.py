@@ -49,12 +49,18 @@ class Datum:
             return partial(_unchanging, sampler({}))
         return partial(_within_limits, sampler, self.limits)
 
+    def parts(self, regions: tuple[str, ...] = ()) -> Iterator[tuple["Datum", tuple[str, ...]]]:
+        """Yield its numbers and functions, each with the regions in all of which it applies."""
+        if not isinstance(self.data, dict):
+            yield self, regions
+            return
+        for region, part in self.data.items():
+            yield from part.parts((*regions, region))
+
     @property
     def has_function(self) -> bool:
         """Whether it is more than a number in each region."""
-        if isinstance(self.data, dict):
-            return any(part.has_function for part in self.data.values())
-        return isinstance(self.data, Vectorised)
+        return any(isinstance(part.data, Vectorised) for part, _ in self.parts())
 
     def ignores_position(self, state: State) -> bool:
         """Say whether the datum is the same everywhere, given the numbers in this state."""

@@ -8,14 +8,16 @@ result counts only if it stays within the limits, up to its own error.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import UndefinedError
 from fembvp.problem.data import Datum, Limits
-from fembvp.problem.model import Model
 
+PLACES = (np.arange(6) + 0.5) / 6  # of the way through a datum's cells, where it is scanned
+NUDGE, SAME_EDGE = 0.01, 1e-6  # of the other arguments; and of the scan, that an edge may then move
 LEVELS = 64  # in one scan; each further scan covers a few gaps of the one before
 FRACTIONS = np.linspace(0, 1, LEVELS)
 FOURTH_DIFFERENCES = np.diff(np.eye(LEVELS), 4, axis=0)
@@ -30,50 +32,52 @@ HALVINGS = 70  # that bring the edge of a gap within an ulp
 Profile = Callable[[Array], Array]  # levels of an unknown -> a datum there, as [level, point]
 
 
-def scan(datum: Datum, name: str, profile: Profile, start: float, end: float) -> bool:
+def scan(
+    datum: Datum, name: str, profile_at: Callable[..., Profile], start: float, end: float
+) -> bool:
     """Follow a datum as the unknown goes from ``start`` to ``end``, and set a limit at any edge.
 
-    Return False if it is not even defined at the start.
+    An edge that moves with x or with another argument is no limit of this unknown alone.
+    Return False if the datum is not even defined at the start.
     """
-    limits, length = datum.limits.get(name, Limits()), abs(end - start)
+    limits, profile = datum.limits.get(name, Limits()), profile_at(PLACES)
     if np.isfinite(limits.high if end > start else limits.low):
         return True
-    edge, step = None, EDGE_STEP * (length + abs(start) / 100)
     try:
-        with np.errstate(all="ignore"):
-            pole = _find_pole(profile, start, end)
+        edge, step = _find_limit(profile, start, end)
     except UndefinedError:
-        if not _is_defined(profile, start):
-            return False
-        edge = _find_edge(profile, start, end)
-        try:
-            pole = _find_pole(profile, start, edge)
-        except UndefinedError:
-            pole = None
-    if pole is not None:
-        margin = min(POLE_MARGIN * length, abs(pole - start) / 2)
-        if pole * start < 0 and margin / 100 < abs(pole) < JUST_PAST_ZERO * abs(start):
-            margin = abs(pole) / 2
-        edge, step = pole + np.sign(start - end) * margin, margin / 100
-    if edge is not None and step > 0:
-        side = {"high" if end > start else "low": edge, "step": min(step, limits.step or step)}
-        datum.limits[name] = limits._replace(**side)
+        return False
+    if edge is None or not step > 0:
+        return True
+    if not (edge * start < 0 and abs(edge) < JUST_PAST_ZERO * abs(start)):
+        for place, nudge in (PLACES[:1], 0.0), (PLACES[3:4], NUDGE):
+            with suppress(UndefinedError):
+                other, _ = _find_limit(profile_at(place, nudge), start, end)
+                if other is not None and abs(other - edge) <= SAME_EDGE * abs(end - start):
+                    continue
+            return True
+    side = {"high" if end > start else "low": edge, "step": min(step, limits.step or step)}
+    datum.limits[name] = limits._replace(**side)
     return True
 
 
-def find_excess(model: Model, lows: Array, highs: Array, allowed: Array) -> str:
-    """Say which datum's limit the unknowns pass by more than is allowed, if any."""
-    for equation in model.equations:
-        for datum in equation.data:
-            for name, (low, high, _) in datum.limits.items():
-                k = model.names.index(name)
-                for value, limit, sign in [(lows[k], low, -1), (highs[k], high, 1)]:
-                    if sign * (value - limit) > allowed[k]:
-                        return (
-                            f"{name} reaches {value:.6g}, but {datum.label} has a pole or is "
-                            f"undefined {'above' if sign > 0 else 'below'} {limit:.6g}"
-                        )
-    return ""
+def _find_limit(profile: Profile, start: float, end: float) -> tuple[float | None, float]:
+    """Return the first edge, if any, and the step for the slope there."""
+    edge, length = None, abs(end - start)
+    with np.errstate(all="ignore"):
+        try:
+            pole = _find_pole(profile, start, end)
+        except UndefinedError:
+            profile(np.array([start]))  # which raises if there is no footing at all
+            edge, pole = _find_edge(profile, start, end), None
+            with suppress(UndefinedError):
+                pole = _find_pole(profile, start, edge)
+    if pole is None:
+        return edge, EDGE_STEP * (length + abs(start) / 100)
+    margin = min(POLE_MARGIN * length, abs(pole - start) / 2)
+    if pole * start < 0 and margin / 100 < abs(pole) < JUST_PAST_ZERO * abs(start):
+        margin = abs(pole) / 2
+    return pole + np.sign(start - end) * margin, margin / 100
 
 
 def _find_pole(profile: Profile, start: float, end: float) -> float | None:

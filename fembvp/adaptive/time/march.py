@@ -8,6 +8,7 @@ import numpy as np
 
 from fembvp.adaptive.time.checks import OVERSHOOT, check_forward, missed_in_time
 from fembvp.adaptive.time.failures import WINDOW, check_domain, check_length, check_progress
+from fembvp.adaptive.time.growth import longest_after, outruns_growth
 from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved, graded_space, judge_mesh
 from fembvp.adaptive.time.state import Instant, Run
 from fembvp.adaptive.time.tolerances import (
@@ -153,6 +154,8 @@ def _judge(run: Run, step: Step, target: int) -> float:
     lines, dependence = run.stepper.lines, run.plan.dependence
     weight = weight_of_step(lines, *run.age_and_horizon(step))
     error = step.inner_error if target > run.stop + 1 else weight * step.error / END_SLACK
+    if outruns_growth(run, step):
+        return np.inf
     if error > 1 or not run.settings.number or not (dependence.on_unknowns or dependence.on_time):
         return error
     pulse = run.plan.schedule.shortest_pulse(target) if dependence.on_time else np.inf
@@ -174,7 +177,7 @@ def _factor(run: Run, step: Step | None, error: float) -> float:
         return 0.5 if run.stepper.last else LEAST_FACTOR
     factor = SAFETY * (error + 1e-30) ** (-1 / (run.settings.stages + 1))
     most = max(MOST_FACTOR / 1.3 ** max(step.iterations - EASY_ITERATIONS + 1, 0), 1.0)
-    return min(max(factor, LEAST_FACTOR), most)
+    return min(max(factor, LEAST_FACTOR), most, longest_after(run, step))
 
 
 def _advance(run: Run, step: Step, is_last: bool) -> None:

@@ -128,8 +128,10 @@ def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Se
     degree = int(np.clip(digits + 1, 4, 14))
     degree += last is not None and degree == last.settings.degree
     # A peak in m(u) is a narrow feature in space, which takes many points to integrate.
-    is_lumped = not any(map(is_conserved, plan.model.equations))
-    order = degree + 2 if is_lumped else 2 * degree
+    is_stored = any(map(is_conserved, plan.model.equations))
+    order = 2 * degree if is_stored else degree + 2
+    has_axis = plan.model.problem.symmetry and plan.space.mesh.points[0] == 0
+    is_lumped = not (is_stored or has_axis)  # a node on the axis would get no mass
     if len(plan.needs.data.points) > 2 or plan.dependence.is_uneven:
         order = max(order, 8 + degree // 2)  # the survey matched the data to degree 15
     return Settings(number, stages, degree, order, is_lumped, longest)

@@ -35,7 +35,7 @@ RAISES = 3  # times that the first diffusion is raised a hundredfold, if it is n
 MAX_TIME_STEPS = 160
 NEARLY_LINEAR = 0.25  # the most that a step in time may depart from its linearisation
 MOST_INERTIA = 1e14  # times the first: steps so short show a blow-up
-NEGATIVE_SHARE = 1e-2  # of the response to a positive load; less may be a coarse mesh's wiggles
+NEGATIVE_SHARE = 1e-2  # of its peak, that a response may dip below 0 and count as positive
 
 
 class StalledError(NewtonError):
@@ -140,6 +140,11 @@ def is_stable(answer: Answer) -> bool:
         response = solver.solve(load, np.zeros(len(form.unknowns.fixed)), TEST_ACCURACY).values
     except LinAlgError:
         return False
+    return is_positive(response)
+
+
+def is_positive(response: Array) -> bool:
+    """Say whether the response to a positive load is positive, but for a coarse mesh's wiggles."""
     return bool(response.min() >= -NEGATIVE_SHARE * response.max())
 
 

@@ -32,7 +32,8 @@ from fembvp.space.unknowns import Unknowns
 
 ROUGH = 1e-6  # the relative accuracy of anything computed for a start
 FIRST_STRIDE, LAST_STRIDE = 1e-30, 1e40  # of a walk: anything that a choice of units could ask for
-MAX_STRIDES = 1000
+JUST_PAST = 1.05  # times the way to the secant's root: a longer stride could pass a pair of roots
+MAX_STRIDES = 2000
 # Where a walk looks for a footing, if the data are undefined at 0: a table in kelvin, say.
 FOOTINGS = 10 ** np.array(sorted(np.arange(-600, 601) / 40, key=lambda power: abs(power - 2.5)))
 NEARBY_AMPLITUDES = 1.25 ** np.arange(8)  # of a guess, and their reciprocals
@@ -200,7 +201,7 @@ def _walk(imbalance: Imbalance, point: float, value: float, direction: float) ->
             return root if abs(imbalance(root)) <= abs(value) else None  # or it is a pole
         fall = 1 - found / value
         growth = 1e4 if abs(fall) < 1e-9 else 10 if abs(fall) < 1e-3 else 2
-        stride *= growth if fall <= 0 else min(growth, 1.2 * (1 - fall) / fall + 0.5)
+        stride *= growth if fall <= 0 else min(growth, JUST_PAST * (1 - fall) / fall)
         point, value = ahead, found
         stride = max(stride, ROUGH * abs(point))
         if stride > LAST_STRIDE:

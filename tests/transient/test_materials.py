@@ -1,0 +1,243 @@
+"""solve_transient on real materials and data: latent heats, tables, pulses and switches."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from manufactured_runs import manufactured, worst_error
+from material_problems import CASES
+from numpy import exp, pi, sin
+from scipy.interpolate import interp1d
+from scipy.optimize import brentq
+from scipy.special import erf, erfc
+
+import fembvp as fb
+from fembvp import Dirichlet, Neumann, Problem, solve_transient
+from fembvp.adaptive.time import runs
+from fembvp.linear import iterative, pencil
+
+SQUARE = fb.rectangle_mesh((0, 0.01), (0, 0.01), 3)
+DOMAINS = [(0, 0.01), fb.interval_mesh(0, 0.01, 5), SQUARE]
+
+
+@pytest.mark.parametrize(
+    ("name", "tol"), [("capacity", 1e-6), ("ice", 1e-4), ("weather", 1e-4), ("particle", 1e-3)]
+)
+def test_reference_values(name, tol):
+    case = CASES[name]
+    result = solve_transient(case.problem, case.domain, case.initial, case.times, tol=tol)
+    assert case.error(result[-1]) <= result.error_estimate + case.uncertainty <= 1.1 * tol
+
+
+def test_a_wetting_front_and_a_front_without_diffusion_ahead():
+    for case in CASES["soil"], CASES["porous"]:
+        result = solve_transient(case.problem, case.domain, case.initial, case.times, tol=3e-3)
+        assert case.error(result[-1]) <= result.error_estimate
+
+
+# What is stored
+
+
+@pytest.mark.parametrize("domain", DOMAINS)
+def test_no_step_passes_a_latent_heat(domain):
+    mass = lambda *x, u: 1370 * (1690 + 22700 * (abs(u - 388) < 5))
+    result = solve_transient(Problem(0.83, mass=mass, source=1e5), domain, 263, [0, 1e4])
+    assert result[-1].values == pytest.approx(263 + (1e9 / 1370 - 227_000) / 1690, rel=1e-8)
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 10**6), st.sampled_from([0, 2]))
+def test_stored_is_inflow_plus_sources(seed, which):
+    """The heat is let in for a while. The body then comes to one level, which the balance gives."""
+    random = np.random.default_rng(seed)
+    melts, width, latent = (
+        random.uniform(290, 330),
+        10 ** random.uniform(-0.7, 0),
+        10 ** random.uniform(7, 8),
+    )
+    source, inflow = random.uniform(0.5, 1) * 2e3, random.uniform(0.5, 1) * 20
+
+    def stored(u):
+        return 2e6 * u + latent / 2 * erf((u - melts) / width)
+
+    problem = Problem(
+        20,
+        mass=lambda *x, u: 2e6 + latent * exp(-(((u - melts) / width) ** 2)) / (width * pi**0.5),
+        source=lambda *x, t: source * (t < 6e4),
+        boundary={"left": Neumann(lambda *x, t: inflow * (t < 6e4))},
+    )
+    result = solve_transient(problem, DOMAINS[which], 280, [0, 1e5], tol=1e-5)
+    level = brentq(lambda u: stored(u) - stored(280) - 6e4 * (source + inflow / 0.01), 280, 500)
+    assert result[-1].values == pytest.approx(level, rel=1e-5)
+
+
+def test_a_melting_front_moves_as_neumann_found():
+    """A latent heat spread over a hundredth of the range is near enough to Stefan's problem."""
+    mass = lambda x, u: 1 + 2 * (abs(u) < 0.01) / 0.02
+    result = solve_transient(
+        Problem(mass=mass, boundary={"left": Dirichlet(1)}), (0, 4), -1, [0, 0.2], tol=1e-3
+    )
+    k = brentq(lambda k: exp(-(k**2)) * (1 / erf(k) - 1 / erfc(k)) - 2 * k * pi**0.5, 0.01, 2)
+    assert result[-1](0.1) == pytest.approx(1 - erf(0.1 / (2 * 0.2**0.5)) / erf(k), abs=3e-3)
+
+
+def test_a_jump_at_the_start_keeps_its_heat_when_the_mass_takes_u():
+    problem = Problem(mass=lambda x, u: np.where(x < 0.3, 100, 1) + 0 * u)
+    result = solve_transient(
+        problem, fb.interval_mesh(0, 1, 10), lambda x: 1.0 * (x < 0.3), [0, 1e3]
+    )
+    assert result[-1](0) == pytest.approx(30 / 30.7, abs=1e-6)
+
+
+# The narrowest features that are always seen
+
+
+@pytest.mark.parametrize("at", [0.2137, 0.5, 0.8711])
+def test_a_peak_in_the_mass_at_the_stated_limit(at):
+    mass = lambda x, u: 1 + 30 * (abs(u - at) < 1 / 600)
+    result = solve_transient(Problem(mass=mass, source=1.1), (0, 1), 0, [0, 1])
+    assert result[-1](0) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("at", [0.2137, 0.8711])
+@pytest.mark.parametrize("domain", [(0, 1), SQUARE])
+def test_a_band_in_the_source_at_the_stated_limit(at, domain):
+    """Crossing the band takes 0.05 instead of 0.005."""
+    problem = Problem(source=lambda *x, u: 1 - 0.9 * (abs(u - at) < 1 / 400))
+    assert solve_transient(problem, domain, 0, [0, 1.045], tol=1e-5)[-1].values == pytest.approx(
+        1, abs=1e-5
+    )
+
+
+def test_a_pulse_that_acts_only_above_some_u():
+    problem = Problem(source=lambda x, u, t: 1 + 100 * (u > 0.6) * (0.7123 < t < 0.7133))
+    assert solve_transient(problem, (0, 1), 0, [0, 1], tol=1e-5)[-1](0) == pytest.approx(
+        1.1, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize(("width", "duration"), [(2e-4, 4e-3), (4e-3, 1e-3), (1e-3, 0.05)])
+def test_a_small_spot_that_is_pulsed(width, duration):
+    spot = lambda x, t: (
+        (abs(x - 0.3171) < width / 2) * (0.4 < t < 0.4 + duration) / (width * duration)
+    )
+    result = solve_transient(Problem(source=spot), (0, 1), 1, [0, 1], tol=1e-4)
+    assert fb.integrate(result[-1]) == pytest.approx(2, rel=1e-4)
+
+
+def test_a_thin_sink_that_is_off_at_the_start():
+    source = lambda x, u: 8 - (abs(x - 0.4137) < 0.005) * 2000 * np.maximum(u - 0.5, 0)
+    result = solve_transient(
+        Problem(source=source, boundary=Dirichlet(0)), (0, 1), 0, [0, 5], tol=1e-5
+    )
+    assert result[-1](0.4137) == pytest.approx(0.58018, abs=1e-5)
+
+
+def test_a_hundredth_of_the_time_between_snapshots_is_seen():
+    heater = Problem(source=lambda x, t: 1e-3 * (30_000 <= t % 86400 < 30_864))
+    result = solve_transient(heater, (0, 1), 290, 86400 * np.arange(21))
+    assert result[-1](0) == pytest.approx(290 + 20 * 0.864, rel=1e-6)
+
+
+# The domains of the data
+
+
+TABLE = interp1d([300, 1000], [10, 10])
+
+
+@pytest.mark.parametrize("start", [300, 320])
+def test_a_table_is_not_asked_beyond_its_ends(start):
+    problem = Problem(lambda x, u: TABLE(u), mass=1e3, boundary={"left": Dirichlet(900)})
+    result = solve_transient(problem, (0, 2), start, [0, 1], tol=1e-4)
+    assert result[-1](0.1) == pytest.approx(start + (900 - start) * erfc(0.5), abs=0.09)
+
+
+def test_leaving_a_table_raises():
+    with pytest.raises(fb.ConvergenceError, match=r"diffusion .* undefined above 1000"):
+        solve_transient(Problem(lambda x, u: TABLE(u), source=100), (0, 1), 300, [0, 10])
+
+
+def test_no_step_crosses_a_pole():
+    uptake = Problem(source=lambda x, u: -100 * u / (1e-5 + u))
+    assert solve_transient(uptake, (0, 1), 1, [0, 0.1])[-1](0) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("domain", [(0, 1), fb.interval_mesh(0, 1, 5)])
+@pytest.mark.parametrize("terms", [{"boundary": {"left": Dirichlet(110)}}, {"source": 110}])
+def test_a_diffusion_that_turns_negative_is_refused(domain, terms):
+    with pytest.raises(fb.IllPosedError, match="backward"):
+        solve_transient(Problem(lambda x, u: 1 - u / 100, **terms), domain, 0, [0, 1])
+
+
+def test_a_thermostat_is_said_to_chatter():
+    ends = {"left": Neumann(lambda x, u: 10 * (u < 1)), "right": Dirichlet(0)}
+    with pytest.raises((fb.ConvergenceError, fb.ToleranceError), match=r"chatter.*tanh") as caught:
+        solve_transient(Problem(boundary=ends), (0, 1), 0, [0, 10])
+    assert "blow" not in str(caught.value)
+
+
+# The check
+
+
+DECAY_THEN_GROWTH = Problem(reaction=lambda x, t: 1 - 2.0 * (t > 45)), (0, 1), 1, [0, 90]
+
+
+def test_an_error_that_only_the_check_shows(monkeypatch):
+    """An error at the trough, e⁻⁴⁵, is far below any step's tolerance, and then grows back."""
+    assert solve_transient(*DECAY_THEN_GROWTH)[-1](0) == pytest.approx(1, abs=1e-6)
+    monkeypatch.setattr(runs, "_estimate", lambda *_: 0.0)
+    assert solve_transient(*DECAY_THEN_GROWTH)[-1](0) != pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6, 10))
+def test_the_estimate_bounds_the_error(seed):
+    problem, domain, times, exact, _ = manufactured(seed, sharpest=0.2)
+    result = solve_transient(problem, domain, exact, times, tol=1e-4)
+    assert worst_error(result, exact) <= result.error_estimate <= 1e-4
+
+
+def test_a_fine_mesh_has_no_round_off_floor():
+    mesh = fb.interval_mesh(0, pi, 20_000)
+    u = solve_transient(Problem(boundary=Dirichlet(0)), mesh, sin, [0, 1], degree=2, tol=1e-11)[-1]
+    assert abs(u.values - sin(u.nodes) / np.e).max() < 1e-11
+
+
+def test_snapshots_inside_steps_are_within_tol():
+    swing = Problem(
+        source=lambda x, t: (np.cos(9 * t) * 9 + sin(9 * t)) * sin(x), boundary=Dirichlet(0)
+    )
+    result = solve_transient(swing, (0, pi), 0, np.linspace(0, 1, 1001))
+    assert [u(1) for u in result] == pytest.approx(sin(9 * result.times) * sin(1), abs=1e-6)
+    assert fb.flux(result[501], "left") == pytest.approx(-sin(9 * 0.501), abs=1e-4)
+
+
+def test_steps_on_triangles_by_multigrid(monkeypatch):
+    cycles, cycle = [], iterative.MultigridSolver.cycle
+    monkeypatch.setattr(
+        iterative.MultigridSolver, "cycle", lambda *a: cycles.append(1) or cycle(*a)
+    )
+    mesh, hump = fb.rectangle_mesh((0, pi), (0, pi), 27), lambda x, y: sin(x) * sin(y)
+    u = solve_transient(Problem(boundary=Dirichlet(0)), mesh, hump, [0, 0.5], degree=4)[-1]
+    assert len(u.values) > pencil.ITERATE_FROM and cycles
+    assert abs(u.values - hump(*u.nodes.T) / np.e).max() < 1e-6
+
+
+def test_late_times_are_told_apart():
+    result = solve_transient(
+        Problem(source=lambda x, t: 1.0 * (t > 1.7e9 + 0.5)), (0, 1), 0, 1.7e9 + np.arange(3)
+    )
+    assert result[-1](0) == pytest.approx(1.5, abs=1e-5) and "1700000002" in repr(result)
+    with pytest.raises(fb.ProblemError, match=r"1700000000.3 .* nearest is 1700000000"):
+        result.at(1.7e9 + 0.3)
+
+
+@pytest.mark.parametrize("as_system", [False, True])
+def test_long_steps_do_not_settle_on_an_unstable_state(as_system):
+    """u′ = s − s³ with s = u − 300 takes s = 0.001 to 1."""
+    bistable = Problem(source=lambda x, u: (u - 300) - (u - 300) ** 3)
+    if as_system:
+        pair = fb.System(u=bistable, v=Problem(source=lambda x, u, v: u - v))
+        end = solve_transient(pair, (0, 1), {"u": 300.001, "v": 300.001}, [0, 1e4])[-1]["v"]
+    else:
+        end = solve_transient(bistable, (0, 1), 300.001, [0, 1e4])[-1]
+    assert end(0.5) == pytest.approx(301, abs=1e-4)
