@@ -17,6 +17,11 @@ LATEX_ESCAPES = {
 }
 UNBROKEN = 24  # characters of a word, after which LaTeX may end the line
 
+GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta kappa mu nu xi pi rho sigma tau phi chi psi "
+    "omega Gamma Delta Theta Lambda Sigma Phi Psi Omega"
+)
+
 
 def plain_text(text: str) -> str:
     """Compose accents, expand tabs, end lines in \\n, and drop a terminal's control codes."""
@@ -43,6 +48,18 @@ def escape_latex(text: str) -> str:
     text = re.sub(r"([-,])(?=\1)", r"\1{}", text)  # a pair would become a dash or a quote
     text = re.sub(r"^(?= *[\[*])", "{}", text)  # after \\, these would be read as its options
     return text.replace("\0", r"\allowbreak{}")
+
+
+def latex_symbol(name: str) -> str:
+    r"""Return an unknown's name as mathematics, in the LaTeX that Matplotlib also reads.
+
+    >>> print(*map(latex_symbol, ["T", "phi", "salt_2"]))
+    T {\phi} \mathrm{salt\_2}
+    """
+    if name in GREEK.split():
+        return rf"{{\{name}}}"
+    escaped = name.replace("_", r"\_")
+    return escaped if len(name) == 1 else rf"\mathrm{{{escaped}}}"
 
 
 def latex_powers(text: str) -> str:

@@ -19,22 +19,25 @@ VTK_TYPES = {1: (3, 21, 68), 2: (5, 22, 69)}
 MAX_DEGREE = 14
 
 
-def write_vtu(file: BinaryIO, u: Solution) -> None:
-    """Write an unstructured grid with the point data "u"."""
-    dimension = u.mesh.dimension
-    degree, x, values, connectivity = _sample_line(u) if dimension == 1 else _sample_triangles(u)
+def write_vtu(file: BinaryIO, solutions: list[Solution]) -> None:
+    """Write an unstructured grid, with point data for each unknown under its name."""
+    first, dimension = solutions[0], solutions[0].mesh.dimension
+    sample = _sample_line if dimension == 1 else _sample_triangles
+    degree, x, _, connectivity = sample(first)
     count, width = connectivity.shape
     points = np.zeros((connectivity.max() + 1, 3))
-    data = np.empty(len(points))
     points[connectivity, :dimension] = x.T
-    data[connectivity] = values.T
+    data, fields = np.empty(len(points)), ""
+    for u in solutions:
+        data[connectivity] = sample(u)[2].T
+        fields += _array(f'Name="{u.name}"', data, "Float64")
     if dimension == 1:  # VTK lists both ends first; on triangles, our order is VTK's
         connectivity = connectivity[:, [0, degree, *range(1, degree)]]
     types = np.full(count, VTK_TYPES[dimension][min(degree, 3) - 1])
     text = f"""<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <UnstructuredGrid><Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">
-<PointData Scalars="u">{_array('Name="u"', data, "Float64")}</PointData>
+<PointData Scalars="{first.name}">{fields}</PointData>
 <Points>{_array('NumberOfComponents="3"', points, "Float64")}</Points>
 <Cells>
 {_array('Name="connectivity"', connectivity, "Int64")}

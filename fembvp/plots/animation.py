@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fembvp.base.exceptions import ProblemError
+from fembvp.plots.plot import new_panels
 from fembvp.plots.series import range_of, select_snapshots
 from fembvp.plots.solutions import (
     add_colour_bar,
@@ -17,6 +18,7 @@ from fembvp.plots.solutions import (
 )
 from fembvp.plots.style import label_plane
 from fembvp.solution.solution import Solution
+from fembvp.solution.system import SystemTransient, parts_of
 from fembvp.solution.transient import TransientSolution
 
 if TYPE_CHECKING:
@@ -28,8 +30,8 @@ SECONDS = 5  # that an animation lasts, as far as these limits on a frame allow:
 SHORTEST_FRAME, LONGEST_FRAME = 40, 500  # milliseconds
 
 
-def animate(result: TransientSolution) -> "FuncAnimation":
-    """Return a Matplotlib animation with a frame for each time.
+def animate(result: TransientSolution | SystemTransient) -> "FuncAnimation":
+    """Return a Matplotlib animation with a frame for each time, and a panel for each unknown.
 
     It plays in Jupyter as the last line of a cell, and in a window after ``pyplot.show()``.
     ``animate(result).save("heat.gif")`` writes a GIF.
@@ -40,28 +42,30 @@ def animate(result: TransientSolution) -> "FuncAnimation":
     >>> "<img" in animate(result)._repr_html_()
     True
     """
-    if not isinstance(result, TransientSolution):
+    if not isinstance(result, TransientSolution | SystemTransient):
         raise ProblemError(
             f"Cannot animate a {type(result).__name__}: give the result of solve_transient."
         )
-    from matplotlib import pyplot
-
-    figure = pyplot.figure(layout="compressed")
-    ax = figure.subplots()
-    snapshots, labels = select_snapshots(result, MAX_FRAMES)
-    prepare = _moving_curve if result[0].mesh.dimension == 1 else _moving_contours
-    show = prepare(result[0], ax, *range_of(snapshots))
+    histories = parts_of(result)
+    panels = new_panels(len(histories))
+    figure: Any = panels[0].figure
+    prepare = _moving_curve if histories[0][0].mesh.dimension == 1 else _moving_contours
+    films = []
+    for history, ax in zip(histories, panels, strict=True):
+        snapshots, labels = select_snapshots(history, MAX_FRAMES)
+        films.append((ax, snapshots, prepare(snapshots[0], ax, *range_of(snapshots))))
 
     def draw_frame(frame: int) -> tuple[()]:
-        show(snapshots[frame])
-        ax.set_title(labels[frame])
+        for ax, snapshots, show in films:
+            show(snapshots[frame])
+            ax.set_title(labels[frame])
         return ()
 
     draw_frame(0)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # so the axes stand still, and frames are drawn faster
-    interval = int(np.clip(1000 * SECONDS / len(snapshots), SHORTEST_FRAME, LONGEST_FRAME))
-    return _animation_type()(figure, draw_frame, len(snapshots), interval=interval)
+    interval = int(np.clip(1000 * SECONDS / len(labels), SHORTEST_FRAME, LONGEST_FRAME))
+    return _animation_type()(figure, draw_frame, len(labels), interval=interval)
 
 
 def _moving_curve(
@@ -77,7 +81,7 @@ def _moving_contours(
     first: Solution, ax: "Axes", low: float, high: float
 ) -> Callable[[Solution], None]:
     levels = round_levels(low, high)
-    add_colour_bar(fill_contours(first, ax, levels), ax)
+    add_colour_bar(fill_contours(first, ax, levels), ax, first.name)
     label_plane(ax)
 
     def show(u: Solution) -> None:

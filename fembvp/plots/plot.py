@@ -14,42 +14,58 @@ from fembvp.plots.solutions import draw_contours, draw_curve
 from fembvp.plots.style import line_style
 from fembvp.solution.modes import Modes
 from fembvp.solution.solution import Solution
+from fembvp.solution.system import SystemSolution, parts_of
 from fembvp.solution.transient import TransientSolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+PANEL_INCHES = 4.8, 3.6  # for each unknown of a system
+LONGEST_ROW = 3  # of panels; more are set in a square
+
 
 def plot(
-    thing: Mesh | Solution | TransientSolution | Modes | ConvergenceTable, ax: "Axes | None" = None
+    thing: Mesh | Solution | TransientSolution | SystemSolution | Modes | ConvergenceTable,
+    ax: Any = None,
 ) -> "Axes":
     """Draw a mesh, a convergence table or any solver's result on ``ax``, or in a new figure.
 
     Return the axes. Nothing is shown or saved: call ``pyplot.show()`` or ``ax.figure.savefig``.
+    Each unknown of a system has a panel: ``ax`` is then a list, and the first is returned.
 
     >>> from matplotlib.figure import Figure
     >>> from fembvp import interval_mesh
     >>> plot(interval_mesh(0, 1, elements=4), Figure().subplots()).get_ylabel()
     'element size'
     """
-    draw = _choose_drawing(thing)
-    ax = check_axes(ax)
-    draw(thing, ax)
-    return ax
+    parts = parts_of(thing)
+    draw = _choose_drawing(parts[0])
+    panels = new_panels(len(parts)) if ax is None else _check_axes(ax, len(parts))
+    for part, panel in zip(parts, panels, strict=True):
+        draw(part, panel)
+    return panels[0]
 
 
-def check_axes(ax: Any) -> "Axes":
-    """Return the user's axes, or those of a new figure."""
+def new_panels(count: int) -> list["Axes"]:
+    """Return the axes of a new figure."""
+    from matplotlib import pyplot
+
+    columns = count if count <= LONGEST_ROW else int(np.ceil(np.sqrt(count)))
+    rows = -(-count // columns)
+    size = None if count == 1 else (columns * PANEL_INCHES[0], rows * PANEL_INCHES[1])
+    # Unlike "constrained", this layout keeps the labels of equal-aspect axes in the figure.
+    figure = pyplot.figure(figsize=size, layout="compressed")
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def _check_axes(ax: Any, count: int) -> list["Axes"]:
     from matplotlib.axes import Axes
 
-    if ax is None:
-        from matplotlib import pyplot
-
-        # Unlike "constrained", this layout keeps the labels of equal-aspect axes in the figure.
-        return pyplot.figure(layout="compressed").subplots()
-    if not isinstance(ax, Axes):
-        raise ProblemError(f"ax = {ax!r:.60}: give one Matplotlib Axes, or leave it out.")
-    return ax
+    panels = list(np.array(ax, dtype=object).flat)
+    if len(panels) != count or not all(isinstance(panel, Axes) for panel in panels):
+        wanted = "one Matplotlib Axes" if count == 1 else f"{count} Axes, one for each unknown"
+        raise ProblemError(f"ax = {ax!r:.60}: give {wanted}, or leave it out.")
+    return panels
 
 
 def _choose_drawing(thing: Any) -> Callable[[Any, "Axes"], None]:

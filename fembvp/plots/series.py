@@ -89,4 +89,4 @@ def _draw_panels(
         panel.set(aspect="equal", xticks=[], yticks=[])
         panel.set_title(label, fontsize="medium", pad=3)
     ax.set_axis_off()
-    add_colour_bar(filled, ax)
+    add_colour_bar(filled, ax, solutions[0].name)

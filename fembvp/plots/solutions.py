@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from fembvp.base.arrays import Array
+from fembvp.base.markup import latex_symbol
 from fembvp.mesh.mesh import Mesh
 from fembvp.plots.style import MAX_MARKED_CELLS, label_plane, line_style
 from fembvp.solution.solution import Solution, resample
@@ -26,7 +27,7 @@ def draw_curve(u: Solution, ax: "Axes", **style: Any) -> None:
     count = len(u.mesh.cells)
     marks = {"markevery": (len(x) - 1) // count} if count <= MAX_MARKED_CELLS else {"marker": ""}
     ax.plot(x, values, **(line_style(len(ax.lines)) | marks | style))
-    ax.set(xlabel="$x$", ylabel="$u$")
+    ax.set(xlabel="$x$", ylabel=f"${latex_symbol(u.name)}$")
     ax.grid(alpha=0.3)
 
 
@@ -42,7 +43,7 @@ def sample_curve(u: Solution) -> tuple[Array, Array]:
 def draw_contours(u: Solution, ax: "Axes", levels: Array | None = None, **style: Any) -> None:
     """Draw filled contours with a colour bar. By default the levels span the values of u."""
     filled = fill_contours(u, ax, levels, **style)
-    add_colour_bar(filled, ax)
+    add_colour_bar(filled, ax, u.name)
     label_plane(ax)
 
 
@@ -85,11 +86,12 @@ def round_levels(low: float, high: float) -> Array:
     return step * np.arange(first, last + 1)
 
 
-def add_colour_bar(filled: Any, ax: "Axes", label: str = "$u$") -> None:
+def add_colour_bar(filled: Any, ax: "Axes", name: str) -> None:
     """Put a colour bar beside the axes, as tall as they are, with round ticks."""
     from matplotlib.ticker import MultipleLocator
 
     ticks = MultipleLocator(_round_step(np.ptp(filled.levels) / MAX_TICKS))
+    label = f"${latex_symbol(name)}$"
     ax.figure.colorbar(filled, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=label, ticks=ticks)
 
 

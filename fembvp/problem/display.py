@@ -15,8 +15,11 @@ __all__ = ["as_html", "as_text", "formula_of", "statements_of"]
 ASCII = {"−": "-", "∇·": "div", "∇": "grad ", "∂": "d", "·": "*", "↦": "->"}
 
 
-def as_text(problem: Any, u: str = "u") -> str:
-    """Return the equation, its data and its conditions, a line each. ``u`` is the unknown.
+def as_text(problem: Any, name: str = "") -> str:
+    """Return the equation, its data and its conditions, a line each.
+
+    In a system, ``name`` is the unknown. The data carry it as a subscript, as in c_T, since an
+    unknown may itself be named c or f.
 
     >>> from fembvp import Dirichlet, Problem
     >>> print(as_text(Problem(source=lambda x: 6 * x, boundary={"left": Dirichlet(1)})))
@@ -26,40 +29,47 @@ def as_text(problem: Any, u: str = "u") -> str:
       on 'left'  u = 1
       elsewhere  c ∂u/∂n = 0
     """
-    statements = statements_of(problem, u)
+    statements = statements_of(problem, name, _has_mass(problem))
     width = max(len(label) for label, _ in statements)
     lines = [f"  {label:{width}}  {statement}" for label, statement in statements]
-    return _printable("\n".join([_equation(problem, u), *lines]))
+    return _printable("\n".join([_equation(problem, name), *lines]))
 
 
-def as_html(problem: Any, u: str = "u") -> str:
+def as_html(problem: Any, name: str = "") -> str:
     """Return the same as a table under the equation."""
     cell = '<td style="text-align: left">'
     rows = [
         f"<tr>{cell}{html.escape(label)}</td>{cell}<code>{html.escape(statement)}</code></td></tr>"
-        for label, statement in statements_of(problem, u)
+        for label, statement in statements_of(problem, name, _has_mass(problem))
     ]
-    return f"<p><b>{_equation(problem, u)}</b></p><table>{''.join(rows)}</table>"
+    return f"<p><b>{_equation(problem, name)}</b></p><table>{''.join(rows)}</table>"
 
 
-def statements_of(problem: Any, u: str = "u") -> list[tuple[str, str]]:
+def statements_of(problem: Any, name: str, has_mass: bool) -> list[tuple[str, str]]:
     """Return a label and a statement for each term that is present, and for each condition."""
-    return [*_data(problem), *_conditions(problem, u)]
+    return [*_data(problem, name, has_mass), *_conditions(problem, name)]
 
 
-def _equation(problem: Any, u: str) -> str:
-    terms = [f"m ∂{u}/∂t"] if _has_mass(problem) and not is_zero(problem.mass) else []
-    if flux := _flux(problem, u):
+def _letters(name: str) -> tuple[str, str]:
+    """Return the unknown, and the subscript of its data."""
+    return (name, f"_{name}") if name else ("u", "")
+
+
+def _equation(problem: Any, name: str) -> str:
+    u, sub = _letters(name)
+    terms = [f"m{sub} ∂{u}/∂t"] if _has_mass(problem) and not is_zero(problem.mass) else []
+    if flux := _flux(problem, name):
         terms.append(f"− ∇·({flux})" if terms else f"−∇·({flux})")
-    for data, term in [(problem.convection, f"b·∇{u}"), (problem.reaction, f"r {u}")]:
+    for data, term in [(problem.convection, f"b{sub}·∇{u}"), (problem.reaction, f"r{sub} {u}")]:
         if not is_zero(data):
             terms.append(f"+ {term}" if terms else term)
     is_loaded = problem.point_loads or not is_zero(problem.source)
-    return f"{' '.join(terms) or 0} = {'f' if is_loaded else '0'}"
+    return f"{' '.join(terms) or 0} = {f'f{sub}' if is_loaded else '0'}"
 
 
-def _flux(problem: Any, u: str) -> str:
-    parts = [(problem.diffusion, f"c ∇{u}"), (problem.extra_flux, "g")]
+def _flux(problem: Any, name: str) -> str:
+    u, sub = _letters(name)
+    parts = [(problem.diffusion, f"c{sub} ∇{u}"), (problem.extra_flux, f"g{sub}")]
     return " + ".join(term for data, term in parts if not is_zero(data))
 
 
@@ -68,28 +78,30 @@ def _has_mass(problem: Any) -> bool:
     return problem.mass != 1.0 or is_zero((problem.diffusion, problem.convection))
 
 
-def _data(problem: Any) -> Iterator[tuple[str, str]]:
+def _data(problem: Any, name: str, has_mass: bool) -> Iterator[tuple[str, str]]:
+    _, sub = _letters(name)
     if problem.symmetry:
         yield "symmetry", f"{problem.symmetry}: the first coordinate is the radius"
-    if _has_mass(problem):
-        yield "mass", f"m = {formula_of(problem.mass)}"
-    yield "diffusion", f"c = {formula_of(problem.diffusion)}"
+    if has_mass:
+        yield "mass", f"m{sub} = {formula_of(problem.mass)}"
+    yield "diffusion", f"c{sub} = {formula_of(problem.diffusion)}"
     letters = {"extra_flux": "g", "convection": "b", "reaction": "r", "source": "f"}
-    for name, letter in letters.items():
-        if not is_zero(data := getattr(problem, name)):
-            yield name, f"{letter} = {formula_of(data)}"
+    for term, letter in letters.items():
+        if not is_zero(data := getattr(problem, term)):
+            yield term, f"{letter}{sub} = {formula_of(data)}"
     for position, strength in (problem.point_loads or {}).items():
         yield "point load", f"{formula_of(strength)} at {formula_of(position)}"
 
 
-def _conditions(problem: Any, u: str) -> Iterator[tuple[str, str]]:
+def _conditions(problem: Any, name: str) -> Iterator[tuple[str, str]]:
+    u, sub = _letters(name)
     boundary = problem.boundary or {}
     parts = boundary if isinstance(boundary, Mapping) else {None: boundary}
     is_plain = is_zero(problem.extra_flux) and not is_tensor(problem.diffusion)
-    flux = f"c ∂{u}/∂n" if is_plain else f"({_flux(problem, u)})·n"
+    flux = f"c{sub} ∂{u}/∂n" if is_plain else f"({_flux(problem, name)})·n"
     for where, condition in parts.items():
         yield _place(where), _condition(condition, u, flux)
-    if None not in parts and _flux(problem, u):
+    if None not in parts and _flux(problem, name):
         yield "elsewhere" if parts else "boundary", _condition(Neumann(0), u, flux)
 
 

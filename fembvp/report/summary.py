@@ -15,9 +15,10 @@ from fembvp.report.results import (
 from fembvp.report.statement import Kind, state_problem
 from fembvp.solution.modes import Eigenmode, Modes
 from fembvp.solution.solution import Solution
+from fembvp.solution.system import SystemSolution, named_parts
 from fembvp.solution.transient import Snapshot, TransientSolution
 
-Result = Solution | ConvergenceTable | TransientSolution | Modes
+Result = Solution | ConvergenceTable | TransientSolution | SystemSolution | Modes
 
 
 def write_report(
@@ -65,22 +66,24 @@ def describe_results(results: Sequence[Result]) -> Iterator[Block]:
     stated = None
     for index, result in enumerate(results):
         solved = result.solution if isinstance(result, ConvergenceTable) else result
-        mesh = solved[0].mesh if isinstance(solved, TransientSolution) else solved.mesh
-        dimension, kind = mesh.dimension, _kind_of(solved)
-        is_new = stated != (id(solved.problem), dimension, kind)
+        parts = named_parts(solved)
+        first = next(iter(parts.values()))
+        mesh = first[0].mesh if isinstance(first, TransientSolution) else first.mesh
+        problems = {name: part.problem for name, part in parts.items()}
+        statement = [*problems, *map(id, problems.values())], mesh.dimension, _kind_of(first)
+        is_new, stated = statement != stated, statement
         if is_new:
-            yield from state_problem(solved.problem, dimension, kind)
-            stated = id(solved.problem), dimension, kind
+            yield from state_problem(problems, mesh.dimension, _kind_of(first))
         if isinstance(result, ConvergenceTable):
             if is_new:
-                yield from describe_solution(result.solution, index)
+                yield from describe_solution(parts, index)
             yield from describe_study(result, index)
-        elif isinstance(result, TransientSolution):
-            yield from describe_history(result, index)
+        elif isinstance(first, TransientSolution):
+            yield from describe_history(parts, index)
         elif isinstance(result, Modes):
             yield from describe_modes(result, index)
         else:
-            yield from describe_solution(result, index)
+            yield from describe_solution(parts, index)
 
 
 def _kind_of(result: Result) -> Kind:

@@ -58,6 +58,19 @@ class SystemTransient(SystemSolution):
         return SystemSolution(self.problem, {name: each.at(t) for name, each in self.items()})
 
 
+def parts_of(result: Any) -> list[Any]:
+    """Return the result of each unknown. That of a single Problem is its own only part."""
+    return list(result.values()) if isinstance(result, SystemSolution) else [result]
+
+
+def named_parts(result: Any) -> dict[str, Any]:
+    """Return the same by unknown. The plain u of a single Problem has an empty key."""
+    if isinstance(result, SystemSolution):
+        return dict(result)
+    name = getattr(result, "name", "u")
+    return {"" if name == "u" else name: result}
+
+
 def as_result(problem: Any, results: list[Any]) -> Any:
     """Return the one result of a Problem, or those of a System by name."""
     if not isinstance(problem, System):

@@ -79,8 +79,8 @@ def test_a_history_for_paraview(history, tmp_path):
 
 
 def test_a_history_is_written_whole_or_not_at_all(history, tmp_path, monkeypatch):
-    def fill_the_disk(file, u):
-        if u is history[2]:
+    def fill_the_disk(file, solutions):
+        if solutions[0] is history[2]:
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("fembvp.files.export.write_vtu", fill_the_disk)
