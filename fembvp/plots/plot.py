@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PANEL_INCHES = 4.8, 3.6  # for each unknown of a system
+PANEL_GAP = 0.08  # of a panel's width, so that a label is not taken for its neighbour's
 LONGEST_ROW = 3  # of panels; more are set in a square
 
 
@@ -55,7 +56,8 @@ def new_panels(count: int) -> list["Axes"]:
     size = None if count == 1 else (columns * PANEL_INCHES[0], rows * PANEL_INCHES[1])
     # Unlike "constrained", this layout keeps the labels of equal-aspect axes in the figure.
     figure = pyplot.figure(figsize=size, layout="compressed")
-    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    grid = figure.add_gridspec(rows, columns, wspace=PANEL_GAP)
+    return [figure.add_subplot(grid[place]) for place in range(count)]
 
 
 def _check_axes(ax: Any, count: int) -> list["Axes"]:

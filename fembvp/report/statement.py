@@ -33,7 +33,7 @@ def state_problem(problems: Mapping[str, Problem], dimension: int, kind: Kind) -
     remarks = ["The normal $n$ points outward."]
     if "" not in problems:
         remarks.append("In the data, a d before the name of an unknown means its gradient.")
-    elif not make_model(problems[""], dimension, checked=False).is_linear:
+    elif make_model(problems[""], dimension, checked=False).takes & {"u", "du"}:
         remarks.append("The data depend on $u$ or on its gradient du, so the problem is nonlinear.")
     if symmetry := next(iter(problems.values())).symmetry:
         remarks.append(f"Integrals and fluxes are those of the {symmetry} body.")
