@@ -88,6 +88,23 @@ def test_drum(run):
     assert found == pytest.approx(unit_drum, rel=1e-5)
 
 
+def test_pellet(run):
+    centre = [u(0) for u in run("pellet")["result"].values()]
+    assert centre == pytest.approx([0.2990162843, 1.0503598268], abs=1e-9)
+
+
+def test_ions_at_a_wall(run):
+    """Grahame's equation."""
+    assert run("ions_at_a_wall")["charge"] == pytest.approx(2e-3 * sinh(2), rel=1e-7)
+
+
+def test_turing_pattern(run):
+    """Fourier collocation on 32² and on 40² points gives these values."""
+    last = run("turing_pattern")["history"][-1]
+    assert [u(10, 5) for u in last.values()] == pytest.approx([2.29254, 0.55082], rel=5e-3)
+    assert Path("results/turing_pattern.gif").read_bytes().startswith(b"GIF")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_in_the_docs(page, tmp_path, monkeypatch, capsys):
     """A page's blocks run in turn. What a comment after a print says must be printed."""

@@ -50,6 +50,14 @@ def test_a_pair_on_a_disk(solver):
     assert fb.flux(result["u"]) == pytest.approx(9.1450333499, 1e-5)
 
 
+def test_a_clamped_plate():
+    plate = System(
+        w=Problem(0, extra_flux=lambda x, y, dM: dM, source=1, boundary=HELD),
+        M=Problem(0, extra_flux=lambda x, y, dw: dw, reaction=-1),
+    )
+    assert fb.solve(plate, SQUARE, 6)["w"](0.5, 0.5) == pytest.approx(0.00126532, 1e-5)
+
+
 def test_joule_heating_on_triangles_steady_and_in_time():
     heating = lambda x, y, T, dV: (dV[0] ** 2 + dV[1] ** 2) / (1 + T)
     joule = System(
