@@ -77,6 +77,13 @@ def test_quenched_ball(run):
     assert run("quenched_ball")["after_ten"](0) == pytest.approx(60 + 790 * sum(terms), abs=850e-6)
 
 
+def test_melting(run):
+    """The temperatures are from finite volumes on up to 1,200 cells, extrapolated."""
+    found = run("melting")
+    assert found["stored"][-1] == pytest.approx(found["inflow"][-1], rel=1e-4)
+    assert found["history"][-1]([0, 0.03]) == pytest.approx([326.918827, 299.568847], abs=333e-5)
+
+
 def test_gallery(run):
     assert run("gallery")["history"].at(0.2)(0) == pytest.approx(0.47224768216, abs=1e-6)
     assert Path("results/gallery.png").read_bytes().startswith(b"\x89PNG")
