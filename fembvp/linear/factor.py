@@ -12,6 +12,7 @@ from fembvp.base.arrays import Array
 from fembvp.linear import multigrid, superlu
 from fembvp.linear.coarsening import suits_grid_levels
 from fembvp.linear.condensation import CondensationSolver
+from fembvp.linear.coupled import coupled_solver
 from fembvp.linear.direct import DirectSolver
 from fembvp.linear.iterative import MultigridSolver, multigrid_solver
 from fembvp.linear.lu import lu, summed
@@ -84,11 +85,20 @@ def factor(
         condensation = partial(CondensationSolver, matrix, unknowns.fixed)
         return FallbackSolver([pivoted, condensation] if is_small else [condensation])
     if not unknowns.is_plain:
+        is_large = unknowns.size >= MULTIGRID_FROM_INDEFINITE and not repeated
+        if is_large and unknowns.originals is None and multigrid.is_available():
+            coupled = partial(coupled_solver, matrix, unknowns, _multigrid_for_block)
+            return FallbackSolver([coupled, plain, pivoted])
         return FallbackSolver([plain, pivoted])
     methods = _multigrid_methods(matrix, unknowns, definite, previous, repeated)
     methods.append(partial(sparse, superlu.condensed_inverse))
     methods.append(partial(sparse, superlu.shifted_inverse) if definite else pivoted)
     return FallbackSolver(methods)
+
+
+def _multigrid_for_block(block: Matrix, unknowns: Unknowns) -> MultigridSolver:
+    on_grid = suits_grid_levels(block, multigrid.COARSEST)
+    return multigrid_solver(block, unknowns, block.unsymmetric is None, on_grid=on_grid)
 
 
 def _multigrid_methods(
