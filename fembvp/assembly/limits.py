@@ -14,7 +14,7 @@ from fembvp.problem.data import Datum
 from fembvp.problem.domain import Profile, scan
 from fembvp.space.space import facet_nodes
 
-OVERSHOOT = 0.5  # of the range of the nodal values: between the nodes, u may pass it by this
+BETWEEN_NODES = 0.5  # of the range of the nodal values: between the nodes, u may pass it by this
 
 
 def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
@@ -28,7 +28,7 @@ def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
             continue
         own = form.unknowns.by_component(wanted)[..., k, :]
         low, high = own.min(), own.max()
-        low, high = low - OVERSHOOT * (high - low), high + OVERSHOOT * (high - low)
+        low, high = low - BETWEEN_NODES * (high - low), high + BETWEEN_NODES * (high - low)
         if name not in model.explored:
             middle = float(np.sort(form.unknowns.by_component(known)[k])[own.shape[-1] // 2])
             model.explored[name] = middle, middle
@@ -56,12 +56,10 @@ def excess(form: Form, values: Array, allowed: Array) -> str:
     for datum, batch, members in _uses(form, lambda datum: bool(datum.limits)):
         for name, (low, high, _) in datum.limits.items():
             k = form.model.names.index(name)
-            facets = batch.facets
-            nodes = (
-                batch.nodes[:, members]
-                if facets is None
-                else facet_nodes(form.space, facets[members])
-            )
+            if batch.facets is None:
+                nodes = batch.nodes[:, members]
+            else:
+                nodes = facet_nodes(form.space, batch.facets[members])
             own = form.unknowns.by_component(free)[k][nodes].ravel()
             least, most = np.fmin.reduce(own), np.fmax.reduce(own)
             for value, limit, sign in [(least, low, -1), (most, high, 1)]:

@@ -112,8 +112,8 @@ def cut_rough(points: Array, roughness: Array, breaks: Array) -> Array:
         finer = split(finer, (roughness > VERY_ROUGH).repeat(1 + marked) & can_split(finer, breaks))
     if len(finer) > MAX_ELEMENTS + 1:
         raise ToleranceError(
-            f"u needs more than {MAX_ELEMENTS:,} elements: it may oscillate too fast, or the data "
-            "may be noisy. Ask for a larger tol, or choose a mesh yourself."
+            f"u needs more than {MAX_ELEMENTS:,} elements: it may have a shock or oscillate too "
+            "fast, or the data may be noisy. Ask for a larger tol, or choose a mesh yourself."
         )
     return finer
 

@@ -126,6 +126,7 @@ def _cause(outcome: Outcome) -> str:
     if outcome.best.estimate < 100 * PRECISION:
         return "That is the limit of double precision."
     return (
-        "Refinement no longer helps. The cause may be a near resonance, noisy data, a condition at "
-        "an end where c vanishes, or a singularity, which is best placed at x = 0."
+        "Refinement no longer helps. The cause may be a near resonance, data that are noisy or "
+        "jump with u, a condition at an end where c vanishes, or a singularity, which is best "
+        "placed at x = 0."
     )

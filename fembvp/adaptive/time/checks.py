@@ -24,23 +24,24 @@ from fembvp.solvers.transient.radau import polynomial
 from fembvp.solvers.transient.stepper import Step
 from fembvp.space.rules import cell_rule, walk_cells, walk_sides
 
-PANEL_POINTS = 8  # Gauss points, whose widest gap is 0.18 of their panel
+PANEL_POINTS, WIDEST_GAP = 8, 0.18  # Gauss points, and the most of their panel between two
+MOST_RANGES = 3  # that one step is taken to cross; its first stage may seem to move far faster
 BAND = 1 / 200  # of an unknown's range: a band this narrow is always seen
 MOST_POINTS = 50_000  # of a rule; on a larger mesh, one point in each cell is followed
 # Where the discrete u overshoots, a c(u) or m(u) may dip below 0. Such a dip passes if it is
 # narrower than a cell, or smaller than this share of the largest value.
-OVERSHOOT = 1e-3
+DIP, PASSING_DIP = 1e-3, 0.03  # at a stop, and on the way
 
 
 class Dependence(NamedTuple):
     """Which ways the data vary that neither the schedule nor the first mesh can have shown."""
 
-    on_unknowns: bool  # other than a mass that is conserved
-    on_time: bool  # together with the unknowns, or with the position
-    in_cells: bool  # a term of an equation takes something
-    on_position: bool  # and that term varies with the position too
-    on_both: bool  # or with the position and the time
-    is_uneven: bool  # any term at all varies with the position
+    on_unknowns: bool  # as f(u) or a flux g(u); a mass m(u) does not count, as it is conserved
+    on_time: bool  # as f(u, t) or f(x, t), but not f(t), which the schedule has seen
+    in_cells: bool  # as f(u) or f(x, t), but not a flux: the quadrature must be watched
+    on_position: bool  # as f(x, u) or f(x, t)
+    on_both: bool  # as f(x, t)
+    is_uneven: bool  # as any of the last two, or f(x)
 
 
 def find_dependence(model: Model, state: State) -> Dependence:
@@ -84,10 +85,12 @@ def missed_in_time(lines: Lines, step: Step, pulse: float) -> Array | None:
         abs(np.diff(step.changes, axis=0, prepend=0)) / np.diff(method.points, prepend=0)[:, None]
     )
     speeds = form.unknowns.sizes(moves.max(axis=0)) / (lines.scales.ranges + TINY)
-    gaps = max(min(speeds.max(), 3) / BAND, step.length / pulse)  # that the step should be cut into
+    gaps = max(
+        min(speeds.max(), MOST_RANGES) / BAND, step.length / pulse
+    )  # that the step should be cut into
     if gaps * np.diff(method.points).max() <= 1:
         return None
-    panels = int(np.ceil(gaps * 0.18))
+    panels = int(np.ceil(gaps * WIDEST_GAP))
     points, weights = gauss_rule(PANEL_POINTS)
     fractions = np.append((np.arange(panels)[:, None] + (1 + points) / 2) / panels, method.points)
     weights = np.append(np.tile(weights, panels) / (2 * panels), -method.weights)
@@ -112,7 +115,7 @@ def check_forward(
     values: Array,
     t: float,
     in_cell: Callable[..., Array] = np.max,
-    dip: float = OVERSHOOT,
+    dip: float = DIP,
 ) -> None:
     """Refuse a c or m of the wrong sign: by its ``in_cell`` value, or at a Dirichlet value."""
     model, space, when = form.model, form.space, f" and t = {t:.12g}"

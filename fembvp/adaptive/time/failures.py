@@ -8,11 +8,12 @@ from fembvp.base.exceptions import ConvergenceError, ToleranceError
 SHORTEST_STEP = 1e-14  # of the time since the last stop: a few ulps
 SHORTEST_FIRST_STEP = 1e-40  # of the time to the next stop
 OVERFLOW = 1e140  # of |u|, whose square must be finite
-RUNAWAY = 1e3  # the rate at which a small change grows, times the age of the run
+FAST_GROWTH = 1e3  # the rate at which a small change grows, times the age of the run
 WINDOW = 400  # trials, over which progress is judged
 LEAST_PROGRESS = 0.01  # in a window: of the time since the last stop, or of that left
 FAILING_SHARE = 0.1  # of those trials; with fewer failures, slow steps are just what u needs
-OVERSHOOT = 0.05  # of its range: between snapshots, u may pass the edge of a table by this
+MOST_FAILURES = 800  # of Newton's method between two stops, which take some ten seconds in 1D
+PAST_THE_EDGE = 0.05  # of its range: between snapshots, u may pass the edge of a table by this
 SWITCH = (
     "If the data switch with u, they may chatter on and off, as a thermostat would: spread the "
     "switch over a small range of u, with a tanh."
@@ -40,10 +41,21 @@ def check_progress(run: Run, advance: float, failures: int) -> None:
         raise ToleranceError(f"{WINDOW} steps moved the time by only {advance:.1e}. {cause}")
 
 
+def check_failures(count: int) -> None:
+    """Raise ToleranceError if Newton's method has failed too often since the last stop."""
+    if count > MOST_FAILURES:
+        raise ToleranceError(
+            f"Newton's method failed in {count} steps since the last requested time: u or the "
+            "data have a front too sharp for this tol. The limit counts from each requested time."
+        )
+
+
 def check_domain(run: Run, is_resolved: bool) -> None:
     """Raise ConvergenceError if u has passed the edge of a datum's domain by over its error."""
     scales = run.scales
-    allowed = 10 * scales.tolerance * scales.sizes + OVERSHOOT * scales.ranges * (not is_resolved)
+    allowed = 10 * scales.tolerance * scales.sizes + PAST_THE_EDGE * scales.ranges * (
+        not is_resolved
+    )
     if cause := excess(run.form, run.stepper.values, allowed):
         raise ConvergenceError(
             f"The time stepping stopped at t = {run.time:.12g}: {cause}. Extend that function, or "
@@ -55,4 +67,4 @@ def _is_running_away(run: Run) -> bool:
     """Say whether |u| is at its peak, and a small change would grow far faster than u has yet."""
     is_at_peak = (run.form.unknowns.sizes(run.stepper.values) >= run.peaks).any()
     fastest = run.rates.growth.max() * (run.time - run.last_jump)
-    return bool(run.peaks.max() > OVERFLOW or (is_at_peak and fastest > RUNAWAY))
+    return bool(run.peaks.max() > OVERFLOW or (is_at_peak and fastest > FAST_GROWTH))

@@ -6,8 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from fembvp.adaptive.time.checks import OVERSHOOT, check_forward, missed_in_time
-from fembvp.adaptive.time.failures import WINDOW, check_domain, check_length, check_progress
+from fembvp.adaptive.time.checks import DIP, PASSING_DIP, check_forward, missed_in_time
+from fembvp.adaptive.time.failures import (
+    WINDOW,
+    check_domain,
+    check_failures,
+    check_length,
+    check_progress,
+)
 from fembvp.adaptive.time.growth import longest_after, outruns_growth
 from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved, graded_space, judge_mesh
 from fembvp.adaptive.time.state import Instant, Run
@@ -79,12 +85,15 @@ def _restart(run: Run) -> None:
 def _cross(run: Run) -> tuple[Step, int]:
     """Step to the next stop, or past some to a later one. Return the last step, and that stop."""
     needs, was_rejected, mark, failures = run.plan.needs, False, 0.0, 0
+    earlier_failures = run.newton_failures
     for trial in range(1, MAX_TRIALS + 1):
         if trial % WINDOW == 0:
             check_progress(run, run.elapsed - mark, failures)
+            check_failures(run.newton_failures - earlier_failures)
             mark, failures = run.elapsed, 0
         target, length, is_last = _aim(run)
         step = _try(run, target, length)
+        run.newton_failures += step is None
         error = np.inf if step is None else _judge(run, step, target)
         if step is None or error > 1:
             run.next_length = length * _factor(run, step, error)
@@ -193,5 +202,5 @@ def _advance(run: Run, step: Step, is_last: bool) -> None:
         run.rates = local_rates(stepper.lines, stepper.values, t)
     if age > SETTLED * horizon:
         if run.plan.model.met_wrong_sign or is_last:
-            check_forward(run.form, stepper.values, t, dip=OVERSHOOT * (1 if is_last else 30))
+            check_forward(run.form, stepper.values, t, dip=DIP if is_last else PASSING_DIP)
         check_domain(run, is_resolved=is_last and run.plan.needs is not None)

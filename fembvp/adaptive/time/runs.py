@@ -30,8 +30,12 @@ FIRST_ON_INTERVAL, FIRST_ON_MESH = 0.3, 2  # times tol, for the first run: error
 TIGHTER = 4, 100  # the least and the most, from one run to the next
 MORE_STAGES = 5.6, 9  # digits, from which a step has five stages, and seven
 MOST_STAGES = {1: 9, 2: 5}  # by dimension: each pair of stages costs a solve, which is dear in 2D
+DEGREES = 4, 14  # the lowest and the highest
+# Where Newton's method fails so often, u has a kink or a front, and high order gains nothing.
+ROUGH_SHARE, ROUGH_FROM = 0.08, 20  # of its steps; and the fewest failures that count
 SHORTER = 0.6  # than the last run's steps: two runs must not agree by taking the same ones
 MAX_RUNS = 7
+PATIENCE = 3  # runs, after which each must halve the estimate
 # Errors are measured against the snapshots, unless u between them is larger by more than this.
 HIDDEN_PEAK = 1e3
 MAX_VALUES = 100_000_000  # in the snapshots of one run; two runs are held, in 1.6 GB
@@ -63,7 +67,18 @@ def run_until_agreed(
     tolerance = float(np.clip(share * tol, 30 * TIGHTEST, LOOSEST))
     rows = first.form.unknowns.by_component(first.values)
     scales = Scales(expected, rows.min(axis=1), rows.max(axis=1), tolerance)
-    looser = best = _run(plan, _settings(plan, tolerance, 0, None), scales, first)
+    try:
+        looser = best = _run(plan, _settings(plan, tolerance, 0, None), scales, first)
+    except ToleranceError as error:  # a looser pair of runs may at least get to the end
+        if tol >= LOOSEST:
+            raise
+        try:
+            best, estimate = run_until_agreed(plan, first, expected, LOOSEST)
+        except (ConvergenceError, ToleranceError):
+            raise error from None
+        if estimate <= tol:
+            return best, estimate
+        raise _not_reached(plan, tol, best, estimate, str(error)) from None
     best_estimate, tighter_by = np.inf, TIGHTER[0]
     cause = "Tighter steps no longer help: u may be unstable or singular, or the data noisy."
     for number in range(1, MAX_RUNS):
@@ -75,7 +90,8 @@ def run_until_agreed(
             cause = str(error)
             break
         estimate = _estimate(plan, looser, tighter)
-        has_stalled = number > 3 and estimate > best_estimate / 2
+        # Runs that are far apart may still be on their way, as in chaos: they get one more try.
+        has_stalled = number >= PATIENCE + (estimate > LOOSEST) and estimate > best_estimate / 2
         best, best_estimate, looser = tighter, estimate, tighter
         if estimate <= tol:
             return best, estimate
@@ -83,12 +99,16 @@ def run_until_agreed(
             cause = "That is the limit of double precision." if estimate < 1e-11 else cause
             break
         tighter_by = np.clip(estimate / tol / 2, *TIGHTER) if number > 1 else TIGHTER[0]
-    reached = f"has an estimated error of {best_estimate:.2e}"
-    raise ToleranceError(
+    raise _not_reached(plan, tol, best, best_estimate, cause)
+
+
+def _not_reached(plan: Plan, tol: float, best: Record, estimate: float, cause: str) -> Exception:
+    reached = f"has an estimated error of {estimate:.2e}"
+    return ToleranceError(
         f"tol = {tol:g} was not reached: the best run "
-        f"{reached if np.isfinite(best_estimate) else 'could not be checked'}. {cause} "
+        f"{reached if np.isfinite(estimate) else 'could not be checked'}. {cause} "
         "Ask for a larger tol, or take the error's .solution.",
-        as_history(plan, best.instants, best_estimate),
+        as_history(plan, best.instants, estimate),
     )
 
 
@@ -115,26 +135,40 @@ def as_history(plan: Plan, instants: list[Instant], estimate: float) -> Any:
 
 
 def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Settings:
-    """Take more stages and a higher degree for more digits. Two runs in a row differ in degree."""
-    digits, dependence = -np.log10(tolerance), plan.dependence
-    stages = 3 + 2 * int(np.searchsorted(MORE_STAGES, digits))
-    if plan.model.is_linear and not dependence.on_both:  # then nothing but accuracy limits a step
-        stages = max(stages, 5) if last is None else last.settings.stages
-        stages += 2 * (plan.model.dimension == 1 and (digits > 6 or last is not None))
-    stages = min(stages, MOST_STAGES[plan.model.dimension])
+    """Take more stages and a higher degree for more digits, unless the last run was rough."""
+    digits = -np.log10(tolerance)
+    is_rough = (
+        last is not None and last.newton_failures > ROUGH_SHARE * len(last.steps) > ROUGH_FROM
+    )
+    stages = last.settings.stages if last and is_rough else _stages(plan, digits, last)
     longest = _longest_steps(last) if last and last.settings.stages >= stages else None
     if plan.needs is None:
         return Settings(number, stages, plan.space.degree, None, False, longest)
-    degree = int(np.clip(digits + 1, 4, 14))
-    degree += last is not None and degree == last.settings.degree
+
+    degree = int(np.clip(digits + 1, *DEGREES))
+    if last and is_rough:
+        degree = max(min(degree, last.settings.degree - 1), DEGREES[0])
+    if last and degree == last.settings.degree:  # two runs must not agree by sharing a space
+        degree += 1
     # A peak in m(u) is a narrow feature in space, which takes many points to integrate.
     is_stored = any(map(is_conserved, plan.model.equations))
     order = 2 * degree if is_stored else degree + 2
-    has_axis = plan.model.problem.symmetry and plan.space.mesh.points[0] == 0
-    is_lumped = not (is_stored or has_axis)  # a node on the axis would get no mass
     if len(plan.needs.data.points) > 2 or plan.dependence.is_uneven:
         order = max(order, 8 + degree // 2)  # the survey matched the data to degree 15
+    has_axis = plan.model.problem.symmetry and plan.space.mesh.points[0] == 0
+    is_lumped = not (is_stored or has_axis)  # a node on the axis would get no mass
     return Settings(number, stages, degree, order, is_lumped, longest)
+
+
+def _stages(plan: Plan, digits: float, last: Run | None) -> int:
+    """Where only accuracy limits a step, more stages pay: in 1D, two more for each run."""
+    model = plan.model
+    stages = 3 + 2 * int(np.searchsorted(MORE_STAGES, digits))
+    if model.is_linear and not plan.dependence.on_both:
+        stages = last.settings.stages if last else max(stages, 5)
+        if model.dimension == 1 and (last or digits > 6):
+            stages += 2
+    return min(stages, MOST_STAGES[model.dimension])
 
 
 def _longest_steps(run: Run) -> tuple[Array, Array]:

@@ -67,6 +67,7 @@ class Run:
     last_jump: float = 0.0
     next_length: float = 0.0
     steps: list[tuple[float, float]] = field(default_factory=list)  # each one's end and length
+    newton_failures: int = 0
     peaks: Any = 0.0  # the largest |u| of each unknown
     last_look: Any = None  # at the quadrature: its time, the levels of u, and the dense form
     meshed_at: float = 0.0  # the time from the last jump to the last change of mesh

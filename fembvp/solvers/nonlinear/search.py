@@ -54,8 +54,8 @@ def search(stage: Stage, form: Form, means: Means, guess: Any, remedy: str) -> A
         with suppress(NewtonError):
             return _from_levels(stage, form, values, False)
     raise ConvergenceError(
-        f"Newton's method found no solution: {cause}. There may be none, as when a source grows "
-        f"too fast with u. Check the signs and sizes of the data, pass guess=, or {remedy}."
+        f"Newton's method found no solution: {cause}. There may be none, or none that the "
+        f"conditions hold firmly. Check the signs and sizes of the data, pass guess=, or {remedy}."
     )
 
 
@@ -123,13 +123,9 @@ def _passes_another(start: Fields, found: Answer) -> bool:
     form, (equation, *others) = found.form, found.form.model.equations
     sinks = [equation.terms.get("r"), equation.terms.get("f")]
     sinks += [datum for side in equation.sides for datum in side.terms.values()]
-    is_monotone = not any(datum and equation.name in datum.takes for datum in sinks)
-    if (
-        others
-        or is_monotone
-        or found.root.nonlinearity <= MILD
-        or f"d{equation.name}" in form.model.takes
-    ):
+    has_feedback = any(datum and equation.name in datum.takes for datum in sinks)
+    takes_gradient = f"d{equation.name}" in form.model.takes
+    if others or takes_gradient or not has_feedback or found.root.nonlinearity <= MILD:
         return False
     first = interpolate(start, form.space)[0]
     first[form.unknowns.fixed] = found.values[form.unknowns.fixed]

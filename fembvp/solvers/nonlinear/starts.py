@@ -81,8 +81,10 @@ def own_levels(form: Form, means: Means, guesses: list[Any] | None = None) -> Ar
             values[k] = means[k]
         else:
             floating.append(k)
-    for k in floating * min(len(floating), 2):  # one level may depend on another
-        name, shape = form.model.names[k], np.eye(len(values))[k, :, None] + 0 * values
+    sweeps = 2 if len(floating) > 1 else 1  # one level may depend on another
+    for k in floating * sweeps:
+        name, shape = form.model.names[k], np.zeros(values.shape)
+        shape[k] = 1
         sides = [
             batch for batch in form.sides if k in batch.terms and _follows(batch.terms[k], name)
         ]
@@ -200,8 +202,9 @@ def _walk(imbalance: Imbalance, point: float, value: float, direction: float) ->
             root = _root_between(imbalance, point, ahead)
             return root if abs(imbalance(root)) <= abs(value) else None  # or it is a pole
         fall = 1 - found / value
-        growth = 1e4 if abs(fall) < 1e-9 else 10 if abs(fall) < 1e-3 else 2
-        stride *= growth if fall <= 0 else min(growth, JUST_PAST * (1 - fall) / fall)
+        growth = 1e4 if abs(fall) < 1e-9 else 10 if abs(fall) < 1e-3 else 2  # faster where flat
+        strides_to_root = (1 - fall) / fall if fall > 0 else np.inf  # by the secant
+        stride *= min(growth, JUST_PAST * strides_to_root)
         point, value = ahead, found
         stride = max(stride, ROUGH * abs(point))
         if stride > LAST_STRIDE:

@@ -125,19 +125,14 @@ def _solve_stages(
         scaled = (correction / (tolerance + TINY)).ravel()
         sizes.append(size := largest(scaled))
         contraction = size / sizes[-2] if iteration > 1 else contraction
-        if (
-            size * max(contraction, LEAST_CONTRACTION * (iteration > 2))
-            <= NEWTON_SHARE * (1 - contraction)
-            or size <= NEWTON_SHARE / 3
-        ):
+        if _has_converged(size, contraction, is_mixed=iteration > 2):
             if lines.is_constant:  # as in RADAU5, an old contraction is trusted ever less
                 stepper.contraction = min(max(contraction, 1e-16) ** 0.8, UNKNOWN_CONTRACTION)
             return Step(
                 method, clock, h, start, changes, gains(changes), tolerance + TINY, iteration
             )
-        if not size <= DIVERGED * min(sizes) or (
-            iteration > PATIENCE and size > min(sizes[:-PATIENCE])
-        ):
+        has_stalled = iteration > PATIENCE and size > min(sizes[:-PATIENCE])
+        if has_stalled or not size <= DIVERGED * min(sizes):
             break
         history.append((changes, scaled))
         changes = _accelerate(history)
@@ -145,6 +140,12 @@ def _solve_stages(
     if lines.is_constant and size < 1:
         return Step(method, clock, h, start, changes, gains(changes), tolerance + TINY, iteration)
     return None
+
+
+def _has_converged(size: float, contraction: float, is_mixed: bool) -> bool:
+    """With a contraction θ, the error left is θ / (1 − θ) times the last correction's size."""
+    trusted = max(contraction, LEAST_CONTRACTION) if is_mixed else contraction
+    return size * trusted <= NEWTON_SHARE * (1 - contraction) or size <= NEWTON_SHARE / 3
 
 
 def _accelerate(history: list[tuple[Array, Array]]) -> Array:
