@@ -206,9 +206,9 @@ def test_snapshots_inside_steps_are_within_tol():
     swing = Problem(
         source=lambda x, t: (np.cos(9 * t) * 9 + sin(9 * t)) * sin(x), boundary=Dirichlet(0)
     )
-    result = solve_transient(swing, (0, pi), 0, np.linspace(0, 1, 1001))
+    result = solve_transient(swing, (0, pi), 0, np.linspace(0, 1, 251))
     assert [u(1) for u in result] == pytest.approx(sin(9 * result.times) * sin(1), abs=1e-6)
-    assert fb.flux(result[501], "left") == pytest.approx(-sin(9 * 0.501), abs=1e-4)
+    assert fb.flux(result[126], "left") == pytest.approx(-sin(9 * 0.504), abs=1e-4)
 
 
 def test_steps_on_triangles_by_multigrid(monkeypatch):

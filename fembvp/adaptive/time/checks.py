@@ -85,9 +85,8 @@ def missed_in_time(lines: Lines, step: Step, pulse: float) -> Array | None:
         abs(np.diff(step.changes, axis=0, prepend=0)) / np.diff(method.points, prepend=0)[:, None]
     )
     speeds = form.unknowns.sizes(moves.max(axis=0)) / (lines.scales.ranges + TINY)
-    gaps = max(
-        min(speeds.max(), MOST_RANGES) / BAND, step.length / pulse
-    )  # that the step should be cut into
+    bands = min(speeds.max(), MOST_RANGES) / BAND
+    gaps = max(bands, step.length / pulse)  # that the step should be cut into
     if gaps * np.diff(method.points).max() <= 1:
         return None
     panels = int(np.ceil(gaps * WIDEST_GAP))
