@@ -241,3 +241,12 @@ def test_long_steps_do_not_settle_on_an_unstable_state(as_system):
     else:
         end = solve_transient(bistable, (0, 1), 300.001, [0, 1e4])[-1]
     assert end(0.5) == pytest.approx(301, abs=1e-4)
+
+
+def test_a_flame_long_before_the_snapshot_stays_above_absolute_zero():
+    """The inside of the ball ends at 1000 K, where the heating stops."""
+    heating = lambda x, u: 1e15 * exp(-12000 / u) * (1000 - u) / 600
+    ball = Problem(0.2, 0, 0, heating, fb.Robin(10, 5200), mass=1e6, symmetry="spherical")
+    assert solve_transient(ball, (0, 0.1), 400, [0, 1e6], tol=1e-4)[-1](0) == pytest.approx(
+        1000, 1e-4
+    )

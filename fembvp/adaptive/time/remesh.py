@@ -36,6 +36,7 @@ DECAY = (4 * np.pi) ** 2
 # A tail counts in full within so many lifetimes of a stop, or so many steps of a front that moves.
 # Earlier it counts less, down to a least share: Galerkin's error in the slow modes is far smaller.
 LIFETIMES, STEPS, LEAST_SHARE = 30, 3, 0.005
+ROUGHEST = 0.01  # of the range of u: with a larger tail, the data meet values that u never takes
 REDO = 3  # times the tail allowed: a step that leaves u so rough is taken again on a finer mesh
 HIDDEN = 100  # times the error allowed: so large a fault of the rule shows a feature in x
 AGEING = 100  # a mesh is looked at again when the time since the last jump has grown by this
@@ -79,13 +80,18 @@ def judge_mesh(run: Run, needs: Needs, step: Step, is_last: bool) -> Roughness:
     """Compare the tails after a trial step with those allowed. ``is_last``: it ends at a stop."""
     lines, points = run.stepper.lines, run.form.space.mesh.points
     found = tails(run.fields(step.values))
-    allowed = run.allowed_errors(step.values) + TINY + 0 * found
+    in_full = run.allowed_errors(step.values) + TINY + 0 * found
+    allowed = in_full.copy()
     if not is_last and is_diffusive(lines):
         age, horizon = run.age_and_horizon(step)
         lifetimes = _lifetimes(points, run.rates.diffusivity)
         allowed /= surviving_share(lines, np.maximum(age, lifetimes), horizon)
         lasts = np.maximum(LIFETIMES * lifetimes, STEPS * step.length)
         allowed /= np.clip(lasts / (horizon - age + step.length), LEAST_SHARE, 1)
+        if age > SETTLED * horizon and not run.plan.model.is_linear:
+            allowed = np.minimum(
+                allowed, np.maximum(in_full, ROUGHEST * run.scales.ranges[:, None])
+            )
     excess = (found / allowed).max(axis=0)
     if excess.max() > SOON_ROUGH:
         excess *= can_split(points, needs.start.breaks)
