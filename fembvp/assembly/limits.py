@@ -49,7 +49,7 @@ def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
             del model.explored[name]
 
 
-def excess(form: Form, values: Array, allowed: Array) -> str:
+def find_excess(form: Form, values: Array, allowed: Array) -> str:
     """Say which datum's limit the free values pass, where it applies, by more than is allowed."""
     free = values.copy()
     free[form.unknowns.fixed] = np.nan

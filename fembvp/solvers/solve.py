@@ -10,7 +10,7 @@ from fembvp.assembly.boundary import warn_of_clashes
 from fembvp.assembly.fluxes import facet_fluxes
 from fembvp.assembly.form import Form, make_form, residual
 from fembvp.assembly.jacobian import linearise
-from fembvp.assembly.limits import excess
+from fembvp.assembly.limits import find_excess
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import ConvergenceError, SingularError, UndefinedError, warn
 from fembvp.diagnostics.guards import check_conditions, check_held, likely_cause, warn_of_mesh
@@ -115,7 +115,9 @@ def solve_nonlinear(stage: Stage, form: Form, means: Means, guess: Any, remedy: 
 
 def check_limits(answer: Answer, share: float) -> None:
     """Refuse values that pass a limit of a datum's domain by over this share of their size."""
-    if answer.root and (cause := excess(answer.form, answer.values, share * answer.sizes[:, 0])):
+    if answer.root and (
+        cause := find_excess(answer.form, answer.values, share * answer.sizes[:, 0])
+    ):
         raise ConvergenceError(
             f"There is no solution within the domain of the data: {cause}. Check the signs and "
             "sizes of the data, or extend the function."

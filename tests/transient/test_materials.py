@@ -250,3 +250,12 @@ def test_a_flame_long_before_the_snapshot_stays_above_absolute_zero():
     assert solve_transient(ball, (0, 0.1), 400, [0, 1e6], tol=1e-4)[-1](0) == pytest.approx(
         1000, 1e-4
     )
+
+
+def test_a_front_of_langmuir_sorption_stays_clear_of_the_pole():
+    """What is stored rises by 1 + 5 / 11 across the front, so that moves at 11 / 16."""
+    column = Problem(
+        1e-3, 1, mass=lambda x, u: 1 + 5 / (1 + 10 * u) ** 2, boundary={"left": Dirichlet(1)}
+    )
+    u = solve_transient(column, (0, 1), 0, [0, 0.3], tol=0.05)[-1]
+    assert fb.integrate(u) == pytest.approx(0.3 * 11 / 16, abs=3e-3)

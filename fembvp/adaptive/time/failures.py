@@ -1,7 +1,7 @@
 """Why a run cannot go on. It is stopped within seconds, with the cause that its numbers show."""
 
 from fembvp.adaptive.time.state import Run
-from fembvp.assembly.limits import excess
+from fembvp.assembly.limits import find_excess
 from fembvp.base.arrays import largest
 from fembvp.base.exceptions import ConvergenceError, ToleranceError
 
@@ -56,7 +56,7 @@ def check_domain(run: Run, is_resolved: bool) -> None:
     allowed = 10 * scales.tolerance * scales.sizes + PAST_THE_EDGE * scales.ranges * (
         not is_resolved
     )
-    if cause := excess(run.form, run.stepper.values, allowed):
+    if cause := find_excess(run.form, run.stepper.values, allowed):
         raise ConvergenceError(
             f"The time stepping stopped at t = {run.time:.12g}: {cause}. Extend that function, or "
             "check the signs and sizes of the data."

@@ -22,6 +22,7 @@ from fembvp.adaptive.time.tolerances import (
     surviving_share,
     weight_of_step,
 )
+from fembvp.assembly.limits import find_excess
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.exceptions import UndefinedError
 from fembvp.mesh.interval.mesh import mesh_of
@@ -142,6 +143,10 @@ def _remesh(run: Run, needs: Needs, found: Roughness, t: float, *states: Array) 
     carried = interpolate(run.fields(run.stepper.values, *([last.changes] if last else [])), space)
     carried = carried.reshape(-1, run.form.unknowns.count * len(space.nodes))
     run.move_to(space, carried[0], t, last and last._replace(changes=carried[1:]))
+    # Between its old nodes, a rough u may have swung past a pole, from where no step leads back.
+    scales, rows = run.scales, run.form.unknowns.by_component(run.stepper.values)
+    if find_excess(run.form, run.stepper.values, ROUGHEST * scales.ranges):
+        rows.clip(scales.lows[:, None], scales.highs[:, None], out=rows)
     return True
 
 
