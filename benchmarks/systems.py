@@ -21,7 +21,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from harness import best_time, cap_memory, measure, run_comparisons, tabulate
-from square import factor
 from system_peers import LADDERS, Curves, collocate, differences
 from system_problems import IN_TIME, STEADY, Case, error_of
 
@@ -164,8 +163,8 @@ def compare_line() -> Table:
     return tabulate(rows, columns | {"error": ".0e"}, ["Elements of degree 4."])
 
 
-def scikit_fem(side: int, degree: int, solver: str) -> Any:
-    """Two scalar matrices make all four blocks. Multigrid serves each diagonal block."""
+def scikit_fem(side: int, degree: int) -> Any:
+    """Two scalar matrices make all four blocks. Multigrid on the diagonal ones beats SuperLU."""
     import pyamg
     import skfem
     from scipy import sparse
@@ -182,8 +181,6 @@ def scikit_fem(side: int, degree: int, solver: str) -> Any:
         load = skfem.LinearForm(lambda v, w: hump(*w.x) * v).assemble(basis)[free]
         matrix = sparse.bmat([[k + 5 * m, -2 * m], [-4 * m, k / 2 + 3 * m]], "csr")
         right = np.outer(loads(2), load).ravel()
-        if solver == "SuperLU":
-            return basis.doflocs[:, free], factor(matrix).solve(right)
         strength = "classical", {"theta": 0.25, "norm": "min"}
         cycle = pyamg.ruge_stuben_solver(k + 5 * m, strength).aspreconditioner()
 
@@ -201,8 +198,8 @@ def compare_triangles() -> Table:
     rows = []
     for degree, side in MESHES_2D:
         own = measure(ours, 2, side, degree, settings=[()])
-        peer = measure(scikit_fem, side, degree, settings=[("multigrid",), ("SuperLU",)])
-        for name, run in {"fembvp": own, f"scikit-fem, {peer.settings[0]}": peer}.items():
+        peer = measure(scikit_fem, side, degree, settings=[()])
+        for name, run in {"fembvp": own, "scikit-fem": peer}.items():
             ratio = run.seconds / own.seconds
             rows.append((degree, name, run.seconds, ratio, run.peak_bytes / 1e6, run.figure))
     columns = {"degree": "d", "program": "", "seconds": ".2f", "ratio": ".1f", "MB": ".0f"}
