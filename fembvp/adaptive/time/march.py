@@ -89,7 +89,7 @@ def _cross(run: Run) -> tuple[Step, int]:
     for trial in range(1, MAX_TRIALS + 1):
         if trial % WINDOW == 0:
             check_progress(run, run.elapsed - mark, failures)
-            check_failures(run.newton_failures - earlier_failures)
+            check_failures(run, run.newton_failures - earlier_failures, trial)
             mark, failures = run.elapsed, 0
         target, length, is_last = _aim(run)
         step = _try(run, target, length)
