@@ -259,3 +259,15 @@ def test_a_front_of_langmuir_sorption_stays_clear_of_the_pole():
     )
     u = solve_transient(column, (0, 1), 0, [0, 0.3], tol=0.05)[-1]
     assert fb.integrate(u) == pytest.approx(0.3 * 11 / 16, abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("source", "exact"),
+    [
+        (lambda x, u: 1 - 0.9 * (abs(u - 0.5) < 0.005), 0.91),  # the band takes 0.1, not 0.01
+        (lambda x, u, t: 1 + 100 * (u > 0.6) * (t > 0.7) * (t < 0.702), 1.2),
+    ],
+)
+def test_a_source_that_switches_meets_the_default_tol(source, exact):
+    result = solve_transient(Problem(source=source), (0, 1), 0, [0, 1])
+    assert result[-1](0.4) == pytest.approx(exact, rel=1e-6)

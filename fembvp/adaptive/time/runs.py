@@ -36,6 +36,7 @@ ROUGH_SHARE, ROUGH_FROM = 0.08, 20  # of its steps; and the fewest failures that
 SHORTER = 0.6  # than the last run's steps: two runs must not agree by taking the same ones
 MAX_RUNS = 7
 PATIENCE = 3  # runs, after which each must halve the estimate
+SHORT_RUN = 300  # steps; such runs go on regardless, as across a switch the estimate is erratic
 # Errors are measured against the snapshots, unless u between them is larger by more than this.
 HIDDEN_PEAK = 1e3
 MAX_VALUES = 100_000_000  # in the snapshots of one run; two runs are held, in 1.6 GB
@@ -91,7 +92,8 @@ def run_until_agreed(
             break
         estimate = _estimate(plan, looser, tighter)
         # Runs that are far apart may still be on their way, as in chaos: they get one more try.
-        has_stalled = number >= PATIENCE + (estimate > LOOSEST) and estimate > best_estimate / 2
+        is_late = number >= PATIENCE + (estimate > LOOSEST) and len(tighter.run.steps) > SHORT_RUN
+        has_stalled = is_late and estimate > best_estimate / 2
         best, best_estimate, looser = tighter, estimate, tighter
         if estimate <= tol:
             return best, estimate
