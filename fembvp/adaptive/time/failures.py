@@ -55,9 +55,9 @@ def check_failures(run: Run, count: int, trials: int) -> None:
 def check_domain(run: Run, is_resolved: bool) -> None:
     """Raise ConvergenceError if u has passed the edge of a datum's domain by over its error."""
     scales = run.scales
-    allowed = 10 * scales.tolerance * scales.sizes + PAST_THE_EDGE * scales.ranges * (
-        not is_resolved
-    )
+    allowed = 10 * scales.tolerance * scales.sizes
+    if not is_resolved:
+        allowed = allowed + PAST_THE_EDGE * scales.ranges
     if cause := find_excess(run.form, run.stepper.values, allowed):
         raise ConvergenceError(
             f"The time stepping stopped at t = {run.time:.12g}: {cause}. Extend that function, or "

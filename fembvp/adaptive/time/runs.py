@@ -69,7 +69,7 @@ def run_until_agreed(
     rows = first.form.unknowns.by_component(first.values)
     scales = Scales(expected, rows.min(axis=1), rows.max(axis=1), tolerance)
     try:
-        looser = best = _run(plan, _settings(plan, tolerance, 0, None), scales, first)
+        looser = _run(plan, _settings(plan, tolerance, 0, None), scales, first)
     except ToleranceError as error:  # a looser pair of runs may at least get to the end
         if tol >= LOOSEST:
             raise
@@ -94,14 +94,14 @@ def run_until_agreed(
         # Runs that are far apart may still be on their way, as in chaos: they get one more try.
         is_late = number >= PATIENCE + (estimate > LOOSEST) and len(tighter.run.steps) > SHORT_RUN
         has_stalled = is_late and estimate > best_estimate / 2
-        best, best_estimate, looser = tighter, estimate, tighter
         if estimate <= tol:
-            return best, estimate
+            return tighter, estimate
+        looser, best_estimate = tighter, estimate
         if tolerance < 2 * TIGHTEST or has_stalled:
             cause = "That is the limit of double precision." if estimate < 1e-11 else cause
             break
         tighter_by = np.clip(estimate / tol / 2, *TIGHTER) if number > 1 else TIGHTER[0]
-    raise _not_reached(plan, tol, best, best_estimate, cause)
+    raise _not_reached(plan, tol, looser, best_estimate, cause)
 
 
 def _not_reached(plan: Plan, tol: float, best: Record, estimate: float, cause: str) -> Exception:
