@@ -52,6 +52,7 @@ class Batch(NamedTuple):
     needs_gradients: bool
     facets: Array | None = None
     part: Part | None = None
+    end: int | None = None  # at an end of an interval, its node: all other φ_i are 0 there
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,11 +149,15 @@ def tie(terms: Terms, x: Array, mesh: Mesh, cells: Cells) -> dict[str, Tied]:
 
 def state_in(form: Form, batch: Batch, values: Array, t: Any = None) -> State:
     """Return what functions take at a batch's points. ``values`` may be [instant, entry]."""
-    local = form.unknowns.by_component(values).take(batch.nodes, axis=-1)
-    first = local[..., :1, :]
-    steps = local - first  # differences keep the digits, and a constant exact
-    u = first + values_of(steps, batch.rule)
-    du = gradients_of(steps, batch.rule, batch.place) if batch.needs_gradients else []
+    rows = form.unknowns.by_component(values)
+    if batch.end is not None and not batch.needs_gradients:
+        u, du = rows[..., batch.end, None, None], []
+    else:
+        local = rows.take(batch.nodes, axis=-1)
+        first = local[..., :1, :]
+        steps = local - first  # differences keep the digits, and a constant exact
+        u = first + values_of(steps, batch.rule)
+        du = gradients_of(steps, batch.rule, batch.place) if batch.needs_gradients else []
     state = {"t": t}
     for k, name in enumerate(form.model.names):
         state[name] = u[..., k, :, :]
@@ -190,7 +195,9 @@ def residual(form: Form, values: Array, t: Any = None) -> Array:
 
 def add_integrals(vector: Array, space: FunctionSpace, batch: Batch, flux: Any, sink: Any) -> None:
     """Add ∫ F·∇φ_i + s φ_i over a batch to one component's vector."""
-    if flux is not None or sink is not None:
+    if batch.end is not None and flux is None and sink is not None:
+        vector[..., batch.end] += (sink * batch.place.volume)[..., 0, 0]
+    elif flux is not None or sink is not None:
         blocks = weak_form(flux, sink, batch.rule, batch.place)
         if blocks.ndim <= vector.ndim:  # it is the same at all instants
             blocks = np.broadcast_to(blocks, (*vector.shape[:-1], *blocks.shape))
@@ -256,7 +263,9 @@ def _side_batch(model: Model, space: FunctionSpace, part: Part, sides: Sides) ->
     gradients = {f"d{name}" for name in model.names}
     needs_gradients = any(term.takes & gradients for term in terms.values())
     nodes = space.connectivity[cells].T
-    return Batch(cells, nodes, rule, place, {part.component: terms}, needs_gradients, facets, part)
+    end = None if space.mesh.dimension > 1 else len(space.nodes) - 1 if facets[0] else 0
+    own = {part.component: terms}
+    return Batch(cells, nodes, rule, place, own, needs_gradients, facets, part, end)
 
 
 def _slope_terms(

@@ -15,7 +15,7 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.mesh.kind import Placement
-from fembvp.problem.pointwise import dot
+from fembvp.problem.pointwise import dot, plus
 from fembvp.space.rules import Rule
 
 # A shape function or one of its derivatives: a sum of scale[point, cell] * table[node, point].
@@ -53,15 +53,10 @@ def bilinear_form(density: Array, rule: Rule, test: Shape, trial: Shape) -> Arra
 
 def weak_form(flux: Any, sink: Any, rule: Rule, place: Placement) -> Array:
     """Return ∫ F·∇φ_i + s φ_i. One of F and s may be None, and they may have a first axis more."""
-    parts = [] if sink is None else [(sink, rule.weighted_values)]
-    if flux is not None:
-        parts += zip(
-            [dot(flux, row) for row in place.inverse], rule.weighted_gradients, strict=True
-        )
-    total = None
-    for factor, table in parts:
-        blocks = _sum_over_points(table, factor * place.volume)
-        total = blocks if total is None else total + blocks
+    total = None if sink is None else _sum_over_points(rule.weighted_values, sink * place.volume)
+    for i in range(len(flux or ())):
+        factor = dot(flux, place.inverse[i]) * place.volume
+        total = plus(total, _sum_over_points(rule.weighted_gradients[i], factor))
     assert total is not None
     return total
 

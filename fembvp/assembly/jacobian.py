@@ -193,7 +193,9 @@ def _widen(bounds: Bounds, coefficients: Coefficients, batch: Batch) -> Bounds:
 def _add_block(total: MatrixSum, batch: Batch, change: Tangent) -> None:
     cells, rule, place = batch.cells, batch.rule, batch.place
     blocks = None if change.c is None else stiffness(change.c, rule, place)
-    if change.r is not None:
+    if change.r is not None and batch.end is not None:
+        total.row_sums[batch.end] += (change.r * place.volume).item()
+    elif change.r is not None:
         reaction = mass_blocks(total, cells, change.r * place.volume, rule)
         blocks = reaction if blocks is None else np.add(blocks, reaction, out=blocks)
     if blocks is not None:

@@ -10,20 +10,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PPoly
 
+from fembvp.assembly.antiderivative import PANELS, TABLE_PANELS, Mass, integrals, tabulate
 from fembvp.assembly.form import Batch, Form, add_integrals, state_in
-from fembvp.base.arrays import TINY, Array, batches
-from fembvp.base.polynomials import lobatto_points
+from fembvp.base.arrays import TINY, Array
 from fembvp.problem.model import Equation
 from fembvp.space.fields import values_of
 
-PANELS = 128  # in the range of u. No gap between their points is wider than a 390th of that range
-POINTS = (1 + lobatto_points(4))[:, None] / 2  # in a panel
-# Lobatto's rule, and its difference from Simpson's, which shows a jump anywhere in the panel.
-RULES = np.array([[9, 49, 64, 49, 9], [-21, 49, -56, 49, -21]]) / 180
-CUTS = 16  # of a panel on which they differ
-MOST_CUTTINGS = 12
-MOST_ROUGH = 100_000  # panels; more show a noisy m, or an iterate that has run away
+SPARE, LEAST_SPARE = 2, 1e-3  # times the span of u, by which a table reaches further
 
 
 def is_conserved(equation: Equation) -> bool:
@@ -38,13 +33,15 @@ def has_free_mass(equation: Equation) -> bool:
 
 @dataclass(eq=False)
 class Storage:
-    """The gains of one step from ``start``. Each call goes on from the values of the last."""
+    """The gains of one step from ``start``."""
 
     form: Form
     start: Array
     ranges: Array  # of each unknown over the run
     allowed: Array  # error in each unknown
-    reached: dict[Any, Any] = field(default_factory=dict)  # u at the start, its changes, ∫ m du
+    tables: dict[int, PPoly | None]  # by unknown: see _table
+    firsts: dict[Any, Array] = field(default_factory=dict)  # by batch and unknown
+    reached: dict[Any, Any] = field(default_factory=dict)  # the last changes, and ∫ m du for them
 
     def gains(self, changes: Array) -> Array:
         """Return the gains for the changes[instant, entry], but for those of any free mass."""
@@ -57,8 +54,7 @@ class Storage:
                 if is_conserved(equation):
                     gain = self._integral(index, batch, k, moved[:, k])
                 elif "m" in equation.terms and not has_free_mass(equation):
-                    gain = batch.terms[k]["m"].at({}) * moved[:, k]
-                    gain = -gain if form.model.signs[k] < 0 else gain
+                    gain = abs(batch.terms[k]["m"].at({})) * moved[:, k]
                 else:
                     continue
                 add_integrals(vector[:, k], form.space, batch, None, gain)
@@ -66,48 +62,69 @@ class Storage:
 
     def _integral(self, index: int, batch: Batch, k: int, moved: Array) -> Array:
         """Return ∫ |m| du from the start, as [instant, point, cell]."""
-        form, is_first = self.form, (index, k) not in self.reached
-        if is_first:  # from each instant to the next
-            local = form.unknowns.by_component(self.start)[k].take(batch.nodes)
-            first = local[0] + values_of(local - local[0], batch.rule)
+        if (index, k) not in self.firsts:
+            local = self.form.unknowns.by_component(self.start)[k].take(batch.nodes)
+            self.firsts[index, k] = local[0] + values_of(local - local[0], batch.rule)[None]
+        first = self.firsts[index, k]
+        levels = np.concatenate([first, first + moved])
+        if table := self._table(batch, k, levels):
+            stored = table(levels)
+            return stored[1:] - stored[0]
+
+        # Go on from the last call; or in the first, from each instant to the next.
+        is_first = (index, k) not in self.reached
+        if is_first:
             before, integral = np.concatenate([0 * moved[:1], moved[:-1]]), np.zeros(1)
         else:
-            first, before, integral = self.reached[index, k]
-        added = self._between(batch, k, (first + before).ravel(), (moved - before).ravel())
+            before, integral = self.reached[index, k]
+        lows, widths = (first + before).ravel(), (moved - before).ravel()
+        added = integrals(
+            self._mass(batch, k), lows, widths, self.ranges[k] + TINY, self.allowed[k]
+        )
         added = added.reshape(moved.shape)
         integral = added.cumsum(axis=0) if is_first else integral + added
-        self.reached[index, k] = first, moved, integral
+        self.reached[index, k] = moved, integral
         return integral
 
-    def _between(self, batch: Batch, k: int, lows: Array, widths: Array) -> Array:
-        """Integrate |m| over an interval of u at each instant and point, by adaptive quadrature."""
+    def _table(self, batch: Batch, k: int, levels: Array) -> PPoly | None:
+        """Return a table that covers these levels of u, or None if m varies with the position."""
+        table, equation = self.tables.get(k), self.form.model.equations[k]
+        if table is None and k in self.tables:
+            return None
+        low, high = levels.min(), levels.max()
+        span = max(high - low, self.ranges[k]) or 1.0
+        if table and table.x[0] <= low and high <= table.x[-1]:
+            is_fine_enough = (table.x[-1] - table.x[0]) / TABLE_PANELS <= span / PANELS
+            if is_fine_enough:
+                return table
+
+        least, most = self.form.model.explored.get(equation.name, (low, high))  # m exists there
+        low = min(low, max(low - SPARE * span, least))
+        high = max(high + LEAST_SPARE * span, min(high + SPARE * span, most))
+        self.tables[k] = None
+        if _ignores_position(equation, np.linspace(low, high, TABLE_PANELS)):
+            self.tables[k] = tabulate(self._mass(batch, k), low, high, self.allowed[k])
+        return self.tables[k]
+
+    def _mass(self, batch: Batch, k: int) -> Mass:
+        """Return m for intervals of u that are numbered as [instant, point, cell]."""
         equation, mesh = self.form.model.equations[k], self.form.space.mesh
         x = batch.place.x.reshape(len(batch.place.x), 1, -1)
         cells = np.arange(len(mesh.cells))[batch.cells] if mesh.regions else None
-        total, owners = np.zeros(len(lows)), np.arange(len(lows))
-        counts = np.ceil(abs(widths) * (PANELS / (self.ranges[k] + TINY))).clip(1, 2 * PANELS)
-        counts = np.nan_to_num(counts, nan=1) if np.isnan(counts.sum()) else counts
-        for cutting in range(MOST_CUTTINGS):
-            owners, lows, widths = _cut(owners, lows, widths, counts.astype(int))
-            means, errors, least = np.empty((3, len(owners)))
-            for part in batches(len(owners), len(POINTS)):
-                points = owners[part] % x.shape[-1]
-                homes = points if cells is None else cells[points % len(cells)]
-                m = equation.terms["m"].at(x.take(points, axis=2), mesh, homes)
-                masses = abs(m({equation.name: lows[part] + POINTS * widths[part]}))
-                means[part], errors[part] = RULES @ masses
-                least[part] = masses.min(axis=0)
-            is_rough = abs(errors * widths) > self.allowed[k] * np.maximum(least, means / 100)
-            rough = np.flatnonzero(is_rough)
-            if cutting + 1 == MOST_CUTTINGS or len(rough) > MOST_ROUGH:
-                rough = rough[:0]
-            means[rough] = 0
-            total += np.bincount(owners, means * widths, len(total))
-            if not rough.size:
-                break
-            owners, lows, widths = owners[rough], lows[rough], widths[rough]
-            counts = np.full(len(rough), CUTS)
-        return total
+
+        def mass(levels: Array, owners: Array) -> Array:
+            points = owners % x.shape[-1]
+            homes = points if cells is None else cells[points % len(cells)]
+            sampler = equation.terms["m"].at(x.take(points, axis=2), mesh, homes)
+            return sampler({equation.name: levels})
+
+        return mass
+
+
+def _ignores_position(equation: Equation, levels: Array) -> bool:
+    """Say whether m makes no use of the coordinates, given all these levels or each in turn."""
+    ignores = equation.terms["m"].ignores_position
+    return ignores({equation.name: levels}) or all(ignores({equation.name: u}) for u in levels)
 
 
 def free_mass_terms(form: Form, values: Array, rates: Array, t: Any) -> Array:
@@ -121,14 +138,3 @@ def free_mass_terms(form: Form, values: Array, rates: Array, t: Any) -> Array:
                 density = abs(batch.terms[k]["m"].at(state)) * values_of(local, batch.rule)
                 add_integrals(vector[:, k], form.space, batch, None, density)
     return vector.reshape(values.shape)
-
-
-def _cut(owners: Array, lows: Array, widths: Array, counts: Array) -> tuple[Array, Array, Array]:
-    """Cut each interval into so many equal panels."""
-    ends = counts.cumsum()
-    if ends[-1] == len(counts):
-        return owners, lows, widths
-    parents = np.arange(len(counts)).repeat(counts)
-    numbers = np.arange(ends[-1]) - (ends - counts)[parents]
-    widths = (widths / counts)[parents]
-    return owners[parents], lows[parents] + numbers * widths, widths

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 
 from fembvp.base.arrays import TINY, Array
 from fembvp.linear.blocks import combine
@@ -58,8 +59,10 @@ class Pencil:
     def mass_times(self, values: Array) -> Array:
         """Return M u at the free entries, if u is 0 at the fixed ones."""
         mass, unknowns = self._entries[0], self.unknowns
-        if isinstance(mass, np.ndarray):
-            return self.mass.times(values)
+        if isinstance(mass, np.ndarray):  # a band, with each node's components next to each other
+            width, by_node = len(mass) // 2, unknowns.by_component(values).T.ravel()
+            product = blas.dsbmv(width, 1.0, mass[: width + 1], by_node)
+            return product.reshape(-1, unknowns.count).T.ravel()
         product = np.zeros(unknowns.size)
         product[unknowns.free] = mass @ values[unknowns.free]
         return product

@@ -81,7 +81,7 @@ def values_of(local: Array, rule: Rule) -> Array:
 
 def gradients_of(local: Array, rule: Rule, place: Placement) -> list[Array]:
     """Return ∂u/∂x[…, point, cell] for each axis, likewise."""
-    return _chain([table.T @ local for table in rule.gradients], place)
+    return _chain([table @ local for table in rule.slopes], place)
 
 
 def _chain(slopes: Any, place: Placement) -> list[Array]:

@@ -29,6 +29,11 @@ class Rule:
     gradients: Array  # ∂N/∂ξ as [axis, node, point]
 
     @cached_property
+    def slopes(self) -> list[Array]:
+        """For each axis, the matrix from nodal values to ∂u/∂ξ at the points."""
+        return [table.T.copy() for table in self.gradients]
+
+    @cached_property
     def weighted_values(self) -> Array:
         """The values times the weights."""
         return self.values * self.weights

@@ -25,12 +25,12 @@ class Unknowns:
     scales: Array  # a typical size of each component, which the solvers keep up to date
     originals: Array | None = None  # with periodic sides: the entry that each one is a copy of
 
-    @property
+    @cached_property
     def count(self) -> int:
         """The number of components."""
         return len(self.scales)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The length of a vector."""
         return self.count * len(self.space.nodes)
@@ -51,7 +51,7 @@ class Unknowns:
 
     def by_component(self, vector: Array) -> Array:
         """View a vector as [component, node], or several as [vector, component, node]."""
-        return vector.reshape(*vector.shape[:-1], self.count, -1)
+        return vector.reshape((*vector.shape[:-1], self.count, -1))
 
     def at_entries(self, by_component: Array) -> Array:
         """Repeat a number for each component at all its nodes."""

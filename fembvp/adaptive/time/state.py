@@ -62,6 +62,7 @@ class Run:
     scales: Scales
     stepper: Stepper = field(init=False)
     rates: Rates = field(init=False)
+    tables: dict[int, Any] = field(default_factory=dict)  # of ∫ m du
     stop: int = 0  # the last one reached
     elapsed: float = 0.0  # since then. The first steps may be shorter than an ulp of t itself
     last_jump: float = 0.0
@@ -93,7 +94,7 @@ class Run:
         if not hasattr(self, "stepper") or space is not self.form.space:
             form = make_form(self.plan.model, space, self.settings.order)
             form = with_lumped_mass(form) if self.settings.is_lumped else form
-            self.stepper = Stepper(Lines(form, self.scales), values, last)
+            self.stepper = Stepper(Lines(form, self.scales, self.tables), values, last)
         unknowns, before = self.form.unknowns, values.ravel()
         values = self.stepper.values = unknowns.joined(before)
         values[unknowns.fixed] = self.form.prescribed.at(t)

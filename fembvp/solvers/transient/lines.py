@@ -5,7 +5,7 @@ and the left side is the reaction. Several instants are handled at once, as arra
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,7 @@ class Lines:
 
     form: Form
     scales: Scales
+    tables: dict[int, Any] = field(default_factory=dict)  # see Storage; a run keeps them
     linearised: Linearised | None = None  # where the matrices were last assembled
 
     @cached_property
@@ -69,8 +70,8 @@ class Lines:
     def residual_from(self, start: Array, times: Array) -> OfChanges:
         """Return R at these times."""
         form = self.form
-        if self._products:  # R(start + change, t) = R(start, t) + J change
-            by_jacobian, _, load = self._products
+        if self._jacobian:  # R(start + change, t) = R(start, t) + J change
+            by_jacobian, load = self._jacobian
             at_start = by_jacobian(start[None]) - load
             if form.model.takes:
                 at_start = residual(form, np.tile(start, (len(times), 1)), times)
@@ -84,19 +85,16 @@ class Lines:
         return of_changes
 
     def gains_from(self, start: Array, method: Radau, times: Array) -> OfChanges:
-        """Return the gains in E at the stages of a step."""
+        """Return the gains in E at the stages of a step, for changes that R has been asked for."""
         form, scales = self.form, self.scales
-        if self._products:
-            return self._products[1]
-        storage = Storage(
-            form, start, scales.ranges, STORAGE_SHARE * scales.tolerance * scales.sizes
-        )
-        is_free = any(map(has_free_mass, form.model.equations))
+        if self._fixed_mass is not None:
+            return lambda changes: (self._mass_entries @ changes.T).T
+        allowed = STORAGE_SHARE * scales.tolerance * scales.sizes
+        storage = Storage(form, start, scales.ranges, allowed, self.tables)
+        if not any(map(has_free_mass, form.model.equations)):
+            return storage.gains
 
         def of_changes(changes: Array) -> Array:
-            if not is_free:
-                explore(form, start, start + changes, times.item(0))
-                return storage.gains(changes)
             terms = free_mass_terms(form, start + changes, method.slopes @ changes, times)
             return storage.gains(changes) + method.integrals @ terms
 
@@ -113,19 +111,26 @@ class Lines:
         self.set_scales(values)
         explore(form, values, values, t)
         self.linearised = found = linearise(form, values, t)
-        is_fixed = last and not any(
-            own.terms["m"].takes for own in form.model.equations if "m" in own.terms
-        )
-        mass = last.mass if last and is_fixed else mass_matrix(form, values, t)
+        mass = self._fixed_mass or mass_matrix(form, values, t)
         return Pencil(
             mass, found.matrix, form.unknowns, found.definite, last.solver if last else None
         )
 
     @cached_property
-    def _products(self) -> tuple[OfChanges, OfChanges, Any] | None:
-        """On triangles, constant J and M are quicker to multiply by than to integrate again."""
+    def _fixed_mass(self) -> Any:
+        """M, if it never changes."""
+        masses = [own.terms["m"] for own in self.form.model.equations if "m" in own.terms]
+        return None if any(m.takes for m in masses) else mass_matrix(self.form)
+
+    @cached_property
+    def _mass_entries(self) -> Any:
+        return self._fixed_mass.to_csr()
+
+    @cached_property
+    def _jacobian(self) -> tuple[OfChanges, Array] | None:
+        """On triangles a constant J is quicker to multiply by than to integrate. With it, −R(0)."""
         form = self.form
         if not (self.is_constant and form.space.mesh.dimension == 2 and form.unknowns.count == 1):
             return None
-        found, mass = linearise(form, t=form.model.start), mass_matrix(form).to_csr()
-        return edge_product(found.matrix), lambda changes: (mass @ changes.T).T, found.load
+        found = linearise(form, t=form.model.start)
+        return edge_product(found.matrix), found.load

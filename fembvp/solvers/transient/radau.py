@@ -36,6 +36,7 @@ class Radau(NamedTuple):
     from_modes: Array  # their columns of V, those of a pair doubled
     probe: Array  # the middle of the widest gap between the points, where the defect is largest
     at_probe: tuple[Array, Array]  # see ``polynomial``
+    to_powers: Array  # from changes at the stages to the factors of θ, θ², … with θ in (0, 1)
 
 
 @cache
@@ -54,7 +55,9 @@ def radau_method(stages: int) -> Radau:
     widest = np.diff(points).argmax()
     probe = points[widest : widest + 2].mean(keepdims=True)
     modes = eigenvalues[kept], np.linalg.inv(vectors)[kept], from_modes
-    return Radau(points, integrals[-1], slopes, integrals, *modes, probe, polynomial(points, probe))
+    to_powers = np.linalg.inv(points[:, None] ** np.arange(1, stages + 1))
+    at_probe = polynomial(points, probe)
+    return Radau(points, integrals[-1], slopes, integrals, *modes, probe, at_probe, to_powers)
 
 
 def polynomial(points: Array, fractions: Array) -> tuple[Array, Array]:

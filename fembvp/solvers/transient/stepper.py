@@ -114,9 +114,10 @@ def _solve_stages(
     slopes = method.slopes / h
 
     contraction, stepper.contraction = stepper.contraction, UNKNOWN_CONTRACTION
-    tolerance, sizes, history = np.zeros(1), [], []
+    tolerance, sizes = np.zeros(1), []
+    history = np.empty((2, MAX_ITERATIONS, changes.size))  # iterates and their corrections
     for iteration in range(1, MAX_ITERATIONS + 1):
-        loads = method.to_modes @ (slopes @ gains(changes) + residual(changes))
+        loads = method.to_modes @ (residual(changes) + slopes @ gains(changes))
         modes = [inverse(load) for inverse, load in zip(inverses[1:], loads[1:], strict=True)]
         correction = (method.from_modes @ np.array([inverses[0](loads[0].real), *modes])).real
         changes = changes - correction
@@ -134,8 +135,9 @@ def _solve_stages(
         has_stalled = iteration > PATIENCE and size > min(sizes[:-PATIENCE])
         if has_stalled or not size <= DIVERGED * min(sizes):
             break
-        history.append((changes, scaled))
-        changes = _accelerate(history)
+        history[0, iteration - 1], history[1, iteration - 1] = changes.ravel(), scaled
+        recent = history[:, max(iteration - DEPTH, 0) : iteration]
+        changes = _accelerate(recent[0], recent[1]).reshape(changes.shape)
     # A correction that no longer shrinks, yet is within the tolerance, is round-off.
     if lines.is_constant and size < 1:
         return Step(method, clock, h, start, changes, gains(changes), tolerance + TINY, iteration)
@@ -148,17 +150,15 @@ def _has_converged(size: float, contraction: float, is_mixed: bool) -> bool:
     return size * trusted <= NEWTON_SHARE * (1 - contraction) or size <= NEWTON_SHARE / 3
 
 
-def _accelerate(history: list[tuple[Array, Array]]) -> Array:
-    """Mix the last iterates, in the way that makes the same mix of their corrections least."""
-    iterates, corrections = zip(*history[-DEPTH:], strict=True)
+def _accelerate(iterates: Array, corrections: Array) -> Array:
+    """Mix the iterates, in the way that makes the same mix of their corrections least."""
     if len(iterates) == 1:
         return iterates[0]
-    differences = np.array(corrections[:-1]) - corrections[-1]
+    differences = corrections[:-1] - corrections[-1]
     gram = differences @ differences.T
-    gram.flat[:: len(gram) + 1] *= 1 + 1e-10
+    gram.ravel()[:: len(gram) + 1] *= 1 + 1e-10
     *_, weights, _ = lapack.dposv(gram, differences @ corrections[-1])
-    steps = (np.array(iterates[:-1]) - iterates[-1]).reshape(len(weights), -1)
-    return iterates[-1] - (weights @ steps).reshape(iterates[-1].shape)
+    return iterates[-1] - weights @ (iterates[:-1] - iterates[-1])
 
 
 def _with_errors(stepper: Stepper, step: Step) -> Step:
@@ -190,10 +190,11 @@ def _guess(stepper: Stepper, method: Radau, times: Array, h: float) -> Array:
     if last is None:
         changes = np.zeros((len(times), len(stepper.values)))
     else:
-        shapes, _ = polynomial(last.method.points, 1 + h / last.length * method.points)
-        changes = shapes @ last.changes - last.changes[-1]
+        ahead = (h / last.length * method.points)[:, None]
+        powers = (1 + ahead) ** np.arange(1, len(last.changes) + 1)
+        changes = (powers - 1) @ last.method.to_powers @ last.changes
         # Far ahead, the polynomial's last terms run away. Where they do, a straight line is better.
-        line = np.outer(method.points * (h / last.length), last.changes[-1])
+        line = ahead * last.changes[-1]
         is_wild = abs(changes[-1] - line[-1]).max() > 2 * abs(line[-1]).max()
         changes = line if is_wild else changes
     stepper.lines.prescribe(changes, stepper.values, times)
