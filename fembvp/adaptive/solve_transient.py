@@ -15,6 +15,7 @@ from fembvp.adaptive.time.runs import as_history, check_storage, run_until_agree
 from fembvp.adaptive.time.schedule import make_schedule
 from fembvp.adaptive.time.state import Plan
 from fembvp.assembly.form import make_form
+from fembvp.assembly.material import PositionMattersError, find_materials
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_positive, check_reals
 from fembvp.base.exceptions import ProblemError
@@ -75,17 +76,21 @@ def solve_transient(
     state = state_among(model, fields.values, form.extent)
     accuracy = float(np.clip(tol / 100, 1e-12, 1e-8))
     schedule, needs = make_schedule(form, state, times, 100 * accuracy), None
-    dependence = find_dependence(model, state)
+    materials = find_materials(model, mesh, state, "m" if has_mesh else "mc", tol)
+    dependence = find_dependence(model, state, materials)
     if not has_mesh:
         states: list[State] = [{**state, "t": t} for t in schedule.instants.tolist()]
         needs = find_needs(model, mesh, starts, states, accuracy)
         if needs.data.breaks.size and dependence.on_both:
             close = times[0] + np.ptp(times) * (OFF_CENTRE + np.array([-1e-4, 1e-4]))
             warn_of_moving_breaks(needs, mesh, [{**state, "t": t} for t in close.tolist()])
-    plan = Plan(model, starts, schedule, dependence, form.space, needs, clock)
+    plan = Plan(model, starts, schedule, dependence, materials, form.space, needs, clock)
 
     first, expected = first_instant(plan, form, fields, tol)
     try:
+        record, estimate = run_until_agreed(plan, first, expected, tol)
+    except PositionMattersError:
+        plan = plan._replace(dependence=find_dependence(model, state, {}), materials={})
         record, estimate = run_until_agreed(plan, first, expected, tol)
     finally:
         show_progress(clock, "")

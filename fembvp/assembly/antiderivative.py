@@ -1,11 +1,7 @@
-"""∫ |m| du, by an adaptive quadrature that passes over no peak or jump in m.
-
-An m that is the same everywhere is integrated once, into a table. One that also varies with the
-position is integrated at each point, from one value of u to the next.
-"""
+"""∫ |m| du or ∫ |c| du, by an adaptive quadrature that passes over no peak or jump."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -14,17 +10,17 @@ from fembvp.base.arrays import Array, batches
 from fembvp.base.polynomials import lobatto_points
 
 PANELS = 128  # in the range of u. No gap between their points is wider than a 390th of that range
-TABLE_PANELS = 16 * PANELS  # so a table may span so many ranges
-TABLE_SHARE = 0.01  # of the error allowed: a table is made once, so its digits are cheap
+TABLE_PANELS = 8 * PANELS  # so a table may span so many ranges
+FAR = 1000  # times its length: so far a table goes on along straight lines
 POINTS = (1 + lobatto_points(4))[:, None] / 2  # in a panel
 # Lobatto's rule, and its difference from Simpson's, which shows a jump anywhere in the panel.
 RULES = np.array([[9, 49, 64, 49, 9], [-21, 49, -56, 49, -21]]) / 180
 TO_POWERS = np.linalg.inv(np.vander(POINTS.ravel()))  # from the values at those points
 CUTS = 16  # of a panel on which the two rules differ
 MOST_CUTTINGS = 12
-MOST_ROUGH = 100_000  # panels; more show a noisy m, or an iterate that has run away
+MOST_ROUGH = 100_000  # panels; more show a noisy datum, or an iterate that has run away
 
-Mass = Callable[[Array, Array], Array]  # u[point, panel], and each panel's owner -> m
+Integrand = Callable[[Array, Array], Array]  # of u[point, panel], and of each panel's owner
 
 
 class Panels(NamedTuple):
@@ -35,46 +31,51 @@ class Panels(NamedTuple):
     widths: Array
 
 
-def integrals(mass: Mass, lows: Array, widths: Array, scale: float, allowed: float) -> Array:
-    """Integrate |m| over each interval. ``scale`` is the range of u, and ``allowed`` its error."""
-    counts = np.fmin(np.ceil(abs(widths) * (PANELS / scale)), 2 * PANELS)
+def integrals(
+    integrand: Integrand, lows: Array, widths: Array, span: float, allowed: float
+) -> Array:
+    """Integrate over each interval. ``span`` is the range of u, and ``allowed`` its error."""
+    counts = np.fmax(np.fmin(np.ceil(abs(widths) * (PANELS / span)), 2 * PANELS), 1)
+    first = _cut(Panels(np.arange(len(lows)), lows, widths), counts.astype(int))
     total = np.zeros(len(lows))
-    whole = Panels(np.arange(len(lows)), lows, widths)
-    for panels, masses in _resolve(mass, _cut(whole, np.maximum(counts, 1).astype(int)), allowed):
-        total += np.bincount(panels.owners, (RULES[0] @ masses) * panels.widths, len(total))
+    for panels, values in _resolve(integrand, first, allowed):
+        total += np.bincount(panels.owners, (RULES[0] @ values) * panels.widths, len(total))
     return total
 
 
-def tabulate(mass: Mass, low: float, high: float, allowed: float) -> PPoly:
-    """Return ∫ |m| du as a piecewise polynomial between these values of u."""
+def tabulate(integrand: Integrand, low: float, high: float, allowed: float) -> PPoly:
+    """Return the integral as a piecewise polynomial of u. Beyond these ends it is straight."""
     whole = Panels(np.zeros(1, dtype=int), np.array([low]), np.array([high - low]))
-    found = _resolve(mass, _cut(whole, np.array([TABLE_PANELS])), TABLE_SHARE * allowed)
-    columns = np.hstack([np.vstack([panels.lows, masses]) for panels, masses in found])
-    lows, firsts = np.unique(columns[0], return_index=True)
-    masses, ends = columns[1:, firsts], np.append(lows, high)
-    widths, powers = np.diff(ends), np.arange(len(POINTS), 0, -1)[:, None]
-    coefficients = TO_POWERS @ masses / (powers * widths ** (powers - 1))
+    found = _resolve(integrand, _cut(whole, np.array([TABLE_PANELS])), allowed)
+    columns = np.hstack([np.vstack([panels.lows, values]) for panels, values in found])
+    lows, order = np.unique(columns[0], return_index=True)
+    values = columns[1:, order]
+    values = np.hstack([values[0, 0] + 0 * POINTS, values, values[-1, -1] + 0 * POINTS])
+    ends = np.hstack([low - FAR * (high - low), lows, high, high + FAR * (high - low)])
 
-    # The integral counts from where m is least, since there u is most sensitive to its round-off.
-    gains, least = RULES[0] @ masses * widths, masses[0].argmin()
+    widths, powers = np.diff(ends), np.arange(len(POINTS), 0, -1)[:, None]
+    coefficients = TO_POWERS @ (values - values[0]) / (powers * widths ** (powers - 1))
+    coefficients[-1] = values[0]
+    # It counts from where the integrand is least, since there u feels its round-off most.
+    gains, least = RULES[0] @ values * widths, values[0, 1:].argmin() + 1
     below, above = -gains[:least][::-1].cumsum()[::-1], gains[least:-1].cumsum()
     return PPoly.construct_fast(np.vstack([coefficients, np.hstack([below, 0, above])]), ends)
 
 
-def _resolve(mass: Mass, panels: Panels, allowed: float) -> Iterator[tuple[Panels, Array]]:
-    """Cut the panels until each is smooth. Yield those, with |m| at their points."""
+def _resolve(integrand: Integrand, panels: Panels, allowed: float) -> Iterator[Any]:
+    """Cut the panels until each is smooth. Yield those, with the values at their points."""
     for cutting in range(1, MOST_CUTTINGS + 1):
         owners, lows, widths = panels
-        masses = np.empty((len(POINTS), len(owners)))
+        values = np.empty((len(POINTS), len(owners)))
         for part in batches(len(owners), len(POINTS)):
-            masses[:, part] = abs(mass(lows[part] + POINTS * widths[part], owners[part]))
-        means, errors = RULES @ masses
-        is_rough = abs(errors * widths) > allowed * np.maximum(masses.min(axis=0), means / 100)
+            values[:, part] = abs(integrand(lows[part] + POINTS * widths[part], owners[part]))
+        means, errors = RULES @ values
+        is_rough = abs(errors * widths) > allowed * np.maximum(values.min(axis=0), means / 100)
         count = np.count_nonzero(is_rough)
         if not 0 < count <= MOST_ROUGH or cutting == MOST_CUTTINGS:
-            yield panels, masses
+            yield panels, values
             return
-        yield Panels(*(each[~is_rough] for each in panels)), masses[:, ~is_rough]
+        yield Panels(*(each[~is_rough] for each in panels)), values[:, ~is_rough]
         panels = _cut(Panels(*(each[is_rough] for each in panels)), np.full(count, CUTS))
 
 

@@ -8,7 +8,7 @@ coordinates alone are sampled only once.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ import numpy as np
 from fembvp.assembly.boundary import Part, Prescribed, find_parts, join_sides, prescribe
 from fembvp.assembly.builder import add_vector
 from fembvp.assembly.integrals import weak_form
+from fembvp.assembly.material import Material
 from fembvp.assembly.signs import check_between_points, keep_sign
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import IllPosedError, ProblemError
@@ -37,7 +38,7 @@ from fembvp.space.rules import (
     walk_sides,
 )
 from fembvp.space.space import FunctionSpace, locate
-from fembvp.space.symmetry import with_symmetry
+from fembvp.space.symmetry import weighted, with_symmetry
 from fembvp.space.unknowns import Unknowns
 
 
@@ -70,6 +71,11 @@ class Form:
     kept: list[Batch] | None = None
     lumped: list[Batch] | None = None  # for the mass, if it is integrated at the nodes
     added_diffusion: Array | None = None  # to each equation; it makes the problem easier
+    materials: dict[int, Material] = field(default_factory=dict)  # by equation, in time
+
+    def table(self, k: int, symbol: str) -> Any:
+        """Return ∫ m du or ∫ c du of equation k as a function of u, if that is tabulated."""
+        return self.materials[k].tables.get(symbol) if k in self.materials else None
 
     def cell_batches(self) -> Iterable[Batch]:
         """Return the batches that are kept, or else make them one at a time."""
@@ -120,9 +126,14 @@ def with_lumped_mass(form: Form) -> Form:
 
     That keeps the order. A front then leaves the u ahead of it alone, and does not undershoot.
     """
-    rule = lobatto_rule(form.space.mesh.kind, form.space.degree)
-    places = walk_cells(form.space, rule)
-    return replace(form, lumped=[batch_at(form, cells, rule, at, only="m") for cells, at in places])
+    space, mesh = form.space, form.space.mesh
+    rules = [(slice(0, len(mesh.cells)), lobatto_rule(mesh.kind, space.degree))]
+    if space.symmetry and mesh.points[0] == 0:  # a node on the axis would get no mass
+        rules = [(slice(0, 1), cell_rule(mesh.kind, space.degree, form.order))]
+        rules.append((slice(1, len(mesh.cells)), lobatto_rule(mesh.kind, space.degree)))
+    places = [weighted(space, mesh.kind.place(mesh, cells, rule.points)) for cells, rule in rules]
+    lumped = [batch_at(form, *own, at, only="m") for own, at in zip(rules, places, strict=True)]
+    return replace(form, lumped=lumped)
 
 
 def batch_at(
@@ -165,9 +176,11 @@ def state_in(form: Form, batch: Batch, values: Array, t: Any = None) -> State:
     return state
 
 
-def data_in(form: Form, batch: Batch, k: int, state: State) -> Values:
-    """Evaluate the terms of equation k, but for its mass."""
-    data = {symbol: term.at(state) for symbol, term in batch.terms[k].items() if symbol != "m"}
+def data_in(form: Form, batch: Batch, k: int, state: State, left_out: str = "m") -> Values:
+    """Evaluate the terms of equation k, but for those with these symbols."""
+    data = {
+        symbol: term.at(state) for symbol, term in batch.terms[k].items() if symbol not in left_out
+    }
     if form.added_diffusion is not None:
         for symbol in data.keys() & {"c", "cxx", "cyy"}:
             data[symbol] = data[symbol] + form.signs[k, 0] * form.added_diffusion[k]
@@ -181,12 +194,17 @@ def residual(form: Form, values: Array, t: Any = None) -> Array:
         vector -= point_loads(form, t)
     vector = form.unknowns.by_component(vector)
     for batch in all_batches(form):
-        state = state_in(form, batch, values, t)
-        for k in batch.terms:
-            name = form.model.names[k]
-            flux, sink = flux_and_sink(
-                data_in(form, batch, k, state), state[name], state[f"d{name}"]
-            )
+        state = None
+        for k, terms in batch.terms.items():
+            flux = sink = None
+            if potential := batch.facets is None and form.table(k, "c"):
+                flux = _flux_of(potential, form, batch, k, values)
+            left_out = "mc" if potential else "m"
+            if any(symbol not in left_out for symbol in terms):
+                state, name = state or state_in(form, batch, values, t), form.model.names[k]
+                data = data_in(form, batch, k, state, left_out)
+                others, sink = flux_and_sink(data, state[name], state[f"d{name}"])
+                flux = plus(flux, others)
             add_integrals(vector[..., k, :], form.space, batch, flux, sink)
     if min(form.model.signs) < 0:
         vector *= form.signs
@@ -227,6 +245,13 @@ def all_batches(form: Form) -> Iterator[Batch]:
     """Yield the batches of cells, and then those of facets."""
     yield from form.cell_batches()
     yield from form.sides
+
+
+def _flux_of(potential: Any, form: Form, batch: Batch, k: int, values: Array) -> list[Array]:
+    """Return c ∇u as ∇Φ, with Kirchhoff's potential Φ interpolated between the nodes."""
+    local = potential(form.unknowns.by_component(values)[..., k, :]).take(batch.nodes, axis=-1)
+    steps = local - local[..., :1, :]
+    return gradients_of(-steps if form.model.signs[k] < 0 else steps, batch.rule, batch.place)
 
 
 def _loads(model: Model, space: FunctionSpace) -> Iterator[Any]:

@@ -97,6 +97,10 @@ def linearise(
         state = state_in(form, batch, values, t) if needs_state else {"t": t}  # type: ignore[arg-type]
         for k in batch.terms:
             data = data_in(form, batch, k, state)
+            if values is not None and batch.facets is None and (potential := form.table(k, "c")):
+                data = {symbol: each for symbol, each in data.items() if symbol != "c"}
+                c = form.signs[k] * potential(form.unknowns.by_component(values)[k], 1)
+                _add_potential(totals[k, k], batch, c)
             for j, change in tangents(form, batch, k, data, state):
                 if lagged:
                     change = change._replace(cross=None, drift=None)
@@ -115,14 +119,18 @@ def linearise(
 
 
 def mass_matrix(form: Form, values: Array | None = None, t: float | None = None) -> Any:
-    """Return M at these values. Where m takes u, it is the derivative of what is stored."""
+    """Return M at these values: the derivative of what is stored.
+
+    Without values, an m that varies counts as 1. M then acts on the nodal values of ∫ m du.
+    """
     totals = {(k, k): new_matrix(form.space) for k in range(form.unknowns.count)}
     for batch in form.mass_batches():
         masses = {k: terms["m"] for k, terms in batch.terms.items() if "m" in terms}
         varies = values is not None and any(m.takes for m in masses.values())
         state = state_in(form, batch, values, t) if varies else {}  # type: ignore[arg-type]
         for k, m in masses.items():
-            _add_block(totals[k, k], batch, Tangent(r=m.at(state)))
+            density = form.signs[k, 0] if m.takes and not varies else m.at(state)
+            _add_block(totals[k, k], batch, Tangent(r=density))
     return _finish(form, totals)
 
 
@@ -213,6 +221,13 @@ def _add_block(total: MatrixSum, batch: Batch, change: Tangent) -> None:
     if pairs:
         parts = (bilinear_form(place.volume, rule, test, trial) for test, trial in pairs)
         add_unsymmetric(total, cells, reduce(np.add, parts))
+
+
+def _add_potential(total: MatrixSum, batch: Batch, c: Array) -> None:
+    """Add the derivative of ∫ ∇Φ·∇φ_i. A change δ at a node changes Φ there by c δ."""
+    blocks, local = stiffness(1.0, batch.rule, batch.place), c[batch.nodes]
+    add_unsymmetric(total, batch.cells, blocks * local)
+    add_vector(total.row_sums, total.space, batch.cells, (blocks * (local - local[0])).sum(axis=1))
 
 
 def _is_present(*parts: Any) -> bool:

@@ -10,15 +10,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PPoly
 
-from fembvp.assembly.antiderivative import PANELS, TABLE_PANELS, Mass, integrals, tabulate
+from fembvp.assembly.antiderivative import Integrand, integrals
 from fembvp.assembly.form import Batch, Form, add_integrals, state_in
 from fembvp.base.arrays import TINY, Array
 from fembvp.problem.model import Equation
 from fembvp.space.fields import values_of
-
-SPARE, LEAST_SPARE = 2, 1e-3  # times the span of u, by which a table reaches further
 
 
 def is_conserved(equation: Equation) -> bool:
@@ -39,7 +36,6 @@ class Storage:
     start: Array
     ranges: Array  # of each unknown over the run
     allowed: Array  # error in each unknown
-    tables: dict[int, PPoly | None]  # by unknown: see _table
     firsts: dict[Any, Array] = field(default_factory=dict)  # by batch and unknown
     reached: dict[Any, Any] = field(default_factory=dict)  # the last changes, and ∫ m du for them
 
@@ -66,9 +62,8 @@ class Storage:
             local = self.form.unknowns.by_component(self.start)[k].take(batch.nodes)
             self.firsts[index, k] = local[0] + values_of(local - local[0], batch.rule)[None]
         first = self.firsts[index, k]
-        levels = np.concatenate([first, first + moved])
-        if table := self._table(batch, k, levels):
-            stored = table(levels)
+        if table := self.form.table(k, "m"):
+            stored = table(np.concatenate([first, first + moved]))
             return stored[1:] - stored[0]
 
         # Go on from the last call; or in the first, from each instant to the next.
@@ -86,27 +81,7 @@ class Storage:
         self.reached[index, k] = moved, integral
         return integral
 
-    def _table(self, batch: Batch, k: int, levels: Array) -> PPoly | None:
-        """Return a table that covers these levels of u, or None if m varies with the position."""
-        table, equation = self.tables.get(k), self.form.model.equations[k]
-        if table is None and k in self.tables:
-            return None
-        low, high = levels.min(), levels.max()
-        span = max(high - low, self.ranges[k]) or 1.0
-        if table and table.x[0] <= low and high <= table.x[-1]:
-            is_fine_enough = (table.x[-1] - table.x[0]) / TABLE_PANELS <= span / PANELS
-            if is_fine_enough:
-                return table
-
-        least, most = self.form.model.explored.get(equation.name, (low, high))  # m exists there
-        low = min(low, max(low - SPARE * span, least))
-        high = max(high + LEAST_SPARE * span, min(high + SPARE * span, most))
-        self.tables[k] = None
-        if _ignores_position(equation, np.linspace(low, high, TABLE_PANELS)):
-            self.tables[k] = tabulate(self._mass(batch, k), low, high, self.allowed[k])
-        return self.tables[k]
-
-    def _mass(self, batch: Batch, k: int) -> Mass:
+    def _mass(self, batch: Batch, k: int) -> Integrand:
         """Return m for intervals of u that are numbered as [instant, point, cell]."""
         equation, mesh = self.form.model.equations[k], self.form.space.mesh
         x = batch.place.x.reshape(len(batch.place.x), 1, -1)
@@ -119,12 +94,6 @@ class Storage:
             return sampler({equation.name: levels})
 
         return mass
-
-
-def _ignores_position(equation: Equation, levels: Array) -> bool:
-    """Say whether m makes no use of the coordinates, given all these levels or each in turn."""
-    ignores = equation.terms["m"].ignores_position
-    return ignores({equation.name: levels}) or all(ignores({equation.name: u}) for u in levels)
 
 
 def free_mass_terms(form: Form, values: Array, rates: Array, t: Any) -> Array:

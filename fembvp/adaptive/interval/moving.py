@@ -20,9 +20,12 @@ from fembvp.space.space import function_space
 
 # Shares of the error that an element is allowed. Changing the mesh is dear, so when one element
 # must be cut, those that soon will be are cut with it.
-SOON_ROUGH = 0.1
+SOON_ROUGH = 0.3
+NEARLY_ROUGH = 0.03  # such an element is kept, and so are short ones beside it
 VERY_ROUGH = 100  # such an element is quartered
 SMOOTH = 0.01  # two elements are joined if one does this well
+
+GRADING = 0.7  # of the distance from a rough element, by which others may be longer than it
 
 FEWEST_ELEMENTS = 4
 SINGULAR_HALVINGS = 16  # that each further run adds beside a singularity of the data
@@ -104,12 +107,35 @@ def resolved_start(needs: Needs, starts: list[Start], points: Array) -> Fields:
     return Fields(space, values)
 
 
-def cut_rough(points: Array, roughness: Array, breaks: Array) -> Array:
-    """Halve the elements that are rough, or nearly so, and quarter those that are very rough."""
-    marked = (roughness > SOON_ROUGH) & can_split(points, breaks)
-    finer = split(points, marked)
-    if (roughness > VERY_ROUGH).any():
-        finer = split(finer, (roughness > VERY_ROUGH).repeat(1 + marked) & can_split(finer, breaks))
+def largest_sizes(points: Array, roughness: Array) -> Array:
+    """Return how long the elements at each point may be.
+
+    Rough ones are to be halved or quartered, and those beside them too: a front will soon be there.
+    """
+    kinds = np.searchsorted([NEARLY_ROUGH, SOON_ROUGH, VERY_ROUGH], roughness)
+    factors = np.array([np.inf, 1.4, 0.7, 0.35])[kinds]  # a little above 1, ½ and ¼
+    own = np.minimum(factors * np.diff(points), 2 * np.ptp(points))
+    sizes = np.minimum(np.append(own, np.inf), np.append(np.inf, own))
+    rise = GRADING * points
+    from_left = np.minimum.accumulate(sizes - rise) + rise
+    from_right = np.minimum.accumulate((sizes + rise)[::-1])[::-1] - rise
+    return np.minimum(from_left, from_right)
+
+
+def cut_to_sizes(points: Array, sizes: Array, breaks: Array) -> Array:
+    """Halve elements until none is longer than these sizes, which are given at the points."""
+    finer = points
+    while True:
+        limits = np.interp(finer, points, sizes)
+        is_long = np.diff(finer) > np.minimum(limits[:-1], limits[1:])
+        if not (is_long.any() and (is_long & can_split(finer, breaks)).any()):
+            return finer
+        finer = cut_marked(finer, is_long, breaks)
+
+
+def cut_marked(points: Array, marked: Array, breaks: Array) -> Array:
+    """Halve these elements, if they are long enough."""
+    finer = split(points, marked & can_split(points, breaks))
     if len(finer) > MAX_ELEMENTS + 1:
         raise ToleranceError(
             f"u needs more than {MAX_ELEMENTS:,} elements: it may have a shock or oscillate too "
@@ -118,14 +144,15 @@ def cut_rough(points: Array, roughness: Array, breaks: Array) -> Array:
     return finer
 
 
-def spare_points(fields: Fields, allowed: Array, kept: Array) -> Array:
+def spare_points(fields: Fields, allowed: Array, sizes: Array, kept: Array) -> Array:
     """Return points without which the fields hardly change. No two of them are neighbours.
 
-    ``allowed`` is the error for each function in each element.
+    ``allowed`` is the error for each function in each element; ``sizes`` are the largest.
     """
     space, points = fields.space, fields.mesh.points
     is_smooth = (tails(fields) - SMOOTH * allowed).max(axis=0) <= 0
     is_candidate = is_smooth[:-1] & is_smooth[1:] & ~is_among(points[1:-1], kept)
+    is_candidate &= points[2:] - points[:-2] <= np.minimum(sizes[2:], sizes[:-2])
     candidates = _shortest_first(np.flatnonzero(is_candidate) + 1, points)
     if not candidates.size:
         return np.empty(0)

@@ -12,6 +12,7 @@ import numpy as np
 
 from fembvp.assembly.form import Batch, Form, batch_at, residual, state_in, tie
 from fembvp.assembly.limits import explore
+from fembvp.assembly.material import Material
 from fembvp.assembly.signs import check_sign
 from fembvp.assembly.storage import free_mass_terms, has_free_mass, is_conserved
 from fembvp.base.arrays import TINY, Array
@@ -36,7 +37,7 @@ DIP, PASSING_DIP = 1e-3, 0.03  # at a stop, and on the way
 class Dependence(NamedTuple):
     """Which ways the data vary that neither the schedule nor the first mesh can have shown."""
 
-    on_unknowns: bool  # as f(u) or a flux g(u); a mass m(u) does not count, as it is conserved
+    on_unknowns: bool  # as f(u) or a flux g(u); not m(u) or c(u), if those are integrated
     on_time: bool  # as f(u, t) or f(x, t), but not f(t), which the schedule has seen
     in_cells: bool  # as f(u) or f(x, t), but not a flux: the quadrature must be watched
     on_position: bool  # as f(x, u) or f(x, t)
@@ -44,13 +45,14 @@ class Dependence(NamedTuple):
     is_uneven: bool  # as any of the last two, or f(x)
 
 
-def find_dependence(model: Model, state: State) -> Dependence:
+def find_dependence(model: Model, state: State, materials: dict[int, Material]) -> Dependence:
     """Sort out the data that take anything."""
     terms = [
         datum
-        for equation in model.equations
+        for k, equation in enumerate(model.equations)
         for symbol, datum in equation.terms.items()
         if datum.takes and not (symbol == "m" and is_conserved(equation))
+        if not (k in materials and symbol in materials[k].symbols)
     ]
     fluxes = [
         datum

@@ -12,9 +12,6 @@ FAST_GROWTH = 1e3  # the rate at which a small change grows, times the age of th
 WINDOW = 400  # trials, over which progress is judged
 LEAST_PROGRESS = 0.01  # in a window: of the time since the last stop, or of that left
 FAILING_SHARE = 0.1  # of those trials; with fewer failures, slow steps are just what u needs
-LONG_TRIAL = 4000  # steps between two stops, which take some ten seconds in 1D
-NEWTON_FAILING = 0.03  # of those; on a smooth u, hardly any fail
-TIGHT = 1e-6  # tolerance of a step: above it, Newton's method fails on smooth problems too
 PAST_THE_EDGE = 0.05  # of its range: between snapshots, u may pass the edge of a table by this
 SWITCH = (
     "If the data switch with u, they may chatter on and off, as a thermostat would: spread the "
@@ -41,15 +38,6 @@ def check_progress(run: Run, advance: float, failures: int) -> None:
     if is_slow and failures > FAILING_SHARE * WINDOW and not _is_running_away(run):
         cause = run.stepper.undefined or f"u may have a front too sharp for this tol. {SWITCH}"
         raise ToleranceError(f"{WINDOW} steps moved the time by only {advance:.1e}. {cause}")
-
-
-def check_failures(run: Run, count: int, trials: int) -> None:
-    """Raise ToleranceError if Newton's method keeps failing, though the steps are already tight."""
-    if trials >= LONG_TRIAL and count > NEWTON_FAILING * trials and run.scales.tolerance < TIGHT:
-        raise ToleranceError(
-            f"Newton's method failed in {count} steps since the last requested time: u or the "
-            "data have a front too sharp for this tol. The limit counts from each requested time."
-        )
 
 
 def check_domain(run: Run, is_resolved: bool) -> None:

@@ -10,15 +10,16 @@ from fembvp.adaptive.time.checks import DIP, PASSING_DIP, check_forward, missed_
 from fembvp.adaptive.time.failures import (
     WINDOW,
     check_domain,
-    check_failures,
     check_length,
     check_progress,
 )
 from fembvp.adaptive.time.growth import longest_after, outruns_growth
-from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved, graded_space, judge_mesh
+from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved
+from fembvp.adaptive.time.roughness import Roughness, graded_space, judge_mesh
 from fembvp.adaptive.time.state import Instant, Run
 from fembvp.adaptive.time.tolerances import (
     END_SLACK,
+    NONLINEAR_END_SLACK,
     SETTLED,
     at_entries,
     local_rates,
@@ -38,7 +39,9 @@ from fembvp.space.space import FunctionSpace, function_space
 FIRST_STEP = 0.01  # of the time from a jump to the next stop
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.85, 0.1, 5.0  # for the change in the length of a step
 WORTH_FACTORING = 1.3  # a step is not lengthened by less
-EASY_ITERATIONS = 3  # of Newton's method; a step that took more is lengthened less
+# A step is lengthened less if Newton's method took many iterations, and shortened beyond so many.
+EASY_ITERATIONS, LEAST_AFTER_MANY = 9, 0.8
+MOST_NEWTON_SLACK = 30  # in a step that counts little
 FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
 MAX_TRIALS = 20_000  # between two stops
 
@@ -85,29 +88,27 @@ def _restart(run: Run) -> None:
 def _cross(run: Run) -> tuple[Step, int]:
     """Step to the next stop, or past some to a later one. Return the last step, and that stop."""
     needs, was_rejected, mark, failures = run.plan.needs, False, 0.0, 0
-    earlier_failures = run.newton_failures
     for trial in range(1, MAX_TRIALS + 1):
         if trial % WINDOW == 0:
             check_progress(run, run.elapsed - mark, failures)
-            check_failures(run, run.newton_failures - earlier_failures, trial)
             mark, failures = run.elapsed, 0
         target, length, is_last = _aim(run)
         step = _try(run, target, length)
-        run.newton_failures += step is None
-        error = np.inf if step is None else _judge(run, step, target)
+        roughness = judge_mesh(run, needs, step, is_last) if step and needs else None
+        error = np.inf if step is None else _judge(run, step, target, roughness)
         if step is None or error > 1:
             run.next_length = length * _factor(run, step, error)
             was_rejected, failures = True, failures + 1
             continue
-        roughness = needs and judge_mesh(run, needs, step, is_last)
         if needs and roughness and go_back_if_unresolved(run, needs, step, roughness, is_last):
             continue
 
         _advance(run, step, is_last)
         factor = _factor(run, step, error)
-        if factor < SAFETY:
+        is_free = run.stepper.is_stale  # the factors are to be made anew in any case
+        if factor < (1 if is_free else SAFETY):
             run.next_length = length * factor
-        elif factor > WORTH_FACTORING and not was_rejected:
+        elif factor > (1 if is_free else WORTH_FACTORING) and not was_rejected:
             run.next_length = max(run.next_length, length * factor)
         if is_last:
             return step, target
@@ -152,17 +153,21 @@ def _try(run: Run, target: int, length: float) -> Step | None:
     def allowed(values: Array) -> Array:
         return at_entries(run.stepper.lines, run.allowed_errors(values))
 
-    return try_step(run.stepper, radau_method(run.settings.stages), clock, length, allowed)
+    weight = weight_of_step(run.stepper.lines, *run.age_and_horizon(length))
+    slack = 1.0 if run.stepper.lines.is_constant else min(1 / weight, MOST_NEWTON_SLACK)
+    return try_step(run.stepper, radau_method(run.settings.stages), clock, length, allowed, slack)
 
 
-def _judge(run: Run, step: Step, target: int) -> float:
+def _judge(run: Run, step: Step, target: int, roughness: Roughness | None) -> float:
     """Return the step's error, as a multiple of what is allowed.
 
     The first run serves only for comparison. Later ones also count what their stages missed.
     """
     lines, dependence = run.stepper.lines, run.plan.dependence
-    weight = weight_of_step(lines, *run.age_and_horizon(step))
-    error = step.inner_error if target > run.stop + 1 else weight * step.error / END_SLACK
+    weight = weight_of_step(lines, *run.age_and_horizon(step.length))
+    slack = END_SLACK if run.plan.model.is_linear else NONLINEAR_END_SLACK
+    errors = step.errors / at_entries(lines, roughness.slack) if roughness else step.errors
+    error = step.inner_error if target > run.stop + 1 else weight * largest(errors) / slack
     if outruns_growth(run, step):
         return np.inf
     if error > 1 or not run.settings.number or not (dependence.on_unknowns or dependence.on_time):
@@ -184,13 +189,15 @@ def _factor(run: Run, step: Step | None, error: float) -> float:
     """The error estimate of s stages grows as the step's length to the power s + 1."""
     if step is None:
         return 0.5 if run.stepper.last else LEAST_FACTOR
+    if error > 1 and run.stepper.last is None and not run.stepper.lines.is_constant:
+        return max(0.5 / error, LEAST_FACTOR**2)  # after a jump, only the step's weight shrinks
     factor = SAFETY * (error + 1e-30) ** (-1 / (run.settings.stages + 1))
-    most = max(MOST_FACTOR / 1.3 ** max(step.iterations - EASY_ITERATIONS + 1, 0), 1.0)
+    most = min(max((EASY_ITERATIONS / step.iterations) ** 1.3, LEAST_AFTER_MANY), MOST_FACTOR)
     return min(max(factor, LEAST_FACTOR), most, longest_after(run, step))
 
 
 def _advance(run: Run, step: Step, is_last: bool) -> None:
-    stepper, (age, horizon) = run.stepper, run.age_and_horizon(step)
+    stepper, (age, horizon) = run.stepper, run.age_and_horizon(step.length)
     stepper.values, stepper.last = step.values, step
     run.elapsed += step.length
     run.steps.append((run.time, step.length))

@@ -26,14 +26,14 @@ from fembvp.space.fields import Fields, interpolate
 
 LOOSEST = 1e-3  # tolerance of a step: a rougher run says little of its own error
 TIGHTEST = 3e-14  # and below this, the estimates are round-off
-FIRST_ON_INTERVAL, FIRST_ON_MESH = 0.3, 2  # times tol, for the first run: errors in space lag
+FIRST_ON_INTERVAL, FIRST_ON_MESH = 0.2, 2  # times tol, for the first run: errors in space lag
 TIGHTER = 4, 100  # the least and the most, from one run to the next
 MORE_STAGES = 5.6, 9  # digits, from which a step has five stages, and seven
 MOST_STAGES = {1: 9, 2: 5}  # by dimension: each pair of stages costs a solve, which is dear in 2D
 DEGREES = 4, 14  # the lowest and the highest
-# Where Newton's method fails so often, u has a kink or a front, and high order gains nothing.
-ROUGH_SHARE, ROUGH_FROM = 0.08, 20  # of its steps; and the fewest failures that count
-SHORTER = 0.6  # than the last run's steps: two runs must not agree by taking the same ones
+# Than the last run's steps, for the least tightening and at most: two runs must not agree by taking
+# the same ones.
+SHORTER = 0.7, 0.5
 MAX_RUNS = 7
 PATIENCE = 3  # runs, after which each must halve the estimate
 SHORT_RUN = 300  # steps; such runs go on regardless, as across a switch the estimate is erratic
@@ -100,7 +100,8 @@ def run_until_agreed(
         if tolerance < 2 * TIGHTEST or has_stalled:
             cause = "That is the limit of double precision." if estimate < 1e-11 else cause
             break
-        tighter_by = np.clip(estimate / tol / 2, *TIGHTER) if number > 1 else TIGHTER[0]
+        # The estimate was the looser run's error. The next must be well within tol.
+        tighter_by = np.clip(2 * estimate / tighter_by / tol, *TIGHTER)
     raise _not_reached(plan, tol, looser, best_estimate, cause)
 
 
@@ -137,28 +138,25 @@ def as_history(plan: Plan, instants: list[Instant], estimate: float) -> Any:
 
 
 def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Settings:
-    """Take more stages and a higher degree for more digits, unless the last run was rough."""
+    """Take more stages and a higher degree for more digits."""
     digits = -np.log10(tolerance)
-    is_rough = (
-        last is not None and last.newton_failures > ROUGH_SHARE * len(last.steps) > ROUGH_FROM
-    )
-    stages = last.settings.stages if last and is_rough else _stages(plan, digits, last)
-    longest = _longest_steps(last) if last and last.settings.stages >= stages else None
+    stages = _stages(plan, digits, last)
+    longest = None
+    if last and last.settings.stages >= stages:
+        shorter = np.interp(last.scales.tolerance / tolerance, (TIGHTER[0], 16), SHORTER)
+        longest = _longest_steps(last, shorter)
     if plan.needs is None:
         return Settings(number, stages, plan.space.degree, None, False, longest)
 
-    degree = int(np.clip(digits + 1, *DEGREES))
-    if last and is_rough:
-        degree = max(min(degree, last.settings.degree - 1), DEGREES[0])
+    degree = int(np.clip(digits + 1.5, *DEGREES))
     if last and degree == last.settings.degree:  # two runs must not agree by sharing a space
         degree += 1
-    # A peak in m(u) is a narrow feature in space, which takes many points to integrate.
-    is_stored = any(map(is_conserved, plan.model.equations))
-    order = 2 * degree if is_stored else degree + 2
+    # A peak in an m(x, u) is a narrow feature in space, which takes many points to integrate.
+    conserved = [k for k, equation in enumerate(plan.model.equations) if is_conserved(equation)]
+    is_lumped = all(k in plan.materials and "m" in plan.materials[k].symbols for k in conserved)
+    order = degree + 2 if is_lumped else degree + max(degree // 2, 3)
     if len(plan.needs.data.points) > 2 or plan.dependence.is_uneven:
         order = max(order, 8 + degree // 2)  # the survey matched the data to degree 15
-    has_axis = plan.model.problem.symmetry and plan.space.mesh.points[0] == 0
-    is_lumped = not (is_stored or has_axis)  # a node on the axis would get no mass
     return Settings(number, stages, degree, order, is_lumped, longest)
 
 
@@ -173,11 +171,11 @@ def _stages(plan: Plan, digits: float, last: Run | None) -> int:
     return min(stages, MOST_STAGES[model.dimension])
 
 
-def _longest_steps(run: Run) -> tuple[Array, Array]:
+def _longest_steps(run: Run, shorter: float) -> tuple[Array, Array]:
     """Return the ends of a run's steps, and for each the longest that the next run may take."""
     ends, lengths = np.array(run.steps).T
     padded = np.pad(lengths, 1)
-    return ends, SHORTER * np.max([padded[:-2], lengths, padded[2:]], axis=0)
+    return ends, shorter * np.max([padded[:-2], lengths, padded[2:]], axis=0)
 
 
 def _run(plan: Plan, settings: Settings, scales: Scales, first: Instant) -> Record:

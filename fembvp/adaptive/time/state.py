@@ -1,6 +1,6 @@
 """What a run through time is asked to do, and how far it has come."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from fembvp.adaptive.time.schedule import Schedule
 from fembvp.adaptive.time.tolerances import Rates, allowed_in_cells, local_rates
 from fembvp.assembly.form import Form, make_form, with_lumped_mass
 from fembvp.assembly.limits import explore
+from fembvp.assembly.material import Material
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import UndefinedError
 from fembvp.problem.model import Model
@@ -28,6 +29,7 @@ class Plan(NamedTuple):
     starts: list[Start]
     schedule: Schedule
     dependence: Dependence
+    materials: dict[int, Material]
     space: FunctionSpace  # the user's, if there are no ``needs``
     needs: Needs | None
     clock: float  # when the user's wait began
@@ -62,13 +64,11 @@ class Run:
     scales: Scales
     stepper: Stepper = field(init=False)
     rates: Rates = field(init=False)
-    tables: dict[int, Any] = field(default_factory=dict)  # of ∫ m du
     stop: int = 0  # the last one reached
     elapsed: float = 0.0  # since then. The first steps may be shorter than an ulp of t itself
     last_jump: float = 0.0
     next_length: float = 0.0
     steps: list[tuple[float, float]] = field(default_factory=list)  # each one's end and length
-    newton_failures: int = 0
     peaks: Any = 0.0  # the largest |u| of each unknown
     last_look: Any = None  # at the quadrature: its time, the levels of u, and the dense form
     meshed_at: float = 0.0  # the time from the last jump to the last change of mesh
@@ -94,7 +94,9 @@ class Run:
         if not hasattr(self, "stepper") or space is not self.form.space:
             form = make_form(self.plan.model, space, self.settings.order)
             form = with_lumped_mass(form) if self.settings.is_lumped else form
-            self.stepper = Stepper(Lines(form, self.scales, self.tables), values, last)
+            self.stepper = Stepper(
+                Lines(replace(form, materials=self.plan.materials), self.scales), values, last
+            )
         unknowns, before = self.form.unknowns, values.ravel()
         values = self.stepper.values = unknowns.joined(before)
         values[unknowns.fixed] = self.form.prescribed.at(t)
@@ -123,7 +125,7 @@ class Run:
         remaining = self.plan.schedule.stops[-1] - self.time
         return allowed_in_cells(self.stepper.lines, values, self.rates, remaining)
 
-    def age_and_horizon(self, step: Step) -> tuple[float, float]:
+    def age_and_horizon(self, length: float) -> tuple[float, float]:
         """Return the times from the last jump to the end of a trial step, and to the next stop."""
         reached, following = self.plan.schedule.stops[self.stop : self.stop + 2] - self.last_jump
-        return reached + self.elapsed + step.length, following
+        return reached + self.elapsed + length, following

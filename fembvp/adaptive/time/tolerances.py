@@ -14,11 +14,12 @@ from fembvp.mesh.mesh import Mesh
 from fembvp.problem.pointwise import diffusion_of, least_diffusion
 from fembvp.solvers.transient.lines import Lines
 
-# A step's estimate has the order of its stages, and its end nearly twice that.
-END_SLACK = 10
+# A step's estimate has the order of its stages, and its end nearly twice that. Less of that
+# gain is left where the data take u, and have kinks.
+END_SLACK, NONLINEAR_END_SLACK = 10, 4
 NEAR = 1 / 50  # of an interval: see _largest_nearby
 MOST_GROWTH = 230  # e^230 is 1e100
-EARLY = 0.01  # of the time from a jump to the next stop
+EARLY = 0.05  # of the time from a jump to the next stop
 SETTLED = 1e-3  # of the time from a jump to the next stop; before that, u may overshoot widely
 
 

@@ -5,8 +5,8 @@ and the left side is the reaction. Several instants are handled at once, as arra
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from fembvp.assembly.storage import Storage, free_mass_terms, has_free_mass
 from fembvp.base.arrays import Array
 from fembvp.linear.pencil import Pencil
 from fembvp.linear.sparse import edge_product
+from fembvp.solvers.transient.blend import Blend, make_blends
 from fembvp.solvers.transient.radau import Radau
 
+LEAST_RANGE = 1e-4  # of an unknown's size: a smaller variation counts as round-off
 STORAGE_SHARE = 0.1  # of the error allowed in u, for the integral of m over one panel
 
 OfChanges = Callable[[Array], Array]  # of u since the start of a step, as [instant, entry]
@@ -36,8 +38,8 @@ class Scales:
 
     @property
     def ranges(self) -> Array:
-        """The variation so far. A far smaller one than the size counts as round-off."""
-        return np.maximum(self.highs - self.lows, 1e-4 * self.sizes)
+        """The variation so far."""
+        return np.maximum(self.highs - self.lows, LEAST_RANGE * self.sizes)
 
 
 @dataclass(eq=False)
@@ -46,8 +48,8 @@ class Lines:
 
     form: Form
     scales: Scales
-    tables: dict[int, Any] = field(default_factory=dict)  # see Storage; a run keeps them
-    linearised: Linearised | None = None  # where the matrices were last assembled
+    linearised: Linearised | None = None  # the last Jacobian
+    assembled_at: Array | None = None  # the values for it
 
     @cached_property
     def is_constant(self) -> bool:
@@ -79,7 +81,7 @@ class Lines:
 
         def of_changes(changes: Array) -> Array:
             values = start + changes
-            explore(form, start, values, times.item(0))
+            self.reach(start, values, times.item(0))
             return residual(form, values, times)
 
         return of_changes
@@ -87,10 +89,10 @@ class Lines:
     def gains_from(self, start: Array, method: Radau, times: Array) -> OfChanges:
         """Return the gains in E at the stages of a step, for changes that R has been asked for."""
         form, scales = self.form, self.scales
-        if self._fixed_mass is not None:
-            return lambda changes: (self._mass_entries @ changes.T).T
+        if self._by_mass:
+            return self._nodal_gains(start, self._by_mass)
         allowed = STORAGE_SHARE * scales.tolerance * scales.sizes
-        storage = Storage(form, start, scales.ranges, allowed, self.tables)
+        storage = Storage(form, start, scales.ranges, allowed)
         if not any(map(has_free_mass, form.model.equations)):
             return storage.gains
 
@@ -99,6 +101,23 @@ class Lines:
             return storage.gains(changes) + method.integrals @ terms
 
         return of_changes
+
+    def reach(self, known: Array, wanted: Array, t: float) -> None:
+        """Prepare the data for these values: scan them for edges, and extend their tables."""
+        form, scales = self.form, self.scales
+        explore(form, known, wanted, t)
+        for k, material in form.materials.items():
+            own = form.unknowns.by_component(wanted)[..., k, :]
+            low, high = min(own.min(), scales.lows[k]), max(own.max(), scales.highs[k])
+            span = max(high - low, LEAST_RANGE * scales.sizes[k]) or 1.0
+            material.cover(low, high, span, form.model)
+
+    def blends(self, shift: float) -> list[Blend]:
+        """Return the variables in which to apply Newton's corrections, for σ M + J."""
+        if not self.form.lumped:
+            return []
+        assert self.assembled_at is not None
+        return make_blends(self.form, self.assembled_at, shift)
 
     def set_scales(self, values: Array) -> None:
         """Give the form's unknowns the sizes of the run, with these values."""
@@ -109,22 +128,48 @@ class Lines:
         """Return M and J in this state. The last pair's solver may lend its multigrid levels."""
         form = self.form
         self.set_scales(values)
-        explore(form, values, values, t)
+        self.reach(values, values, t)
+        self.assembled_at = values
         self.linearised = found = linearise(form, values, t)
-        mass = self._fixed_mass or mass_matrix(form, values, t)
+        mass = mass_matrix(form, values, t) if self._varying_masses else self._mass
         return Pencil(
             mass, found.matrix, form.unknowns, found.definite, last.solver if last else None
         )
 
-    @cached_property
-    def _fixed_mass(self) -> Any:
-        """M, if it never changes."""
-        masses = [own.terms["m"] for own in self.form.model.equations if "m" in own.terms]
-        return None if any(m.takes for m in masses) else mass_matrix(self.form)
+    def _nodal_gains(self, start: Array, by_mass: OfChanges) -> OfChanges:
+        """Multiply M by the changes at the nodes: those in u, or in a material's E."""
+        form, rows = self.form, self.form.unknowns.by_component
+        tables = {k: form.table(k, "m") for k in self._varying_masses}
+        at_start = {k: table(rows(start)[k]) for k, table in tables.items()}
+
+        def of_changes(changes: Array) -> Array:
+            gains = changes.copy()
+            for k, table in tables.items():
+                own = rows(gains)[:, k]
+                own[:] = table(rows(start)[k] + own) - at_start[k]
+            return by_mass(gains)
+
+        return of_changes
 
     @cached_property
-    def _mass_entries(self) -> Any:
-        return self._fixed_mass.to_csr()
+    def _varying_masses(self) -> list[int]:
+        masses = [own.terms.get("m") for own in self.form.model.equations]
+        return [k for k, m in enumerate(masses) if m and m.takes]
+
+    @cached_property
+    def _mass(self) -> Any:
+        return mass_matrix(self.form)
+
+    @cached_property
+    def _by_mass(self) -> OfChanges | None:
+        """The product with the M for `_nodal_gains`, if the gains can be had from the nodes."""
+        form = self.form
+        if not all(form.lumped and form.table(k, "m") for k in self._varying_masses):
+            return None
+        if form.lumped and len(form.lumped) == 1:
+            return partial(np.multiply, self._mass.times(np.ones(form.unknowns.size)))
+        entries = self._mass.to_csr()
+        return lambda changes: (entries @ changes.T).T
 
     @cached_property
     def _jacobian(self) -> tuple[OfChanges, Array] | None:

@@ -23,6 +23,21 @@ from scipy.special import roots_jacobi
 from fembvp.base.arrays import Array
 from fembvp.base.polynomials import lagrange_tables
 
+START_SHARE = 0.3  # of the two probes' weight
+
+
+class Probes(NamedTuple):
+    """Two fractions of a step, at which its defect is measured.
+
+    One is amid the widest gap between the stages, where a smooth defect is largest. The other is
+    the start, which shows a switch in the data that all the stages have passed.
+    """
+
+    fractions: Array
+    shapes: Array  # see ``polynomial``
+    slopes: Array
+    weights: Array  # with which a smooth defect sums to its value at the first
+
 
 class Radau(NamedTuple):
     """The constants of the method with s stages."""
@@ -34,9 +49,8 @@ class Radau(NamedTuple):
     eigenvalues: Array  # the real λ first, then one of each pair
     to_modes: Array  # their rows of V⁻¹
     from_modes: Array  # their columns of V, those of a pair doubled
-    probe: Array  # the middle of the widest gap between the points, where the defect is largest
-    at_probe: tuple[Array, Array]  # see ``polynomial``
     to_powers: Array  # from changes at the stages to the factors of θ, θ², … with θ in (0, 1)
+    probes: Probes
 
 
 @cache
@@ -52,12 +66,17 @@ def radau_method(stages: int) -> Radau:
     eigenvalues, vectors = np.linalg.eig(slopes)
     kept = np.argsort(eigenvalues.imag)[stages // 2 :]
     from_modes = vectors[:, kept] * np.where(eigenvalues[kept].imag > 0, 2, 1)
-    widest = np.diff(points).argmax()
-    probe = points[widest : widest + 2].mean(keepdims=True)
     modes = eigenvalues[kept], np.linalg.inv(vectors)[kept], from_modes
     to_powers = np.linalg.inv(points[:, None] ** np.arange(1, stages + 1))
-    at_probe = polynomial(points, probe)
-    return Radau(points, integrals[-1], slopes, integrals, *modes, probe, at_probe, to_powers)
+    return Radau(points, integrals[-1], slopes, integrals, *modes, to_powers, _probes(points))
+
+
+def _probes(points: Array) -> Probes:
+    widest = np.diff(points).argmax()
+    fractions = np.array([points[widest : widest + 2].mean(), 0])
+    smooth_defects = (fractions[:, None] - points).prod(axis=1)
+    weights = np.array([1 - START_SHARE, START_SHARE]) * smooth_defects[0] / smooth_defects
+    return Probes(fractions, *polynomial(points, fractions), weights)
 
 
 def polynomial(points: Array, fractions: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, lapack
@@ -39,8 +39,8 @@ class Step(NamedTuple):
     gains: Array  # G, likewise
     allowed: Array
     iterations: int  # of Newton's method
-    error: float = 0.0  # at its end, as a multiple of what is allowed
-    inner_error: float = 0.0  # likewise, of the polynomial within it
+    errors: Any = 0.0  # at its end, as multiples of what is allowed
+    inner_error: float = 0.0  # the largest such, of the polynomial within it
 
     @property
     def values(self) -> Array:
@@ -81,13 +81,16 @@ class Stepper:
 
 
 def try_step(
-    stepper: Stepper, method: Radau, clock: Clock, h: float, allowed: Allowed
+    stepper: Stepper, method: Radau, clock: Clock, h: float, allowed: Allowed, slack: float
 ) -> Step | None:
-    """Return a step of this length, or None if Newton's method fails."""
+    """Return a step of this length, or None if Newton's method fails.
+
+    That method may leave ``slack`` times the usual share of the error that is allowed.
+    """
     stepper.undefined = None
     try:
         with np.errstate(all="ignore"):  # a step that is too long may overflow
-            step = _solve_stages(stepper, method, clock, h, allowed)
+            step = _solve_stages(stepper, method, clock, h, allowed, slack)
             step = step and _with_errors(stepper, step)
     except LinAlgError:
         step = None
@@ -95,11 +98,11 @@ def try_step(
         step, stepper.undefined = None, error
     is_slow = step is None or step.iterations > SLOW_NEWTON
     stepper.is_stale = is_slow and not stepper.lines.is_constant
-    return step if step and np.isfinite(step.error + step.inner_error) else None
+    return step if step and np.isfinite(step.inner_error) else None
 
 
 def _solve_stages(
-    stepper: Stepper, method: Radau, clock: Clock, h: float, allowed: Allowed
+    stepper: Stepper, method: Radau, clock: Clock, h: float, allowed: Allowed, slack: float
 ) -> Step | None:
     """Find Z by the simplified Newton method, with Anderson's acceleration.
 
@@ -112,26 +115,31 @@ def _solve_stages(
     inverses = _inverses(stepper, method, h, start + changes[middle], times[middle].item())
     residual, gains = lines.residual_from(start, times), lines.gains_from(start, method, times)
     slopes = method.slopes / h
+    blends = lines.blends(method.eigenvalues[0].real / h)
 
     contraction, stepper.contraction = stepper.contraction, UNKNOWN_CONTRACTION
-    tolerance, sizes = np.zeros(1), []
+    has_tolerance, sizes = False, []
     history = np.empty((2, MAX_ITERATIONS, changes.size))  # iterates and their corrections
     for iteration in range(1, MAX_ITERATIONS + 1):
         loads = method.to_modes @ (residual(changes) + slopes @ gains(changes))
         modes = [inverse(load) for inverse, load in zip(inverses[1:], loads[1:], strict=True)]
         correction = (method.from_modes @ np.array([inverses[0](loads[0].real), *modes])).real
+        plain = correction
+        for blend in blends:
+            correction = blend.bent(correction, start + changes)
         changes = changes - correction
-        if not tolerance.all():  # an unknown that has been 0 so far gets its size only now
+        if not has_tolerance:  # an unknown that has been 0 so far gets its size only now
             tolerance = allowed(start + changes[-1])
-        scaled = (correction / (tolerance + TINY)).ravel()
-        sizes.append(size := largest(scaled))
+            has_tolerance, tolerance = bool(tolerance.all()), tolerance + TINY
+        scaled = (correction / tolerance).ravel()
+        # A blend may shrink a correction that is needed in full, so the plain one counts too.
+        size = max(abs(scaled).max(), abs(plain / tolerance).max() if blends else 0) / slack
+        sizes.append(size)
         contraction = size / sizes[-2] if iteration > 1 else contraction
         if _has_converged(size, contraction, is_mixed=iteration > 2):
             if lines.is_constant:  # as in RADAU5, an old contraction is trusted ever less
                 stepper.contraction = min(max(contraction, 1e-16) ** 0.8, UNKNOWN_CONTRACTION)
-            return Step(
-                method, clock, h, start, changes, gains(changes), tolerance + TINY, iteration
-            )
+            return Step(method, clock, h, start, changes, gains(changes), tolerance, iteration)
         has_stalled = iteration > PATIENCE and size > min(sizes[:-PATIENCE])
         if has_stalled or not size <= DIVERGED * min(sizes):
             break
@@ -140,7 +148,7 @@ def _solve_stages(
         changes = _accelerate(recent[0], recent[1]).reshape(changes.shape)
     # A correction that no longer shrinks, yet is within the tolerance, is round-off.
     if lines.is_constant and size < 1:
-        return Step(method, clock, h, start, changes, gains(changes), tolerance + TINY, iteration)
+        return Step(method, clock, h, start, changes, gains(changes), tolerance, iteration)
     return None
 
 
@@ -162,26 +170,20 @@ def _accelerate(iterates: Array, corrections: Array) -> Array:
 
 
 def _with_errors(stepper: Stepper, step: Step) -> Step:
-    """Turn the defect between two stages into an error, by the real matrix λ M / h + J.
+    """Turn the defect between the stages into an error, by the real matrix λ M / h + J.
 
     That is the error of the polynomial there. What is too fast for the step is gone by its end,
     and one step of Euler's backward method damps it in the estimate too.
     """
     lines, method = stepper.lines, step.method
     assert stepper.inverses is not None and stepper.pencil is not None
-    (shapes, slopes), time, solve = (
-        method.at_probe,
-        step.clock(method.probe),
-        stepper.inverses[2][0],
-    )
-    changes = shapes @ step.changes
-    lines.prescribe(changes, step.start, time)
-    defect = slopes @ step.gains / step.length + lines.residual_from(step.start, time)(changes)
-    inner = solve(defect[0])
+    probes, solve = method.probes, stepper.inverses[2][0]
+    changes, times = probes.shapes @ step.changes, step.clock(probes.fractions)
+    lines.prescribe(changes, step.start, times)
+    residuals = lines.residual_from(step.start, times)(changes)
+    inner = solve(probes.weights @ (probes.slopes @ step.gains / step.length + residuals))
     at_end = solve(method.eigenvalues[0].real / step.length * stepper.pencil.mass_times(inner))
-    return step._replace(
-        error=largest(at_end / step.allowed), inner_error=largest(inner / step.allowed)
-    )
+    return step._replace(errors=at_end / step.allowed, inner_error=largest(inner / step.allowed))
 
 
 def _guess(stepper: Stepper, method: Radau, times: Array, h: float) -> Array:
@@ -195,7 +197,7 @@ def _guess(stepper: Stepper, method: Radau, times: Array, h: float) -> Array:
         changes = (powers - 1) @ last.method.to_powers @ last.changes
         # Far ahead, the polynomial's last terms run away. Where they do, a straight line is better.
         line = ahead * last.changes[-1]
-        is_wild = abs(changes[-1] - line[-1]).max() > 2 * abs(line[-1]).max()
+        is_wild = abs(changes[-1] - line[-1]).max() > 1.5 * abs(line[-1]).max()
         changes = line if is_wild else changes
     stepper.lines.prescribe(changes, stepper.values, times)
     return changes

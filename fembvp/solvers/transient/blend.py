@@ -1,0 +1,59 @@
+"""Newton's method in a variable in which a material's equations are nearly linear.
+
+With a diagonal mass, a node's own part in a step's equations is in proportion to
+
+    w = α E(u) + Φ(u),      α ≈ σ Δx²,
+
+where σ is the shift of the step's matrix and Δx the gap between nodes. So a correction δu is taken
+as one of δw = (α m + c) δu, with the m and c of the matrix, and u follows from the tables. A node
+that enters a latent heat then stops in it, where the plain correction would jump across.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fembvp.assembly.form import Form
+from fembvp.base.arrays import TINY, Array
+
+WEIGHT = 1.5  # of E. A factor of three either way changes little
+LEAST_DIFFUSION = 1e-3  # of the largest: below it, c counts as uniform in the search for a front
+
+
+class Blend(NamedTuple):
+    """The variable w of one unknown, as a broken line."""
+
+    entries: slice
+    levels: Array  # of u
+    blended: Array  # w at those
+    slopes: Array  # dw/du at each node, in the state of the matrix
+
+    def bent(self, correction: Array, values: Array) -> Array:
+        """Return what to take from values[stage, entry], given the plain correction."""
+        w = np.interp(values[:, self.entries], self.levels, self.blended)
+        corrected = w - self.slopes * correction[:, self.entries]
+        before, after = np.interp([w, corrected], self.blended, self.levels)
+        bent = correction.copy()
+        bent[:, self.entries] = before - after
+        return bent
+
+
+def make_blends(form: Form, values: Array, shift: float) -> list[Blend]:
+    """Return one for each material that has curves. The matrix was assembled at these values."""
+    blends, x = [], form.space.nodes
+    for k, material in form.materials.items():
+        if material.curves is None:
+            continue
+        levels, stored, potential = material.curves
+        entries = slice(k * len(x), (k + 1) * len(x))
+        below = levels[1:-1].searchsorted(values[entries], "right")
+        widths, m, c = (each[below + 1] - each[below] for each in material.curves)
+        m, c = m / widths, c / widths
+
+        # One α serves all nodes. It is that of the fronts, where m / c changes from node to node.
+        ratios = np.log((m + TINY) / (c + LEAST_DIFFUSION * c.max() + TINY) + TINY)
+        weights = abs(ratios[1:] - ratios[:-1]) + 1e-9
+        gap = np.exp(weights @ np.log(x[1:] - x[:-1]) / weights.sum())
+        alpha = WEIGHT * shift * gap**2
+        blends.append(Blend(entries, levels, alpha * stored + potential, alpha * m + c))
+    return blends
