@@ -7,7 +7,7 @@ quadrature points. A form that is evaluated many times keeps its batches, so the
 coordinates alone are sampled only once.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -176,7 +176,9 @@ def state_in(form: Form, batch: Batch, values: Array, t: Any = None) -> State:
     return state
 
 
-def data_in(form: Form, batch: Batch, k: int, state: State, left_out: str = "m") -> Values:
+def data_in(
+    form: Form, batch: Batch, k: int, state: State, left_out: Container[str] = ("m",)
+) -> Values:
     """Evaluate the terms of equation k, but for those with these symbols."""
     data = {
         symbol: term.at(state) for symbol, term in batch.terms[k].items() if symbol not in left_out
@@ -199,8 +201,8 @@ def residual(form: Form, values: Array, t: Any = None) -> Array:
             flux = sink = None
             if potential := batch.facets is None and form.table(k, "c"):
                 flux = _flux_of(potential, form, batch, k, values)
-            left_out = "mc" if potential else "m"
-            if any(symbol not in left_out for symbol in terms):
+            left_out = {"m", "c"} if potential else {"m"}
+            if not left_out.issuperset(terms):
                 state, name = state or state_in(form, batch, values, t), form.model.names[k]
                 data = data_in(form, batch, k, state, left_out)
                 others, sink = flux_and_sink(data, state[name], state[f"d{name}"])

@@ -130,7 +130,10 @@ def mass_matrix(form: Form, values: Array | None = None, t: float | None = None)
         state = state_in(form, batch, values, t) if varies else {}  # type: ignore[arg-type]
         for k, m in masses.items():
             density = form.signs[k, 0] if m.takes and not varies else m.at(state)
-            _add_block(totals[k, k], batch, Tangent(r=density))
+            if batch.rule.is_nodal:  # the blocks are diagonal, so the row sums are all there is
+                add_integrals(totals[k, k].row_sums, form.space, batch, None, density)
+            else:
+                _add_block(totals[k, k], batch, Tangent(r=density))
     return _finish(form, totals)
 
 
@@ -216,8 +219,9 @@ def _add_block(total: MatrixSum, batch: Batch, change: Tangent) -> None:
         test = along(change.drift, rule, place)
         pairs.append((test, plain(rule)))
         add_vector(total.row_sums, total.space, cells, linear_form(place.volume, rule, test))
-    for column, axis in zip(change.cross or (), np.eye(len(place.x)), strict=False):
-        pairs.append((along(column or [], rule, place), along(axis.tolist(), rule, place)))
+    for i, column in enumerate(change.cross or ()):
+        axis = np.eye(len(place.x))[i].tolist()
+        pairs.append((along(column or [], rule, place), along(axis, rule, place)))
     if pairs:
         parts = (bilinear_form(place.volume, rule, test, trial) for test, trial in pairs)
         add_unsymmetric(total, cells, reduce(np.add, parts))

@@ -16,18 +16,21 @@ from fembvp.space.space import facet_nodes
 
 BETWEEN_NODES = 0.5  # of the range of the nodal values: between the nodes, u may pass it by this
 
+Extremes = tuple[float, float]
 
-def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
+
+def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> dict[int, Extremes]:
     """Scan the data over any values in ``wanted`` that are new, and as far again.
 
-    The scan holds all else as it is in the state ``known``.
+    The scan holds all else as it is in the state ``known``. Return the extremes in ``wanted`` of
+    each unknown that the data take.
     """
-    model = form.model
+    model, extremes = form.model, {}
     for k, name in enumerate(model.names):
         if name not in model.takes:
             continue
         own = form.unknowns.by_component(wanted)[..., k, :]
-        low, high = own.min(), own.max()
+        low, high = extremes[k] = float(own.min()), float(own.max())
         low, high = low - BETWEEN_NODES * (high - low), high + BETWEEN_NODES * (high - low)
         if name not in model.explored:
             middle = float(np.sort(form.unknowns.by_component(known)[k])[own.shape[-1] // 2])
@@ -47,6 +50,7 @@ def explore(form: Form, known: Array, wanted: Array, t: Any = None) -> None:
         model.explored[name] = new_low, new_high
         if not all(scans) and old_low == old_high:  # so begin again from the next state
             del model.explored[name]
+    return extremes
 
 
 def find_excess(form: Form, values: Array, allowed: Array) -> str:

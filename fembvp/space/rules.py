@@ -27,6 +27,7 @@ class Rule:
     weights: Array
     values: Array  # N[node, point]
     gradients: Array  # ∂N/∂ξ as [axis, node, point]
+    is_nodal: bool = False  # its points are the nodes
 
     @cached_property
     def slopes(self) -> list[Array]:
@@ -75,7 +76,7 @@ def lobatto_rule(kind: CellKind, degree: int) -> Rule:
     """Return the rule whose points are an interval's nodes. Data are taken from just inside."""
     gauss = cell_rule(kind, degree, degree + 1)
     rule = tabulate(kind, degree, kind.nodes(degree), gauss.values @ gauss.weights)
-    return replace(rule, points=(1 - INSET) * rule.points, values=np.eye(degree + 1))
+    return replace(rule, points=(1 - INSET) * rule.points, values=np.eye(degree + 1), is_nodal=True)
 
 
 @lru_cache(maxsize=64)

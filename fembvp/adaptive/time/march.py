@@ -19,7 +19,7 @@ from fembvp.adaptive.time.roughness import Roughness, graded_space, judge_mesh
 from fembvp.adaptive.time.state import Instant, Run
 from fembvp.adaptive.time.tolerances import (
     END_SLACK,
-    NONLINEAR_END_SLACK,
+    KINK_SLACK,
     SETTLED,
     at_entries,
     local_rates,
@@ -95,7 +95,7 @@ def _cross(run: Run) -> tuple[Step, int]:
         target, length, is_last = _aim(run)
         step = _try(run, target, length)
         roughness = judge_mesh(run, needs, step, is_last) if step and needs else None
-        error = np.inf if step is None else _judge(run, step, target, roughness)
+        error = np.inf if step is None else _judge(run, step, target, is_last, roughness)
         if step is None or error > 1:
             run.next_length = length * _factor(run, step, error)
             was_rejected, failures = True, failures + 1
@@ -158,14 +158,15 @@ def _try(run: Run, target: int, length: float) -> Step | None:
     return try_step(run.stepper, radau_method(run.settings.stages), clock, length, allowed, slack)
 
 
-def _judge(run: Run, step: Step, target: int, roughness: Roughness | None) -> float:
+def _judge(run: Run, step: Step, target: int, is_last: bool, roughness: Roughness | None) -> float:
     """Return the step's error, as a multiple of what is allowed.
 
     The first run serves only for comparison. Later ones also count what their stages missed.
     """
     lines, dependence = run.stepper.lines, run.plan.dependence
     weight = weight_of_step(lines, *run.age_and_horizon(step.length))
-    slack = END_SLACK if run.plan.model.is_linear else NONLINEAR_END_SLACK
+    is_from_kink = is_last and not run.elapsed and run.plan.schedule.is_needed[run.stop]
+    slack = END_SLACK if run.plan.model.is_linear and not is_from_kink else KINK_SLACK
     errors = step.errors / at_entries(lines, roughness.slack) if roughness else step.errors
     error = step.inner_error if target > run.stop + 1 else weight * largest(errors) / slack
     if outruns_growth(run, step):

@@ -14,12 +14,12 @@ from fembvp.mesh.mesh import Mesh
 from fembvp.problem.pointwise import diffusion_of, least_diffusion
 from fembvp.solvers.transient.lines import Lines
 
-# A step's estimate has the order of its stages, and its end nearly twice that. Less of that
-# gain is left where the data take u, and have kinks.
-END_SLACK, NONLINEAR_END_SLACK = 10, 4
+# A step's estimate has the order of its stages, and its end nearly twice that. Less of that gain is
+# left at kinks: in data of u, or in data of t just where a step to the next stop begins.
+END_SLACK, KINK_SLACK = 10, 2.5
 NEAR = 1 / 50  # of an interval: see _largest_nearby
 MOST_GROWTH = 230  # e^230 is 1e100
-EARLY = 0.05  # of the time from a jump to the next stop
+EARLY = 0.2  # of the time from a jump to the next stop
 SETTLED = 1e-3  # of the time from a jump to the next stop; before that, u may overshoot widely
 
 

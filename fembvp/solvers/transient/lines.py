@@ -54,12 +54,7 @@ class Lines:
     @cached_property
     def is_constant(self) -> bool:
         """Whether M and J never change."""
-        model = self.form.model
-        terms = [own.terms for own in model.equations] + [
-            batch.terms[k] for batch in self.form.sides for k in batch.terms
-        ]
-        varying = {symbol[0] for each in terms for symbol, term in each.items() if term.takes}
-        return model.is_linear and varying <= {"f", "g"}
+        return self._has_constant_jacobian and not self._varying_masses
 
     def prescribe(self, changes: Array, start: Array, times: Array) -> None:
         """Set the changes at the fixed entries to what the Dirichlet values ask; join the sides."""
@@ -105,11 +100,11 @@ class Lines:
     def reach(self, known: Array, wanted: Array, t: float) -> None:
         """Prepare the data for these values: scan them for edges, and extend their tables."""
         form, scales = self.form, self.scales
-        explore(form, known, wanted, t)
+        extremes = explore(form, known, wanted, t)
         for k, material in form.materials.items():
-            own = form.unknowns.by_component(wanted)[..., k, :]
-            low, high = min(own.min(), scales.lows[k]), max(own.max(), scales.highs[k])
-            span = max(high - low, LEAST_RANGE * scales.sizes[k]) or 1.0
+            low = min(extremes[k][0], scales.lows.item(k))
+            high = max(extremes[k][1], scales.highs.item(k))
+            span = max(high - low, LEAST_RANGE * scales.sizes.item(k)) or 1.0
             material.cover(low, high, span, form.model)
 
     def blends(self, shift: float) -> list[Blend]:
@@ -130,7 +125,9 @@ class Lines:
         self.set_scales(values)
         self.reach(values, values, t)
         self.assembled_at = values
-        self.linearised = found = linearise(form, values, t)
+        if not (self.linearised and self._has_constant_jacobian):
+            self.linearised = linearise(form, values, t)
+        found = self.linearised
         mass = mass_matrix(form, values, t) if self._varying_masses else self._mass
         return Pencil(
             mass, found.matrix, form.unknowns, found.definite, last.solver if last else None
@@ -150,6 +147,17 @@ class Lines:
             return by_mass(gains)
 
         return of_changes
+
+    @cached_property
+    def _has_constant_jacobian(self) -> bool:
+        """Whether, m aside, only the loads vary, and only with t."""
+        terms: list[Any] = [own.terms for own in self.form.model.equations]
+        terms += [each for batch in self.form.sides for each in batch.terms.values()]
+        return all(
+            symbol == "m" or term.takes <= ({"t"} if symbol[0] in "fg" else set())
+            for each in terms
+            for symbol, term in each.items()
+        )
 
     @cached_property
     def _varying_masses(self) -> list[int]:
