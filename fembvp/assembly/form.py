@@ -125,12 +125,13 @@ def with_lumped_mass(form: Form) -> Form:
     """Integrate the mass of an interval by Lobatto's rule, which makes its matrix diagonal.
 
     That keeps the order. A front then leaves the u ahead of it alone, and does not undershoot.
+    An element on the axis keeps Gauss's rule, as its first node would get no mass.
     """
     space, mesh = form.space, form.space.mesh
-    rules = [(slice(0, len(mesh.cells)), lobatto_rule(mesh.kind, space.degree))]
-    if space.symmetry and mesh.points[0] == 0:  # a node on the axis would get no mass
-        rules = [(slice(0, 1), cell_rule(mesh.kind, space.degree, form.order))]
-        rules.append((slice(1, len(mesh.cells)), lobatto_rule(mesh.kind, space.degree)))
+    count, first = len(mesh.cells), 1 if space.symmetry and mesh.points[0] == 0 else 0
+    rules = [(slice(0, 1), cell_rule(mesh.kind, space.degree, form.order))] if first else []
+    if first < count:
+        rules.append((slice(first, count), lobatto_rule(mesh.kind, space.degree)))
     places = [weighted(space, mesh.kind.place(mesh, cells, rule.points)) for cells, rule in rules]
     lumped = [batch_at(form, *own, at, only="m") for own, at in zip(rules, places, strict=True)]
     return replace(form, lumped=lumped)

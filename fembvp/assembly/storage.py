@@ -63,9 +63,9 @@ class Storage:
             self.firsts[index, k] = local[0] + values_of(local - local[0], batch.rule)[None]
         first = self.firsts[index, k]
         if table := self.form.table(k, "m"):
-            stored = table(np.concatenate([first, first + moved]))
-            return stored[1:] - stored[0]
+            return gain_from_table(table, first, moved)
 
+        # m varies with the position.
         # Go on from the last call; or in the first, from each instant to the next.
         is_first = (index, k) not in self.reached
         if is_first:
@@ -73,10 +73,8 @@ class Storage:
         else:
             before, integral = self.reached[index, k]
         lows, widths = (first + before).ravel(), (moved - before).ravel()
-        added = integrals(
-            self._mass(batch, k), lows, widths, self.ranges[k] + TINY, self.allowed[k]
-        )
-        added = added.reshape(moved.shape)
+        mass, span = self._mass(batch, k), self.ranges[k] + TINY
+        added = integrals(mass, lows, widths, span, self.allowed[k]).reshape(moved.shape)
         integral = added.cumsum(axis=0) if is_first else integral + added
         self.reached[index, k] = moved, integral
         return integral
@@ -94,6 +92,12 @@ class Storage:
             return sampler({equation.name: levels})
 
         return mass
+
+
+def gain_from_table(table: Any, first: Array, moved: Array) -> Array:
+    """Return E(first + moved) − E(first), for first[1, …] and moved[instant, …]."""
+    stored = table(np.concatenate([first, first + moved]))
+    return stored[1:] - stored[0]
 
 
 def free_mass_terms(form: Form, values: Array, rates: Array, t: Any) -> Array:

@@ -93,10 +93,9 @@ class Run:
         """Go on from these values, with the Dirichlet values of the time t."""
         if not hasattr(self, "stepper") or space is not self.form.space:
             form = make_form(self.plan.model, space, self.settings.order)
+            form = replace(form, materials=self.plan.materials)
             form = with_lumped_mass(form) if self.settings.is_lumped else form
-            self.stepper = Stepper(
-                Lines(replace(form, materials=self.plan.materials), self.scales), values, last
-            )
+            self.stepper = Stepper(Lines(form, self.scales), values, last)
         unknowns, before = self.form.unknowns, values.ravel()
         values = self.stepper.values = unknowns.joined(before)
         values[unknowns.fixed] = self.form.prescribed.at(t)

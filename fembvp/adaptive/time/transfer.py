@@ -14,11 +14,12 @@ from fembvp.space.fields import values_of
 SIZES = 3.0 ** np.arange(-7, 1)
 SHIFTS = np.concatenate([-SIZES[::-1], [0], SIZES])[:, None]  # tried, as shares of a patch's range
 PASSES = 3  # each interpolates between the two shifts that come closest
+ROUND_OFF = 1e-14  # of what a patch stores
 
 
 def with_stored_kept(old: Form, before: Array, new: Form, values: Array) -> Array:
     """Correct ``values`` on the new form, which were interpolated from those ``before``."""
-    tabulated = [k for k in new.materials if new.lumped and new.table(k, "m")]
+    tabulated = [k for k in new.materials if new.table(k, "m")]
     if not tabulated:
         return values
     ends, x = np.intersect1d(old.space.mesh.points, new.space.mesh.points), new.space.nodes
@@ -36,15 +37,16 @@ def with_stored_kept(old: Form, before: Array, new: Form, values: Array) -> Arra
             low, high = excess[above - 1, columns], excess[above, columns]
             share = (-low / (high - low + TINY)).clip(0, 1)
             shift = (1 - share) * shifts[above - 1, columns] + share * shifts[above, columns]
-            u += shift[patches] * bubbles
+            is_off = abs(excess[len(SIZES)]) > ROUND_OFF * abs(wanted)  # if m = 0, any shift fits
+            u += (is_off * shift)[patches] * bubbles
     return rows.ravel()
 
 
 def _stored(form: Form, k: int, u: Array, ends: Array) -> Array:
     """Return ∫ E(u) dx between each two of these mesh points, for u[…, node]."""
-    at_nodes, in_cells = form.table(k, "m")(u), []
+    in_cells = []
     for batch in form.mass_batches():
-        stored = values_of(at_nodes.take(batch.nodes, axis=-1), batch.rule)
+        stored = form.table(k, "m")(values_of(u.take(batch.nodes, axis=-1), batch.rule))
         in_cells.append(batch.rule.weights @ (stored * batch.place.volume))
     firsts = form.space.mesh.points.searchsorted(ends[:-1])
     return np.add.reduceat(np.concatenate(in_cells, axis=-1), firsts, axis=-1)

@@ -14,7 +14,7 @@ import numpy as np
 from fembvp.assembly.form import Form, residual
 from fembvp.assembly.jacobian import Linearised, linearise, mass_matrix
 from fembvp.assembly.limits import explore
-from fembvp.assembly.storage import Storage, free_mass_terms, has_free_mass
+from fembvp.assembly.storage import Storage, free_mass_terms, gain_from_table, has_free_mass
 from fembvp.base.arrays import Array
 from fembvp.linear.pencil import Pencil
 from fembvp.linear.sparse import edge_product
@@ -136,14 +136,12 @@ class Lines:
     def _nodal_gains(self, start: Array, by_mass: OfChanges) -> OfChanges:
         """Multiply M by the changes at the nodes: those in u, or in a material's E."""
         form, rows = self.form, self.form.unknowns.by_component
-        tables = {k: form.table(k, "m") for k in self._varying_masses}
-        at_start = {k: table(rows(start)[k]) for k, table in tables.items()}
 
         def of_changes(changes: Array) -> Array:
             gains = changes.copy()
-            for k, table in tables.items():
-                own = rows(gains)[:, k]
-                own[:] = table(rows(start)[k] + own) - at_start[k]
+            for k in self._varying_masses:
+                own, first = rows(gains)[:, k], rows(start)[k : k + 1]
+                own[:] = gain_from_table(form.table(k, "m"), first, own)
             return by_mass(gains)
 
         return of_changes
@@ -172,9 +170,10 @@ class Lines:
     def _by_mass(self) -> OfChanges | None:
         """The product with the M for `_nodal_gains`, if the gains can be had from the nodes."""
         form = self.form
-        if not all(form.lumped and form.table(k, "m") for k in self._varying_masses):
+        is_diagonal = form.lumped and form.lumped[0].rule.is_nodal
+        if not all(is_diagonal and form.table(k, "m") for k in self._varying_masses):
             return None
-        if form.lumped and len(form.lumped) == 1:
+        if is_diagonal:
             return partial(np.multiply, self._mass.times(np.ones(form.unknowns.size)))
         entries = self._mass.to_csr()
         return lambda changes: (entries @ changes.T).T
