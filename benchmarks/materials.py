@@ -3,8 +3,9 @@
 The script is the method of lines: vertex-centred finite volumes on an even grid, under LSODA with a
 banded Jacobian. It runs at its cheapest settings that reach the target, and has no check of its
 own. Ours runs at tol = the target, and its time includes its check. Errors are at the reference
-points at the last time, relative to max |u|. The ratio is our time over the script's. The values of
-"soil" are known only to 1e-5, so a search allows that much more.
+points at the last time, relative to max |u|. The script's largest error at any node is its distance
+from our result. The ratio is our time over the script's. The values of "soil" are known only to
+1e-5, so a search allows that much more.
 
 Writes results/benchmark_materials.md. Pass the names of cases to run only those, --target for one
 target, and --search to find the script's settings again.
@@ -25,7 +26,7 @@ import fembvp as fb
 from fembvp.base.tables import Table, as_text, save_table
 
 TARGETS = (1e-4, 1e-6)
-REPEAT_FOR = 0.5  # seconds
+REPEAT_FOR = 3.0  # seconds
 GIVE_UP = 20.0  # seconds, for one run of the script in a search
 # Multiples of 10, and then of 40, have a node at every reference point.
 GRIDS = (10, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480, 640, 960, 1280, 1920, 2560, 3840, 5120)
@@ -125,16 +126,16 @@ def search(case: Case, target: float) -> Settings | None:
     return cells, min(timed)[1]
 
 
-def timed_run(case: Case, solve: Callable[[], Any]) -> tuple[float, float, str]:
-    """Return the seconds, the error, and the name of any exception."""
+def timed_run(case: Case, solve: Callable[[], Any]) -> tuple[float, Any, str]:
+    """Return the seconds, u at the last time if there is one, and the name of any exception."""
     start = time.perf_counter()
     try:
         u = solve()
     except (fb.ToleranceError, fb.ConvergenceError) as error:
         seconds, best = time.perf_counter() - start, getattr(error, "solution", None)
         has_ended = best is not None and len(best) == len(case.times)
-        return seconds, case.error(best[-1]) if has_ended else np.nan, type(error).__name__
-    return best_time(solve, REPEAT_FOR, [time.perf_counter() - start]), case.error(u), ""
+        return seconds, best[-1] if has_ended else lambda x: np.nan * x, type(error).__name__
+    return best_time(solve, REPEAT_FOR, [time.perf_counter() - start]), u, ""
 
 
 def ours(case: Case, tol: float) -> Any:
@@ -147,20 +148,24 @@ def compare(names: list[str], targets: list[float]) -> Table:
         ratios = []
         for name in names:
             case, settings = CASES[name], SETTINGS[name, target]
-            seconds, error, raised = timed_run(case, partial(ours, case, target))
-            script = ("not reached", np.nan, np.nan)
+            seconds, u, raised = timed_run(case, partial(ours, case, target))
+            script = ("not reached", np.nan, np.nan, np.nan)
             if settings:
-                script_seconds, script_error, _ = timed_run(case, partial(lines, case, *settings))
-                script = ("{:,} cells, rtol = {:g}".format(*settings), script_seconds, script_error)
+                its_seconds, its_u, _ = timed_run(case, partial(lines, case, *settings))
+                nodes = np.linspace(*case.domain, settings[0] + 1)
+                anywhere = abs(its_u(nodes) - u(nodes)).max() / case.size
+                label = "{:,} cells, rtol = {:g}".format(*settings)
+                script = (label, its_seconds, case.error(its_u), anywhere)
             ratio = np.nan if raised else seconds / script[1]
-            rows.append((name, target, seconds, error, *script, ratio, raised))
+            rows.append((name, target, seconds, case.error(u), *script, ratio, raised))
             if settings:
                 ratios.append(np.inf if raised else ratio)
         if ratios:
             notes.append(f"Median ratio at {target:.0e}: {np.median(ratios):.1f}")
     notes.append("A median is over the cases that the script solves. One that raises is infinite.")
     columns = {"case": "", "target": ".0e", "seconds": ".3f", "error": ".0e", "script": ""}
-    columns |= {"its seconds": ".3f", "its error": ".0e", "ratio": ".1f", "raised": ""}
+    columns |= {"its seconds": ".3f", "its error": ".0e", "at any node": ".0e"}
+    columns |= {"ratio": ".1f", "raised": ""}
     return tabulate(rows, columns, notes)
 
 

@@ -65,7 +65,7 @@ class Storage:
         if table := self.form.table(k, "m"):
             return gain_from_table(table, first, moved)
 
-        # m varies with the position.
+        # m varies with the position, so there is no table.
         # Go on from the last call; or in the first, from each instant to the next.
         is_first = (index, k) not in self.reached
         if is_first:

@@ -7,12 +7,7 @@ from functools import partial
 import numpy as np
 
 from fembvp.adaptive.time.checks import DIP, PASSING_DIP, check_forward, missed_in_time
-from fembvp.adaptive.time.failures import (
-    WINDOW,
-    check_domain,
-    check_length,
-    check_progress,
-)
+from fembvp.adaptive.time.failures import WINDOW, check_domain, check_length, check_progress
 from fembvp.adaptive.time.growth import longest_after, outruns_growth
 from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved
 from fembvp.adaptive.time.roughness import Roughness, graded_space, judge_mesh

@@ -20,11 +20,7 @@ from fembvp.adaptive.sampling import dense_form, shares_by_cell, state_of_cell
 from fembvp.adaptive.time.checks import missed_in_space
 from fembvp.adaptive.time.roughness import Roughness
 from fembvp.adaptive.time.state import Run
-from fembvp.adaptive.time.tolerances import (
-    END_SLACK,
-    SETTLED,
-    weight_of_step,
-)
+from fembvp.adaptive.time.tolerances import END_SLACK, SETTLED, weight_of_step
 from fembvp.adaptive.time.transfer import with_stored_kept
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import UndefinedError
@@ -34,8 +30,8 @@ from fembvp.solvers.transient.stepper import Step
 from fembvp.space.fields import interpolate
 from fembvp.space.space import function_space
 
-# A steep front turns a small error in its place into a large one in u, and a fault of the rule is
-# the same in every run. So in a nonlinear problem it counts so many times, as cuts are cheap.
+# Where the data take u, a fault of the rule counts so many times. It may move a steep front, which
+# is a large error in u; and two runs may share it.
 STEEP = 20
 REDO = 3  # times the tail allowed: a step that leaves u so rough is taken again on a finer mesh
 HIDDEN = 100  # times the error allowed: so large a fault of the rule shows a feature in x

@@ -26,6 +26,9 @@ DECAY = (4 * np.pi) ** 2
 # A tail counts in full within so many lifetimes of a stop, or so many steps of a front that moves.
 # Earlier it counts less, down to a least share: Galerkin's error in the slow modes is far smaller.
 LIFETIMES, STEPS, LEAST_SHARE = 30, 3, 0.005
+# As a share of the range of u, that error is the tail's square. At a front it may be so many times
+# larger.
+AT_A_FRONT = 100
 # Where Φ is smooth and only u is rough, the harm is local. It fades as this power of the time.
 FADING = 3
 # Of the range of u: with a larger tail, the data meet values that u never takes. A material's
@@ -58,12 +61,9 @@ def graded_space(
     while True:
         points = space.mesh.points
         homes = form.space.mesh.points.searchsorted(points[:-1], "right") - 1
-        shares = surviving_share(
-            run.stepper.lines, _lifetimes(points, diffusivity[:, homes]), horizon
-        )
-        excess = (tails(Fields(space, values)) * shares * FIRST_MARGIN / allowed[:, homes]).max(
-            axis=0
-        )
+        lifetimes = _lifetimes(points, diffusivity[:, homes])
+        left = tails(Fields(space, values)) * surviving_share(run.stepper.lines, lifetimes, horizon)
+        excess = (FIRST_MARGIN * left / allowed[:, homes]).max(axis=0)
         finer = cut_marked(points, excess > 1, needs.start.breaks)
         if len(finer) == len(points):
             return space
@@ -85,7 +85,7 @@ def judge_mesh(run: Run, needs: Needs, step: Step, is_last: bool) -> Roughness:
         excess *= can_split(fields.mesh.points, needs.start.breaks)
 
     slack = np.ones((len(found), 1))
-    if run.plan.materials:
+    if run.plan.materials:  # otherwise all of a tail lasts
         local = (np.minimum(found, allowed_locally) - LOCAL * lasting) / in_full
         slack = _with_neighbours(np.maximum(local, 1))
     return Roughness(excess, allowed, slack)
@@ -102,10 +102,8 @@ def _lasting_tails(run: Run, fields: Fields, found: Array) -> Array:
         if potential := run.form.table(k, "c"):
             lasting[k] = _relative_tails(fields.space, potential(u)) * (u.max() - u.min())
         if stored := run.form.table(k, "m"):
-            ends = u[:: fields.space.degree]
-            lasting[k] += (
-                MISPLACED * _relative_tails(fields.space, stored(u)) * abs(ends[1:] - ends[:-1])
-            )
+            rises = abs(np.diff(u[:: fields.space.degree]))
+            lasting[k] += MISPLACED * _relative_tails(fields.space, stored(u)) * rises
     return lasting
 
 
@@ -121,9 +119,10 @@ def _allowed_on_the_way(run: Run, step: Step, in_full: Array) -> tuple[Array, Ar
     allowed = in_full / (survives * np.maximum(share, LEAST_SHARE))
     locally = in_full / (survives * share**FADING + TINY**0.5)
     if age > SETTLED * horizon and not run.plan.model.is_linear:
-        most = (ROUGHEST_MATERIAL if run.plan.materials else ROUGHEST) * run.scales.ranges[:, None]
-        most = np.maximum(most, in_full)
-        return np.minimum(allowed, most), np.minimum(locally, most)
+        ranges = run.scales.ranges[:, None]
+        allowed = np.minimum(allowed, np.sqrt(in_full * ranges / (AT_A_FRONT * survives)))
+        most = (ROUGHEST_MATERIAL if run.plan.materials else ROUGHEST) * ranges
+        allowed, locally = np.maximum(np.minimum([allowed, locally], most), in_full)
     return allowed, locally
 
 

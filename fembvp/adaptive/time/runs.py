@@ -28,12 +28,12 @@ LOOSEST = 1e-3  # tolerance of a step: a rougher run says little of its own erro
 TIGHTEST = 3e-14  # and below this, the estimates are round-off
 FIRST_ON_INTERVAL, FIRST_ON_MESH = 0.2, 2  # times tol, for the first run: errors in space lag
 TIGHTER = 4, 100  # the least and the most, from one run to the next
+TIGHTER_STORED = 8  # the least if m takes u: the error in the place of a front falls slowly
 MORE_STAGES = 5.6, 9  # digits, from which a step has five stages, and seven
 MOST_STAGES = {1: 9, 2: 5}  # by dimension: each pair of stages costs a solve, which is dear in 2D
 DEGREES = 4, 14  # the lowest and the highest
-# Than the last run's steps, for the least tightening and at most: two runs must not agree by taking
-# the same ones.
-SHORTER = 0.7, 0.5
+# Two runs must not agree by taking the same steps. So these are at most so much of the last run's:
+SHORTER = {4: 0.7, 16: 0.5}  # by how much tighter the run is
 MAX_RUNS = 7
 PATIENCE = 3  # runs, after which each must halve the estimate
 SHORT_RUN = 300  # steps; such runs go on regardless, as across a switch the estimate is erratic
@@ -80,7 +80,8 @@ def run_until_agreed(
         if estimate <= tol:
             return best, estimate
         raise _not_reached(plan, tol, best, estimate, str(error)) from None
-    best_estimate, tighter_by = np.inf, TIGHTER[0]
+    least = TIGHTER_STORED if any(map(is_conserved, plan.model.equations)) else TIGHTER[0]
+    best_estimate, tighter_by = np.inf, float(least)
     cause = "Tighter steps no longer help: u may be unstable or singular, or the data noisy."
     for number in range(1, MAX_RUNS):
         tolerance = max(tolerance / tighter_by, TIGHTEST)
@@ -101,7 +102,7 @@ def run_until_agreed(
             cause = "That is the limit of double precision." if estimate < 1e-11 else cause
             break
         # The estimate was the looser run's error. The next must be well within tol.
-        tighter_by = np.clip(2 * estimate / tighter_by / tol, *TIGHTER)
+        tighter_by = np.clip(2 * estimate / tighter_by / tol, least, TIGHTER[1])
     raise _not_reached(plan, tol, looser, best_estimate, cause)
 
 
@@ -143,7 +144,9 @@ def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Se
     stages = _stages(plan, digits, last)
     longest = None
     if last and last.settings.stages >= stages:
-        shorter = np.interp(last.scales.tolerance / tolerance, (TIGHTER[0], 16), SHORTER)
+        shorter = np.interp(
+            last.scales.tolerance / tolerance, list(SHORTER), list(SHORTER.values())
+        )
         longest = _longest_steps(last, shorter)
     if plan.needs is None:
         return Settings(number, stages, plan.space.degree, None, False, longest)

@@ -1,0 +1,127 @@
+"""Fronts in materials whose m and c take u: the whole of u is within tol, the front too."""
+
+import numpy as np
+import pytest
+from material_problems import CASES
+from numpy import exp, pi
+from scipy.optimize import brentq
+from scipy.special import erf, erfc
+
+import fembvp as fb
+from fembvp import Dirichlet, Neumann, Problem, solve_transient
+from fembvp.adaptive.time import remesh
+
+
+def test_barenblatt_spreads_with_a_kink():
+    def spreading(x, t):
+        return np.maximum(0, 1 - x**2 / (12 * t ** (2 / 3))) / t ** (1 / 3)
+
+    result = solve_transient(Problem(lambda x, u: 2 * u), (0, 8), spreading, [1, 2], tol=1e-3)
+    x = np.linspace(0, 8, 8001)
+    assert abs(result[-1](x) - spreading(x, 2)).max() <= 1e-3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_diffusion_that_jumps_with_u(sign):
+    """c is 4 above u = 0 and 1 below. On each side of x = 2 k √t, u is an error function."""
+    problem = Problem(
+        lambda x, u: sign * (4 if u > 0 else 1), mass=sign, boundary={"left": Dirichlet(1)}
+    )
+    k = brentq(lambda k: 2 * exp(-(k**2) / 4) / erf(k / 2) - exp(-(k**2)) / erfc(k), 0.01, 3)
+    x = np.linspace(0, 3, 3001)
+    exact = np.where(x < k, 1 - erf(x / 2) / erf(k / 2), erfc(x) / erfc(k) - 1)
+    u = solve_transient(problem, (0, 5), -1, [0, 0.25], tol=1e-4)[-1]
+    assert abs(u(x) - exact).max() <= 1e-4
+
+
+def test_a_front_of_langmuir_sorption():
+    """The values are from finite volumes on (0, 0.25), with 2,500 and 5,000 cells, extrapolated."""
+    column = Problem(
+        1e-3, 1, mass=lambda x, u: 1 + 5 / (1 + 10 * u) ** 2, boundary={"left": Dirichlet(1)}
+    )
+    u = solve_transient(column, (0, 1), 0, [0, 0.3], tol=3e-3)[-1]
+    assert u([0.205, 0.208, 0.21]) == pytest.approx([0.72565, 0.39171, 0.07554], abs=3e-3)
+
+
+def test_a_wetting_front_in_soil():
+    """The values are from finite volumes in the mixed form on up to 4,400 cells, extrapolated."""
+    soil = CASES["soil"]
+    u = solve_transient(soil.problem, soil.domain, soil.initial, soil.times, tol=1e-4)[-1]
+    assert u([0.43, 0.435]) == pytest.approx([-0.97846, -1.17986], abs=1e-4 * soil.size)
+
+
+@pytest.mark.parametrize(("symmetry", "area"), [(None, 1), ("spherical", 4 * pi)])
+def test_a_change_of_mesh_keeps_the_latent_heat(symmetry, area, monkeypatch):
+    """Heat is let in until all has melted. The body then comes to the level u = 3."""
+    volume = area / 3 if symmetry else 1
+    inflow = (3 + 5) * volume / (0.5 * area)
+    problem = Problem(
+        mass=lambda x, u: 1 + 25 * (abs(u - 1) < 0.1),
+        boundary={"right": Neumann(lambda x, t: inflow * (t < 0.5))},
+        symmetry=symmetry,
+    )
+    result = solve_transient(problem, (0, 1), 0, [0, 30], tol=3e-3)
+    assert result[-1].values == pytest.approx(3, abs=1e-3)
+
+    carried = []
+    keep = remesh.with_stored_kept
+
+    def watched(old, before, new, values):
+        after = keep(old, before, new, values)
+        carried.append([stored(old, before), stored(new, values), stored(new, after)])
+        return after
+
+    def stored(form, u):
+        at_points = [(each, each.rule.values.T @ u[each.nodes]) for each in form.mass_batches()]
+        heats = [
+            each.rule.weights @ ((v + 25 * np.clip(v - 0.9, 0, 0.2)) * each.place.volume)
+            for each, v in at_points
+        ]
+        return np.concatenate(heats).sum() / volume
+
+    monkeypatch.setattr(remesh, "with_stored_kept", watched)
+    solve_transient(problem, (0, 1), 0, [0, 0.3], tol=1e-2)
+    before, interpolated, after = np.transpose(carried)
+    assert abs(after - before).max() < 1e-5 < 1e-3 < abs(interpolated - before).max()
+
+
+def test_a_mass_that_uses_the_position_only_above_some_u():
+    problem = Problem(0, mass=lambda x, u: 1 if u < 0.5 else 1 + x, source=1)
+    u = solve_transient(problem, (0, 1), 0, [0, 1.5], tol=1e-4)[-1]
+    x = np.linspace(0, 1, 11)
+    assert u(x) == pytest.approx(0.5 + 1 / (1 + x), abs=1.5e-4)
+
+
+def test_a_ball_without_diffusion_stores_its_source():
+    problem = Problem(0, mass=lambda x, u: 1 + u, source=lambda x: 1 + x, symmetry="spherical")
+    x = np.linspace(0, 1, 11)
+    assert solve_transient(problem, (0, 1), 0, [0, 1])[-1](x) == pytest.approx(
+        np.sqrt(3 + 2 * x) - 1, abs=2e-6
+    )
+
+
+def test_the_flux_of_a_material_balances_what_it_stores():
+    """With c = m = eᵘ, v = eᵘ solves the heat equation; and c ∂u/∂x is ∂v/∂x."""
+    material = Problem(lambda x, u: exp(u), mass=lambda x, u: exp(u), boundary=Dirichlet(0))
+    result = solve_transient(material, (0, pi), lambda x: np.log(1 + 9 * np.sin(x)), [0, 1])
+    assert result[-1](1) == pytest.approx(np.log(1 + 9 * np.sin(1) / np.e), abs=3e-6)
+    assert fb.flux(result[-1], "left") == pytest.approx(-9 / np.e, rel=1e-5)
+
+
+def test_a_material_in_a_system():
+    """T is as in the last test, and s gathers eᵀ − 1."""
+    pair = fb.System(
+        s=Problem(0, source=lambda x, T: exp(T) - 1),
+        T=Problem(lambda x, T: exp(T), mass=lambda x, T: exp(T), boundary=Dirichlet(0)),
+    )
+    start = {"s": 0, "T": lambda x: np.log(1 + 9 * np.sin(x))}
+    end = solve_transient(pair, (0, pi), start, [0, 1])[-1]
+    assert end["s"](1) == pytest.approx(9 * np.sin(1) * (1 - 1 / np.e), abs=6e-6)
+
+
+def test_a_switch_just_after_the_start_of_a_step():
+    """Crossing the band takes 0.05 instead of 0.005, wherever it lies."""
+    for at in np.random.default_rng(0).uniform(0.1, 0.9, 14)[[1, 7, 12]]:
+        problem = Problem(source=lambda x, u, at=at: 1 - 0.9 * (abs(u - at) < 1 / 400))
+        u = solve_transient(problem, (0, 1), 0, [0, 1.045], tol=1e-5)[-1]
+        assert u(0.3) == pytest.approx(1, abs=1e-5)
