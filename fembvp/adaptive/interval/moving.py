@@ -80,12 +80,17 @@ def find_needs(
 def warn_of_moving_breaks(needs: Needs, mesh: Mesh, states: list[State]) -> None:
     """Compare two close instants. No mesh point follows a break, so u jolts at each Gauss point."""
     before, after = (survey(needs.model, mesh, needs.accuracy, [each]).breaks for each in states)
-    if len(before) == len(after) and (abs(after - before) > STILL * np.ptp(mesh.points)).any():
+    if len(before) == len(after) and not are_still(before, after, mesh):
         warn(
             f"The data have a jump or a kink that moves, near x = {before[0]:.3g}. The run will be "
             "slow, and may miss tol. Smooth it, with a tanh or a Gaussian.",
             RuntimeWarning,
         )
+
+
+def are_still(before: Array, after: Array, mesh: Mesh) -> bool:
+    """Say whether two surveys found the same places."""
+    return len(before) == len(after) and all(abs(after - before) <= STILL * np.ptp(mesh.points))
 
 
 def resolved_start(needs: Needs, starts: list[Start], points: Array) -> Fields:

@@ -10,7 +10,7 @@ SHORTEST_FIRST_STEP = 1e-40  # of the time to the next stop
 OVERFLOW = 1e140  # of |u|, whose square must be finite
 FAST_GROWTH = 1e3  # the rate at which a small change grows, times the age of the run
 WINDOW = 400  # trials, over which progress is judged
-LEAST_PROGRESS = 0.01  # in a window: of the time since the last stop, or of that left
+LEAST_PROGRESS = 0.01  # in a window, of the time left to the next stop
 FAILING_SHARE = 0.1  # of those trials; with fewer failures, slow steps are just what u needs
 PAST_THE_EDGE = 0.05  # of its range: between snapshots, u may pass the edge of a table by this
 SWITCH = (
@@ -34,8 +34,10 @@ def check_length(run: Run, length: float, duration: float) -> None:
 def check_progress(run: Run, advance: float, failures: int) -> None:
     """Raise ToleranceError if, of WINDOW trials, many failed and the rest hardly moved the time."""
     left = run.plan.schedule.stops[run.stop + 1] - run.time
-    is_slow = advance < LEAST_PROGRESS * min(run.elapsed, left)
-    if is_slow and failures > FAILING_SHARE * WINDOW and not _is_running_away(run):
+    failing = failures / WINDOW
+    # Steps may be short and yet gather pace, as after a jump. Many failures make that unlikely.
+    is_slow = advance < min(LEAST_PROGRESS * left, failing**2 * run.elapsed)
+    if is_slow and failing > FAILING_SHARE and not _is_running_away(run):
         cause = run.stepper.undefined or f"u may have a front too sharp for this tol. {SWITCH}"
         raise ToleranceError(f"{WINDOW} steps moved the time by only {advance:.1e}. {cause}")
 
@@ -54,7 +56,7 @@ def check_domain(run: Run, is_resolved: bool) -> None:
 
 
 def _is_running_away(run: Run) -> bool:
-    """Say whether |u| is at its peak, and a small change would grow far faster than u has yet."""
-    is_at_peak = (run.form.unknowns.sizes(run.stepper.values) >= run.peaks).any()
+    """Say whether |u| is near its peak, and a small change would grow far faster than u has yet."""
+    is_at_peak = (run.form.unknowns.sizes(run.stepper.values) >= run.peaks / 2).any()
     fastest = run.rates.growth.max() * (run.time - run.last_jump)
     return bool(run.peaks.max() > OVERFLOW or (is_at_peak and fastest > FAST_GROWTH))

@@ -11,6 +11,7 @@ from fembvp.adaptive.interval.moving import (
     NEARLY_ROUGH,
     SOON_ROUGH,
     Needs,
+    are_still,
     cut_to_sizes,
     largest_sizes,
     spare_points,
@@ -22,6 +23,7 @@ from fembvp.adaptive.time.roughness import Roughness
 from fembvp.adaptive.time.state import Run
 from fembvp.adaptive.time.tolerances import END_SLACK, SETTLED, weight_of_step
 from fembvp.adaptive.time.transfer import with_stored_kept
+from fembvp.assembly.form import Form
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import UndefinedError
 from fembvp.mesh.interval.mesh import mesh_of
@@ -118,10 +120,18 @@ def _look_at_quadrature(run: Run, needs: Needs, step: Step, found: Roughness) ->
         )
         if is_faulty.any():
             if dependence.on_position and faults.max() > HIDDEN and not is_rough[faults.argmax()]:
-                times = step.clock(np.linspace(0, 1, min(count, 16) + 1)[1:]).ravel()
-                cell, point = int(faults.argmax()), form.order // 2
-                states = [state_of_cell(form, step.values, t, cell, point) for t in times]
-                needs.add(look_closer(form.model, form.space.mesh, cell, states))
+                _keep_hidden_feature(form, needs, step, int(faults.argmax()), min(count, 16))
             return 1.0 * is_faulty
     run.last_look = end, levels, dense
     return None
+
+
+def _keep_hidden_feature(form: Form, needs: Needs, step: Step, cell: int, count: int) -> None:
+    """Have every later mesh resolve the data in this cell, unless their feature moves with u."""
+    times = step.clock(np.linspace(0, 1, count + 1)[1:]).ravel()
+    found = []
+    for point in form.order // 2, form.order // 2 + 1:
+        states = [state_of_cell(form, step.values, t, cell, point) for t in times]
+        found.append(look_closer(form.model, form.space.mesh, cell, states))
+    if are_still(found[0].points, found[1].points, form.space.mesh):
+        needs.add(found[0])

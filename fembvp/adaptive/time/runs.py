@@ -94,11 +94,11 @@ def run_until_agreed(
         estimate = _estimate(plan, looser, tighter)
         # Runs that are far apart may still be on their way, as in chaos: they get one more try.
         is_late = number >= PATIENCE + (estimate > LOOSEST) and len(tighter.run.steps) > SHORT_RUN
-        has_stalled = is_late and estimate > best_estimate / 2
+        has_stalled = (is_late or tolerance < 2 * TIGHTEST) and estimate > best_estimate / 2
         if estimate <= tol:
             return tighter, estimate
         looser, best_estimate = tighter, estimate
-        if tolerance < 2 * TIGHTEST or has_stalled:
+        if has_stalled:
             cause = "That is the limit of double precision." if estimate < 1e-11 else cause
             break
         # The estimate was the looser run's error. The next must be well within tol.

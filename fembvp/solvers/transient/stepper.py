@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, lapack
 
+from fembvp.assembly.storage import is_conserved
 from fembvp.base.arrays import TINY, Array, largest
 from fembvp.base.exceptions import UndefinedError
 from fembvp.linear.matrix import Inverse
@@ -21,6 +22,9 @@ DIVERGED = 30  # times the least correction so far
 PATIENCE = 3  # iterations that bring no smaller correction
 LEAST_CONTRACTION = 0.1  # that a mixed iterate is trusted with
 SLOW_NEWTON = 2  # iterations; after more than these, M and J are assembled again
+# So they are when the step has grown by this. A difference quotient across a jump in the data makes
+# J far too large, and then every correction is small, however wrong u is.
+OUTGROWN = 4
 NEWTON_SHARE = 0.3  # of the error allowed
 UNKNOWN_CONTRACTION = 0.5
 
@@ -62,6 +66,7 @@ class Stepper:
     last: Step | None = None  # the step that led here, unless the data have jumped since
     pencil: Pencil | None = None
     is_stale: bool = False  # the matrices are to be assembled again
+    assembled_for: float = 0.0  # the length of the step when they last were
     inverses: tuple[Radau, float, list[Inverse]] | None = None  # for this method and step length
     contraction: float = UNKNOWN_CONTRACTION
     undefined: UndefinedError | None = None  # why the last trial failed, if it was for the data
@@ -121,7 +126,8 @@ def _solve_stages(
     has_tolerance, sizes = False, []
     history = np.empty((2, MAX_ITERATIONS, changes.size))  # iterates and their corrections
     for iteration in range(1, MAX_ITERATIONS + 1):
-        loads = method.to_modes @ (residual(changes) + slopes @ gains(changes))
+        loads, before = residual(changes), gains(changes)
+        loads = method.to_modes @ (loads + slopes @ before)
         modes = [inverse(load) for inverse, load in zip(inverses[1:], loads[1:], strict=True)]
         correction = (method.from_modes @ np.array([inverses[0](loads[0].real), *modes])).real
         plain = correction
@@ -139,7 +145,9 @@ def _solve_stages(
         if _has_converged(size, contraction, is_mixed=iteration > 2):
             if lines.is_constant:  # as in RADAU5, an old contraction is trusted ever less
                 stepper.contraction = min(max(contraction, 1e-16) ** 0.8, UNKNOWN_CONTRACTION)
-            return Step(method, clock, h, start, changes, gains(changes), tolerance, iteration)
+            after = gains(changes)
+            if _is_balanced(stepper, after[-1] - before[-1], -plain[-1], tolerance):
+                return Step(method, clock, h, start, changes, after, tolerance, iteration)
         has_stalled = iteration > PATIENCE and size > min(sizes[:-PATIENCE])
         if has_stalled or not size <= DIVERGED * min(sizes):
             break
@@ -156,6 +164,19 @@ def _has_converged(size: float, contraction: float, is_mixed: bool) -> bool:
     """With a contraction θ, the error left is θ / (1 − θ) times the last correction's size."""
     trusted = max(contraction, LEAST_CONTRACTION) if is_mixed else contraction
     return size * trusted <= NEWTON_SHARE * (1 - contraction) or size <= NEWTON_SHARE / 3
+
+
+def _is_balanced(stepper: Stepper, gained: Array, change: Array, tolerance: Array) -> bool:
+    """Say whether the last correction stored as much as M times its change, as it was meant to.
+
+    What it did not is heat made or lost. That never fades, so no step is let off any of it.
+    """
+    if not any(map(is_conserved, stepper.lines.form.model.equations)):
+        return True
+    assert stepper.pencil is not None
+    by_mass, rows = stepper.pencil.mass_times, stepper.lines.form.unknowns.by_component
+    lost, allowed = rows(gained - by_mass(change)).sum(axis=1), rows(by_mass(tolerance)).sum(axis=1)
+    return bool((abs(lost) <= NEWTON_SHARE * abs(allowed)).all())
 
 
 def _accelerate(iterates: Array, corrections: Array) -> Array:
@@ -204,8 +225,10 @@ def _guess(stepper: Stepper, method: Radau, times: Array, h: float) -> Array:
 
 
 def _inverses(stepper: Stepper, method: Radau, h: float, values: Array, t: float) -> list[Inverse]:
-    if stepper.pencil is None or stepper.is_stale:
+    is_outgrown = h > OUTGROWN * stepper.assembled_for and not stepper.lines.is_constant
+    if stepper.pencil is None or stepper.is_stale or is_outgrown:
         stepper.pencil, stepper.inverses = stepper.lines.pencil(values, t, stepper.pencil), None
+        stepper.assembled_for = h
     kept = stepper.inverses
     if kept is None or kept[0] is not method or abs(h - kept[1]) > SAME_STEP * h:
         kept = stepper.inverses = method, h, stepper.pencil.inverses(list(method.eigenvalues / h))
