@@ -38,7 +38,8 @@ STEEP = 20
 REDO = 3  # times the tail allowed: a step that leaves u so rough is taken again on a finer mesh
 HIDDEN = 100  # times the error allowed: so large a fault of the rule shows a feature in x
 AGEING = 100  # a mesh is looked at again when the time since the last jump has grown by this
-LOOKS = 256, 32, 4  # at the quadrature in a run: for data of x and t, of x and u, and of u alone
+# Looks at the quadrature in a run. A kink in data of x and u soon leaves the cells cut for it.
+LOOKS, LOOKS_IF_UNIFORM = 256, 4  # the second is for data that ignore the position
 
 
 def go_back_if_unresolved(
@@ -93,11 +94,11 @@ def _look_at_quadrature(run: Run, needs: Needs, step: Step, found: Roughness) ->
     age, horizon = run.age_and_horizon(step.length)
     if not dependence.in_cells or age < SETTLED * horizon:
         return None
-    looks = LOOKS[0 if dependence.on_both else 1 if dependence.on_position else 2]
+    looks = LOOKS if dependence.on_position else LOOKS_IF_UNIFORM
     rows, end = form.unknowns.by_component(step.values), run.time + step.length
     levels = np.array([rows.min(axis=1), rows.mean(axis=1), rows.max(axis=1)])
     then, old_levels, dense = run.last_look or (stops[0], np.inf, None)
-    has_moved = (abs(levels - old_levels) > run.scales.ranges / min(looks, LOOKS[1])).any()
+    has_moved = (abs(levels - old_levels) > run.scales.ranges / looks).any()
     spacing = (stops[-1] - stops[0]) / looks
     if end - then < spacing and end < stops[-1] and not has_moved:
         return None
