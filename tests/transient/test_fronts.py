@@ -18,7 +18,7 @@ def test_barenblatt_spreads_with_a_kink():
 
     result = solve_transient(Problem(lambda x, u: 2 * u), (0, 8), spreading, [1, 2], tol=1e-3)
     x = np.linspace(0, 8, 8001)
-    assert abs(result[-1](x) - spreading(x, 2)).max() <= 1e-3
+    assert abs(result[-1](x) - spreading(x, 2)).max() <= result.error_estimate <= 1e-3
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -46,8 +46,10 @@ def test_a_front_of_langmuir_sorption():
 def test_a_wetting_front_in_soil():
     """The values are from finite volumes in the mixed form on up to 4,400 cells, extrapolated."""
     soil = CASES["soil"]
-    u = solve_transient(soil.problem, soil.domain, soil.initial, soil.times, tol=1e-4)[-1]
-    assert u([0.43, 0.435]) == pytest.approx([-0.97846, -1.17986], abs=1e-4 * soil.size)
+    result = solve_transient(soil.problem, soil.domain, soil.initial, soil.times, tol=1e-3)
+    bound = result.error_estimate * soil.size
+    assert result[-1]([0.43, 0.435]) == pytest.approx([-0.97846, -1.17986], abs=bound)
+    assert soil.error(result[-1]) <= result.error_estimate
 
 
 @pytest.mark.parametrize(("symmetry", "area"), [(None, 1), ("spherical", 4 * pi)])

@@ -29,12 +29,6 @@ def test_reference_values(name, tol):
     assert case.error(result[-1]) <= result.error_estimate + case.uncertainty <= 1.1 * tol
 
 
-def test_a_wetting_front_and_a_front_without_diffusion_ahead():
-    for case in CASES["soil"], CASES["porous"]:
-        result = solve_transient(case.problem, case.domain, case.initial, case.times, tol=3e-3)
-        assert case.error(result[-1]) <= result.error_estimate
-
-
 # What is stored
 
 
@@ -174,6 +168,7 @@ def test_a_thermostat_is_said_to_chatter():
     with pytest.raises((fb.ConvergenceError, fb.ToleranceError), match=r"chatter.*tanh") as caught:
         solve_transient(Problem(boundary=ends), (0, 1), 0, [0, 10])
     assert "blow" not in str(caught.value)
+    assert all(abs(u.values).max() < 1.1 for u in caught.value.solution)
 
 
 # The check
@@ -250,15 +245,6 @@ def test_a_flame_long_before_the_snapshot_stays_above_absolute_zero():
     assert solve_transient(ball, (0, 0.1), 400, [0, 1e6], tol=1e-4)[-1](0) == pytest.approx(
         1000, 1e-4
     )
-
-
-def test_a_front_of_langmuir_sorption_stays_clear_of_the_pole():
-    """What is stored rises by 1 + 5 / 11 across the front, so that moves at 11 / 16."""
-    column = Problem(
-        1e-3, 1, mass=lambda x, u: 1 + 5 / (1 + 10 * u) ** 2, boundary={"left": Dirichlet(1)}
-    )
-    u = solve_transient(column, (0, 1), 0, [0, 0.3], tol=0.05)[-1]
-    assert fb.integrate(u) == pytest.approx(0.3 * 11 / 16, abs=3e-3)
 
 
 @pytest.mark.parametrize(
