@@ -10,6 +10,7 @@ from scipy.special import erf, erfc
 import fembvp as fb
 from fembvp import Dirichlet, Neumann, Problem, solve_transient
 from fembvp.adaptive.time import remesh
+from fembvp.solvers.transient.radau import radau_method
 
 
 def test_barenblatt_spreads_with_a_kink():
@@ -121,9 +122,21 @@ def test_a_material_in_a_system():
     assert end["s"](1) == pytest.approx(9 * np.sin(1) * (1 - 1 / np.e), abs=6e-6)
 
 
-def test_a_switch_just_after_the_start_of_a_step():
+@pytest.mark.parametrize("tol", [1e-3, 1e-5])
+def test_a_switch_anywhere_in_a_step(tol):
     """Crossing the band takes 0.05 instead of 0.005, wherever it lies."""
-    for at in np.random.default_rng(0).uniform(0.1, 0.9, 14)[[1, 7, 12]]:
+    for at in np.random.default_rng(0).uniform(0.1, 0.9, 50)[[7, 20, 40]]:
         problem = Problem(source=lambda x, u, at=at: 1 - 0.9 * (abs(u - at) < 1 / 400))
-        u = solve_transient(problem, (0, 1), 0, [0, 1.045], tol=1e-5)[-1]
-        assert u(0.3) == pytest.approx(1, abs=1e-5)
+        u = solve_transient(problem, (0, 1), 0, [0, 1.045], tol=tol)[-1]
+        assert u(0.3) == pytest.approx(1, abs=tol)
+
+
+@pytest.mark.parametrize("stages", [3, 5, 7, 9])
+def test_the_probes_see_a_switch_anywhere_in_a_step(stages):
+    """u' is 1 up to the fraction `at` of a step of length 1, and then 0. So u ends at `at`."""
+    method, at = radau_method(stages), np.linspace(0, 1, 1001)[1:-1]
+    probes = method.probes
+    changes = method.integrals @ (method.points[:, None] < at)
+    defects = probes.slopes @ changes - (probes.fractions[:, None] < at)
+    estimates = abs(probes.weights @ defects) / method.eigenvalues[0].real
+    assert (abs(changes[-1] - at) < 9 * estimates).all()

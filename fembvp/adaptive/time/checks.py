@@ -27,7 +27,7 @@ from fembvp.space.rules import cell_rule, walk_cells, walk_sides
 
 PANEL_POINTS, WIDEST_GAP = 8, 0.18  # Gauss points, and the most of their panel between two
 MOST_RANGES = 3  # that one step is taken to cross; its first stage may seem to move far faster
-BAND = 1 / 200  # of an unknown's range: a band this narrow is always seen
+BAND = 1 / 250  # of an unknown's range. 1/200 is promised, but missing a band may widen the range
 MOST_POINTS = 50_000  # of a rule; on a larger mesh, one point in each cell is followed
 # Where the discrete u overshoots, a c(u) or m(u) may dip below 0. Such a dip passes if it is
 # narrower than a cell, or smaller than this share of the largest value.

@@ -23,7 +23,9 @@ from scipy.special import roots_jacobi
 from fembvp.base.arrays import Array
 from fembvp.base.polynomials import lagrange_tables
 
-START_SHARE = 0.3  # of the two probes' weight
+# Of the two probes' weight. A switch gives them defects of opposite signs, which a positive share
+# would cancel. With this one, its error is under 9 times the estimate, wherever it falls.
+START_SHARE = -0.5
 
 
 class Probes(NamedTuple):
