@@ -161,7 +161,8 @@ def _judge(run: Run, step: Step, target: int, is_last: bool, roughness: Roughnes
     lines, dependence = run.stepper.lines, run.plan.dependence
     weight = weight_of_step(lines, *run.age_and_horizon(step.length))
     is_from_kink = is_last and not run.elapsed and run.plan.schedule.is_needed[run.stop]
-    slack = END_SLACK if run.plan.model.is_linear and not is_from_kink else KINK_SLACK
+    has_material = run.plan.materials or any(map(is_conserved, run.plan.model.equations))
+    slack = KINK_SLACK if has_material or is_from_kink else END_SLACK
     errors = step.errors / at_entries(lines, roughness.slack) if roughness else step.errors
     error = step.inner_error if target > run.stop + 1 else weight * largest(errors) / slack
     if outruns_growth(run, step):

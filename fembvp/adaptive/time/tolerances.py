@@ -15,7 +15,7 @@ from fembvp.problem.pointwise import diffusion_of, least_diffusion
 from fembvp.solvers.transient.lines import Lines
 
 # A step's estimate has the order of its stages, and its end nearly twice that. Less of that gain is
-# left at kinks: in data of u, or in data of t just where a step to the next stop begins.
+# left at kinks: at a material's fronts, or in data of t where a step to the next stop begins.
 END_SLACK, KINK_SLACK = 10, 2.5
 NEAR = 1 / 50  # of an interval: see _largest_nearby
 MOST_GROWTH = 230  # e^230 is 1e100
