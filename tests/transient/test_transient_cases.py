@@ -59,6 +59,13 @@ def test_fisher():
     assert worst_error(result, wave) < 1e-8
 
 
+def test_a_jump_at_the_boundary_starts_fishers_wave():
+    """The values are from central differences on up to 4,000 cells, extrapolated twice."""
+    fisher = Problem(0.01, source=lambda x, u: 20 * u * (1 - u), boundary={"left": Dirichlet(1)})
+    u = solve_transient(fisher, (0, 1), 0, [0, 0.6], tol=1e-9)[-1]
+    assert u([0.4, 0.5]) == pytest.approx([0.5838011149, 0.0890532354], abs=1e-9)
+
+
 def test_a_start_with_a_jump_inside():
     result = solve_transient(Problem(), (-1, 2), lambda x: np.sign(x - 0.3), [0, 1e-5, 1e-3])
     assert worst_error(result, lambda x, t: erf((x - 0.3) / (2 * t**0.5))) < 1e-6

@@ -24,7 +24,7 @@ from fembvp.adaptive.time.state import Run
 from fembvp.adaptive.time.tolerances import END_SLACK, SETTLED, weight_of_step
 from fembvp.adaptive.time.transfer import with_stored_kept
 from fembvp.assembly.form import Form
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import TINY, Array
 from fembvp.base.exceptions import UndefinedError
 from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.solvers.transient.start import initial_values
@@ -104,10 +104,12 @@ def _look_at_quadrature(run: Run, needs: Needs, step: Step, found: Roughness) ->
         return None
 
     count = math.ceil(step.length / spacing) if dependence.on_both else 1
+    # Over more than an e-folding time, the response to a load would resonate with a growing mode.
+    duration = min(end - then, 0.5 / (run.rates.growth.max() + TINY))
     with suppress(UndefinedError, LinAlgError), np.errstate(all="ignore"):
         dense = dense if dense and dense.space is form.space else dense_form(form)
         missed = missed_in_space(form, dense, step, count)
-        change = run.stepper.response(missed, max(end - then, step.length))
+        change = run.stepper.response(missed, max(duration, step.length))
         weight = weight_of_step(run.stepper.lines, age, horizon)
         weight *= STEEP if dependence.on_unknowns else 1 / END_SLACK
         errors = weight * form.unknowns.sizes(change / step.allowed)

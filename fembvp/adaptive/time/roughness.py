@@ -111,9 +111,9 @@ def _allowed_on_the_way(run: Run, step: Step, in_full: Array) -> tuple[Array, Ar
     """Return the tails that are allowed before a stop: the lasting ones, and the local ones."""
     age, horizon = run.age_and_horizon(step.length)
     lifetimes = _lifetimes(run.form.space.mesh.points, run.rates.diffusivity)
-    survives = surviving_share(run.stepper.lines, np.maximum(age, lifetimes), horizon)
-    if (run.rates.growth * horizon > 1).any():  # an early error may then decide the whole run
-        survives = np.where(_with_neighbours(run.rates.growth) * horizon > 1, 1, survives)
+    # Where u is unstable, what is left of an error after one e-folding time may decide the run.
+    to_fade = horizon / np.maximum(_with_neighbours(run.rates.growth) * horizon, 1)
+    survives = surviving_share(run.stepper.lines, np.maximum(age, lifetimes), to_fade)
     lasts = np.maximum(LIFETIMES * lifetimes, STEPS * step.length)
     share = np.minimum(lasts / (horizon - age + step.length), 1)
     allowed = in_full / (survives * np.maximum(share, LEAST_SHARE))

@@ -76,7 +76,7 @@ def at_entries(lines: Lines, in_cells: Array) -> Array:
     return values.ravel()
 
 
-def surviving_share(lines: Lines, lifetime: Array | float, horizon: float) -> Array:
+def surviving_share(lines: Lines, lifetime: Array | float, horizon: Array | float) -> Array:
     """Return how much is left, after the time ``horizon``, of an error with this ``lifetime``.
 
     A jump starts a layer that is at first too thin for any mesh and too fast for any step. What
