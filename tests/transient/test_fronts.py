@@ -63,7 +63,7 @@ def test_a_change_of_mesh_keeps_the_latent_heat(symmetry, area, monkeypatch):
         boundary={"right": Neumann(lambda x, t: inflow * (t < 0.5))},
         symmetry=symmetry,
     )
-    result = solve_transient(problem, (0, 1), 0, [0, 30], tol=3e-3)
+    result = solve_transient(problem, (0, 1), 0, [0, 30], tol=3e-4)
     assert result[-1].values == pytest.approx(3, abs=1e-3)
 
     carried = []
