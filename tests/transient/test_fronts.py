@@ -131,6 +131,16 @@ def test_a_switch_anywhere_in_a_step(tol):
         assert u(0.3) == pytest.approx(1, abs=tol)
 
 
+def test_a_source_with_several_switches():
+    """u reaches 1 after the sum of the times that it takes to cross each band."""
+    random = np.random.default_rng(28)
+    switches, rates = np.sort(random.uniform(0, 1, 4)), 10 ** random.uniform(-1, 0.5, 5)
+    end = (np.diff([0, *switches, 1]) / rates).sum()
+    problem = Problem(source=lambda x, u: rates[np.searchsorted(switches, u)])
+    u = solve_transient(problem, (0, 1), 0, [0, end], tol=1e-3)[-1]
+    assert u(0.5) == pytest.approx(1, abs=1e-3)
+
+
 @pytest.mark.parametrize("stages", [3, 5, 7, 9])
 def test_the_probes_see_a_switch_anywhere_in_a_step(stages):
     """u' is 1 up to the fraction `at` of a step of length 1, and then 0. So u ends at `at`."""

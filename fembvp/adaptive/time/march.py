@@ -16,6 +16,7 @@ from fembvp.adaptive.time.tolerances import (
     END_SLACK,
     KINK_SLACK,
     SETTLED,
+    SWITCH_SLACK,
     at_entries,
     local_rates,
     weight_of_step,
@@ -37,6 +38,7 @@ WORTH_FACTORING = 1.3  # a step is not lengthened by less
 # A step is lengthened less if Newton's method took many iterations, and shortened beyond so many.
 EASY_ITERATIONS, LEAST_AFTER_MANY = 9, 0.8
 MOST_NEWTON_SLACK = 30  # in a step that counts little
+SUDDEN = 10  # times the error allowed: a trial step that errs so much may have met a switch
 FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
 MAX_TRIALS = 20_000  # between two stops
 
@@ -94,6 +96,8 @@ def _cross(run: Run) -> tuple[Step, int]:
         if step is None or error > 1:
             run.next_length = length * _factor(run, step, error)
             was_rejected, failures = True, failures + 1
+            if error > SUDDEN and step and run.stepper.last:
+                run.switch_before = max(run.switch_before, run.time + length)
             continue
         if needs and roughness and go_back_if_unresolved(run, needs, step, roughness, is_last):
             continue
@@ -160,9 +164,7 @@ def _judge(run: Run, step: Step, target: int, is_last: bool, roughness: Roughnes
     """
     lines, dependence = run.stepper.lines, run.plan.dependence
     weight = weight_of_step(lines, *run.age_and_horizon(step.length))
-    is_from_kink = is_last and not run.elapsed and run.plan.schedule.is_needed[run.stop]
-    has_material = run.plan.materials or any(map(is_conserved, run.plan.model.equations))
-    slack = KINK_SLACK if has_material or is_from_kink else END_SLACK
+    slack = _slack(run, is_last)
     errors = step.errors / at_entries(lines, roughness.slack) if roughness else step.errors
     error = step.inner_error if target > run.stop + 1 else weight * largest(errors) / slack
     if outruns_growth(run, step):
@@ -180,6 +182,17 @@ def _judge(run: Run, step: Step, target: int, is_last: bool, roughness: Roughnes
         return error
     unseen = largest(run.stepper.response(missed) / step.allowed) * max(weight, SETTLED) / END_SLACK
     return error if unseen <= 1 else unseen
+
+
+def _slack(run: Run, is_last: bool) -> float:
+    """Return by how much the error at the end of a step should fall below its estimate."""
+    plan = run.plan
+    if plan.materials or any(map(is_conserved, plan.model.equations)):
+        return KINK_SLACK
+    if run.time < run.switch_before:
+        return SWITCH_SLACK
+    is_from_kink = is_last and not run.elapsed and plan.schedule.is_needed[run.stop]
+    return KINK_SLACK if is_from_kink else END_SLACK
 
 
 def _factor(run: Run, step: Step | None, error: float) -> float:
