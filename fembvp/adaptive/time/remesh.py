@@ -113,15 +113,13 @@ def _look_at_quadrature(run: Run, needs: Needs, step: Step, found: Roughness) ->
         weight = weight_of_step(run.stepper.lines, age, horizon)
         weight *= STEEP if dependence.on_unknowns else 1 / END_SLACK
         errors = weight * form.unknowns.sizes(change / step.allowed)
-        faults = errors[:, None] * shares_by_cell(form, missed)
-        # Where u itself is rough, so are the data, and their error fades as its own does.
-        is_rough = np.convolve(found.excess, np.ones(3))[1:-1] > NEARLY_ROUGH / 3
-        discounts = run.allowed_errors(step.values) / found.allowed
-        faults = (faults * np.where(is_rough, discounts, 1)).max(axis=0)
+        faults = (errors[:, None] * shares_by_cell(form, missed)).max(axis=0)
         is_faulty = (faults > max(1, faults.max() / 3)) & can_split(
             form.space.mesh.points, needs.start.breaks
         )
         if is_faulty.any():
+            # Where u itself is rough, so are the data: that shows no feature of their own.
+            is_rough = np.convolve(found.excess, np.ones(3))[1:-1] > NEARLY_ROUGH / 3
             if dependence.on_position and faults.max() > HIDDEN and not is_rough[faults.argmax()]:
                 _keep_hidden_feature(form, needs, step, int(faults.argmax()), min(count, 16))
             return 1.0 * is_faulty
