@@ -18,11 +18,6 @@ from fembvp.problem.model import Equation
 from fembvp.space.fields import values_of
 
 
-def is_conserved(equation: Equation) -> bool:
-    """Say whether m takes its own unknown and nothing else."""
-    return "m" in equation.terms and equation.terms["m"].takes == {equation.name}
-
-
 def has_free_mass(equation: Equation) -> bool:
     """Say whether m takes t, a gradient or another unknown."""
     return "m" in equation.terms and bool(equation.terms["m"].takes - {equation.name})
@@ -47,7 +42,7 @@ class Storage:
             local = form.unknowns.by_component(changes).take(batch.nodes, axis=-1)
             moved = values_of(local, batch.rule)
             for k, equation in enumerate(form.model.equations):
-                if is_conserved(equation):
+                if equation.is_conserved:
                     gain = self._integral(index, batch, k, moved[:, k])
                 elif "m" in equation.terms and not has_free_mass(equation):
                     gain = abs(batch.terms[k]["m"].at({})) * moved[:, k]

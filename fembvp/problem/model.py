@@ -68,6 +68,11 @@ class Equation(NamedTuple):
         return "c" in self.terms or "cxx" in self.terms
 
     @property
+    def is_conserved(self) -> bool:
+        """Whether m takes its own unknown and nothing else, so that ∫ m du is stepped."""
+        return "m" in self.terms and self.terms["m"].takes == {self.name}
+
+    @property
     def data(self) -> Iterator[Datum]:
         """All its data."""
         for terms in (self.terms, *(side.terms for side in self.sides), self.loads):
@@ -102,6 +107,11 @@ class Model:
     def is_linear(self) -> bool:
         """Whether no datum takes an unknown or a gradient."""
         return self.takes <= {"t"}
+
+    @cached_property
+    def conserved(self) -> list[int]:
+        """The numbers of the equations whose ∫ m du is stepped."""
+        return [k for k, equation in enumerate(self.equations) if equation.is_conserved]
 
     @property
     def is_system(self) -> bool:

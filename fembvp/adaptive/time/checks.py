@@ -14,7 +14,7 @@ from fembvp.assembly.form import Batch, Form, batch_at, residual, state_in, tie
 from fembvp.assembly.limits import explore
 from fembvp.assembly.material import Material
 from fembvp.assembly.signs import check_sign
-from fembvp.assembly.storage import free_mass_terms, has_free_mass, is_conserved
+from fembvp.assembly.storage import free_mass_terms, has_free_mass
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.functions import State
 from fembvp.base.polynomials import gauss_rule
@@ -51,7 +51,7 @@ def find_dependence(model: Model, state: State, materials: dict[int, Material]) 
         datum
         for k, equation in enumerate(model.equations)
         for symbol, datum in equation.terms.items()
-        if datum.takes and not (symbol == "m" and is_conserved(equation))
+        if datum.takes and not (symbol == "m" and equation.is_conserved)
         if not (k in materials and symbol in materials[k].symbols)
     ]
     fluxes = [

@@ -21,7 +21,6 @@ from fembvp.adaptive.time.tolerances import (
     local_rates,
     weight_of_step,
 )
-from fembvp.assembly.storage import is_conserved
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import ToleranceError, UndefinedError
 from fembvp.base.progress import show_progress
@@ -131,7 +130,7 @@ def _aim(run: Run) -> tuple[int, float, bool]:
     duration = stops[target] - stops[run.stop]
     check_length(run, wanted, duration)
     # Where ∫ m du is stepped, that is the polynomial, and u between the stages is not known.
-    if wanted > FEWEST_PASSED * duration and not any(map(is_conserved, run.plan.model.equations)):
+    if wanted > FEWEST_PASSED * duration and not run.plan.model.conserved:
         within = schedule.is_needed[target : stops.searchsorted(now + wanted, "right")]
         passed = int(within.argmax()) if within.any() else len(within) - 1
         if passed >= FEWEST_PASSED:
@@ -187,7 +186,7 @@ def _judge(run: Run, step: Step, target: int, is_last: bool, roughness: Roughnes
 def _slack(run: Run, is_last: bool) -> float:
     """Return by how much the error at the end of a step should fall below its estimate."""
     plan = run.plan
-    if plan.materials or any(map(is_conserved, plan.model.equations)):
+    if plan.materials or plan.model.conserved:
         return KINK_SLACK
     if run.time < run.switch_before:
         return SWITCH_SLACK

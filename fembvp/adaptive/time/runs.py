@@ -15,7 +15,6 @@ from fembvp.adaptive.loop import MARGIN, PRECISION, SLOWEST
 from fembvp.adaptive.time.march import march
 from fembvp.adaptive.time.state import Instant, Plan, Run, Settings
 from fembvp.assembly.fluxes import facet_fluxes
-from fembvp.assembly.storage import is_conserved
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ConvergenceError, ProblemError, ToleranceError
 from fembvp.problem.equation import at_time
@@ -33,7 +32,7 @@ MORE_STAGES = 5.6, 9  # digits, from which a step has five stages, and seven
 MOST_STAGES = {1: 9, 2: 5}  # by dimension: each pair of stages costs a solve, which is dear in 2D
 DEGREES = 4, 14  # the lowest and the highest
 # Two runs must not agree by taking the same steps. So these are at most so much of the last run's:
-SHORTER = {4: 0.7, 16: 0.5}  # by how much tighter the run is
+SHORTER, WHEN_TIGHTER_BY = (0.7, 0.5), (4, 16)
 MAX_RUNS = 7
 PATIENCE = 3  # runs, after which each must halve the estimate
 SHORT_RUN = 300  # steps; such runs go on regardless, as across a switch the estimate is erratic
@@ -80,7 +79,7 @@ def run_until_agreed(
         if estimate <= tol:
             return best, estimate
         raise _not_reached(plan, tol, best, estimate, str(error)) from None
-    least = TIGHTER_STORED if any(map(is_conserved, plan.model.equations)) else TIGHTER[0]
+    least = TIGHTER_STORED if plan.model.conserved else TIGHTER[0]
     best_estimate, tighter_by = np.inf, float(least)
     cause = "Tighter steps no longer help: u may be unstable or singular, or the data noisy."
     for number in range(1, MAX_RUNS):
@@ -144,9 +143,7 @@ def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Se
     stages = _stages(plan, digits, last)
     longest = None
     if last and last.settings.stages >= stages:
-        shorter = np.interp(
-            last.scales.tolerance / tolerance, list(SHORTER), list(SHORTER.values())
-        )
+        shorter = np.interp(last.scales.tolerance / tolerance, WHEN_TIGHTER_BY, SHORTER)
         longest = _longest_steps(last, shorter)
     if plan.needs is None:
         return Settings(number, stages, plan.space.degree, None, False, longest)
@@ -155,7 +152,7 @@ def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Se
     if last and degree == last.settings.degree:  # two runs must not agree by sharing a space
         degree += 1
     # A peak in an m(x, u) is a narrow feature in space, which takes many points to integrate.
-    conserved = [k for k, equation in enumerate(plan.model.equations) if is_conserved(equation)]
+    conserved = plan.model.conserved
     is_lumped = all(k in plan.materials and "m" in plan.materials[k].symbols for k in conserved)
     order = degree + 2 if is_lumped else degree + max(degree // 2, 3)
     if len(plan.needs.data.points) > 2 or plan.dependence.is_uneven:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, lapack
 
-from fembvp.assembly.storage import is_conserved
 from fembvp.base.arrays import TINY, Array, largest
 from fembvp.base.exceptions import UndefinedError
 from fembvp.linear.matrix import Inverse
@@ -171,7 +170,7 @@ def _is_balanced(stepper: Stepper, gained: Array, change: Array, tolerance: Arra
 
     What it did not is heat made or lost. That never fades, so no step is let off any of it.
     """
-    if not any(map(is_conserved, stepper.lines.form.model.equations)):
+    if not stepper.lines.form.model.conserved:
         return True
     assert stepper.pencil is not None
     by_mass, rows = stepper.pencil.mass_times, stepper.lines.form.unknowns.by_component
