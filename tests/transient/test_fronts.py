@@ -12,6 +12,10 @@ from fembvp import Dirichlet, Neumann, Problem, solve_transient
 from fembvp.adaptive.time import remesh
 from fembvp.solvers.transient.radau import radau_method
 
+COLUMN = Problem(
+    1e-3, 1, mass=lambda x, u: 1 + 5 / (1 + 10 * u) ** 2, boundary={"left": Dirichlet(1)}
+)
+
 
 def test_barenblatt_spreads_with_a_kink():
     def spreading(x, t):
@@ -37,11 +41,20 @@ def test_a_diffusion_that_jumps_with_u(sign):
 
 def test_a_front_of_langmuir_sorption():
     """The values are from finite volumes on (0, 0.25), with 2,500 and 5,000 cells, extrapolated."""
-    column = Problem(
-        1e-3, 1, mass=lambda x, u: 1 + 5 / (1 + 10 * u) ** 2, boundary={"left": Dirichlet(1)}
-    )
-    u = solve_transient(column, (0, 1), 0, [0, 0.3], tol=3e-3)[-1]
+    u = solve_transient(COLUMN, (0, 1), 0, [0, 0.3], tol=3e-3)[-1]
     assert u([0.205, 0.208, 0.21]) == pytest.approx([0.72565, 0.39171, 0.07554], abs=3e-3)
+
+
+def test_a_front_of_langmuir_sorption_stays_clear_of_the_pole():
+    """What is stored rises by 1 + 5 / 11 across the front, so that moves at 11 / 16."""
+    u = solve_transient(COLUMN, (0, 1), 0, [0, 0.3], tol=0.05)[-1]
+    assert fb.integrate(u) == pytest.approx(0.3 * 11 / 16, abs=3e-3)
+
+
+def test_a_front_without_diffusion_ahead():
+    porous = CASES["porous"]
+    result = solve_transient(porous.problem, porous.domain, porous.initial, porous.times, tol=3e-3)
+    assert porous.error(result[-1]) <= result.error_estimate
 
 
 def test_a_wetting_front_in_soil():
