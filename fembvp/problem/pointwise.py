@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, largest
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import IllPosedError, UndefinedError
 from fembvp.base.functions import State
@@ -20,6 +20,8 @@ from fembvp.problem.data import Sampler
 # a share of its size over the whole domain stands in.
 RELATIVE_STEP = 3e-8
 SHARE_OF_SIZE = 3e-3
+STEEP_CHANGE = 1e-4  # of a datum's size: few smooth data change so much over such a step
+JUMP_RATIO = 100  # of the change over that step to the change over the next
 ASYMMETRY = 1e-6  # of a tensor's trace: cxy and cyx may be typed to six digits
 
 Values = Mapping[str, Any]  # the data by symbol: each a number or an array
@@ -125,7 +127,7 @@ def least_diffusion(c: Any, x: Array | None = None) -> Any:
         return c
     (xx, xy), (yx, yy) = c
     mean = (xx + yy) / 2
-    largest = mean + np.copysign(np.hypot((xx - yy) / 2, xy), mean)
+    greatest = mean + np.copysign(np.hypot((xx - yy) / 2, xy), mean)
     determinant = xx * yy - xy * yx
     is_unsymmetric = abs(xy - yx) > ASYMMETRY * abs(mean)
     if x is not None:
@@ -138,7 +140,7 @@ def least_diffusion(c: Any, x: Array | None = None) -> Any:
                 f"The diffusion is {rows} at {format_point(x[:, point, cell])}, but a tensor must "
                 "be symmetric and definite: cxy = cyx, and cxy² < cxx · cyy."
             )
-    return determinant / np.where(largest == 0, 1, largest)
+    return determinant / np.where(greatest == 0, 1, greatest)
 
 
 def plus(first: Any, second: Any) -> Any:
@@ -159,12 +161,22 @@ def dot(first: Any, second: Any) -> Any:
 def _difference_quotient(
     sampler: Sampler, value: Any, state: State, name: str, axis: int | None, size: float
 ) -> Any:
-    """Step away from 0, where roots and logarithms end; or towards it, if that fails."""
+    """Step away from 0, where roots and logarithms end; or towards it, if that fails.
+
+    A quotient across a jump is huge, and is no slope. The next step gives the slope beyond it.
+    """
     start = state[name] if axis is None else state[name][axis]
 
-    def quotient(end: Array) -> Any:
+    def at(end: Array) -> Any:
         moved = end if axis is None else (*state[name][:axis], end, *state[name][axis + 1 :])
-        return (sampler({**state, name: moved}) - value) / (end - start)
+        return sampler({**state, name: moved})
+
+    def quotient(end: Array) -> Any:
+        change = at(end) - value
+        if largest(change) > STEEP_CHANGE * largest(value):
+            beyond = at(2 * end - start) - value - change
+            change = np.where(abs(change) > JUMP_RATIO * abs(beyond), beyond, change)
+        return change / (end - start)
 
     step = np.copysign(RELATIVE_STEP * (abs(start) + SHARE_OF_SIZE * size), start + 0.0)
     try:

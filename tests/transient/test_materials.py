@@ -257,3 +257,15 @@ def test_a_flame_long_before_the_snapshot_stays_above_absolute_zero():
 def test_a_source_that_switches_meets_the_default_tol(source, exact):
     result = solve_transient(Problem(source=source), (0, 1), 0, [0, 1])
     assert result[-1](0.4) == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("level", "jump", "end", "tol"),
+    [(0.444, 217.14, 0.4584, 1e-8), (0.634, 146.38, 2.7118, 2e-9), (0.539, 375.57, 9.3484, 1e-9)],
+)
+@pytest.mark.parametrize("domain", [(0, 1), fb.interval_mesh(0, 1, 4)])
+def test_a_jump_in_the_source_is_not_taken_for_a_blow_up(level, jump, end, tol, domain):
+    """The steps close in on the jump, until a difference quotient reaches across it."""
+    problem = Problem(source=lambda x, u: np.where(u > level, jump, 1.0))
+    result = solve_transient(problem, domain, 0, [0, end], tol=tol)
+    assert result[-1].values == pytest.approx(level + jump * (end - level), rel=tol)

@@ -21,9 +21,6 @@ DIVERGED = 30  # times the least correction so far
 PATIENCE = 3  # iterations that bring no smaller correction
 LEAST_CONTRACTION = 0.1  # that a mixed iterate is trusted with
 SLOW_NEWTON = 2  # iterations; after more than these, M and J are assembled again
-# So they are when the step has grown by this. A difference quotient across a jump in the data makes
-# J far too large, and then every correction is small, however wrong u is.
-OUTGROWN = 4
 NEWTON_SHARE = 0.3  # of the error allowed
 UNKNOWN_CONTRACTION = 0.5
 
@@ -65,7 +62,6 @@ class Stepper:
     last: Step | None = None  # the step that led here, unless the data have jumped since
     pencil: Pencil | None = None
     is_stale: bool = False  # the matrices are to be assembled again
-    assembled_for: float = 0.0  # the length of the step when they last were
     inverses: tuple[Radau, float, list[Inverse]] | None = None  # for this method and step length
     contraction: float = UNKNOWN_CONTRACTION
     undefined: UndefinedError | None = None  # why the last trial failed, if it was for the data
@@ -224,10 +220,8 @@ def _guess(stepper: Stepper, method: Radau, times: Array, h: float) -> Array:
 
 
 def _inverses(stepper: Stepper, method: Radau, h: float, values: Array, t: float) -> list[Inverse]:
-    is_outgrown = h > OUTGROWN * stepper.assembled_for and not stepper.lines.is_constant
-    if stepper.pencil is None or stepper.is_stale or is_outgrown:
+    if stepper.pencil is None or stepper.is_stale:
         stepper.pencil, stepper.inverses = stepper.lines.pencil(values, t, stepper.pencil), None
-        stepper.assembled_for = h
     kept = stepper.inverses
     if kept is None or kept[0] is not method or abs(h - kept[1]) > SAME_STEP * h:
         kept = stepper.inverses = method, h, stepper.pencil.inverses(list(method.eigenvalues / h))
