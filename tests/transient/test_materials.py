@@ -259,13 +259,31 @@ def test_a_source_that_switches_meets_the_default_tol(source, exact):
     assert result[-1](0.4) == pytest.approx(exact, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("level", "jump", "end", "tol"),
-    [(0.444, 217.14, 0.4584, 1e-8), (0.634, 146.38, 2.7118, 2e-9), (0.539, 375.57, 9.3484, 1e-9)],
-)
-@pytest.mark.parametrize("domain", [(0, 1), fb.interval_mesh(0, 1, 4)])
-def test_a_jump_in_the_source_is_not_taken_for_a_blow_up(level, jump, end, tol, domain):
-    """The steps close in on the jump, until a difference quotient reaches across it."""
+def error_past_a_switch(level, jump, end, tol, domain):
+    """u rises at the rate 1 until it reaches the level, and then at the rate ``jump``."""
     problem = Problem(source=lambda x, u: np.where(u > level, jump, 1.0))
     result = solve_transient(problem, domain, 0, [0, end], tol=tol)
-    assert result[-1].values == pytest.approx(level + jump * (end - level), rel=tol)
+    return abs(result[-1].values / (level + jump * (end - level)) - 1).max()
+
+
+@pytest.mark.parametrize(
+    ("level", "jump", "end", "tol"),
+    [
+        (0.444, 217.14, 0.4584, 1e-8),  # in these, a difference quotient reaches across the jump
+        (0.634, 146.38, 2.7118, 2e-9),
+        (0.539, 375.57, 9.3484, 1e-9),
+        (0.39, 31.23, 32.551, 8e-5),  # and in these, two runs may cross it alike, and too early
+        (0.74, 404.48, 13.9088, 2e-9),
+        (0.805, 231.63, 68.1096, 2e-4),
+    ],
+)
+@pytest.mark.parametrize("domain", [(0, 1), fb.interval_mesh(0, 1, 4)])
+def test_a_source_that_jumps_with_u(level, jump, end, tol, domain):
+    assert error_past_a_switch(level, jump, end, tol, domain) <= tol
+
+
+@given(st.floats(0.1, 0.9), st.floats(-1.3, 2.7), st.floats(-2, 2), st.floats(3, 9))
+def test_any_jump_of_the_source_meets_tol(level, jump_decades, time_decades, digits):
+    end, tol = level * (1 + 10**time_decades), 10**-digits
+    mesh = fb.interval_mesh(0, 1, 4)
+    assert error_past_a_switch(level, 10**jump_decades, end, tol, mesh) <= tol

@@ -17,7 +17,7 @@ from fembvp.assembly.signs import check_sign
 from fembvp.assembly.storage import free_mass_terms, has_free_mass
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.functions import State
-from fembvp.base.polynomials import gauss_rule
+from fembvp.base.polynomials import lobatto_points, lobatto_weights
 from fembvp.problem.conditions import Dirichlet
 from fembvp.problem.model import Model
 from fembvp.solvers.transient.lines import Lines
@@ -25,7 +25,9 @@ from fembvp.solvers.transient.radau import polynomial
 from fembvp.solvers.transient.stepper import Step
 from fembvp.space.rules import cell_rule, walk_cells, walk_sides
 
-PANEL_POINTS, WIDEST_GAP = 8, 0.18  # Gauss points, and the most of their panel between two
+# A step is sampled in panels, by Lobatto's rule, whose ends show a switch that all stages passed.
+PANEL_DEGREE, WIDEST_GAP = 8, 0.182  # the second is the most of a panel between two points
+FEWEST_PANELS = 2  # in one, the rule would err at a switch just as seven stages do
 MOST_RANGES = 3  # that one step is taken to cross; its first stage may seem to move far faster
 BAND = 1 / 250  # of an unknown's range. 1/200 is promised, but missing a band may widen the range
 MOST_POINTS = 50_000  # of a rule; on a larger mesh, one point in each cell is followed
@@ -77,8 +79,8 @@ def find_dependence(model: Model, state: State, materials: dict[int, Material]) 
     )
 
 
-def missed_in_time(lines: Lines, step: Step, pulse: float) -> Array | None:
-    """Return the mean load that the stages missed, or None if they lie close enough together.
+def missed_in_time(lines: Lines, step: Step, pulse: float) -> Array:
+    """Return the mean load that the stages missed.
 
     The samples miss no band of an unknown, and no ``pulse`` of this length.
     """
@@ -89,10 +91,8 @@ def missed_in_time(lines: Lines, step: Step, pulse: float) -> Array | None:
     speeds = form.unknowns.sizes(moves.max(axis=0)) / (lines.scales.ranges + TINY)
     bands = min(speeds.max(), MOST_RANGES) / BAND
     gaps = max(bands, step.length / pulse)  # that the step should be cut into
-    if gaps * np.diff(method.points).max() <= 1:
-        return None
-    panels = int(np.ceil(gaps * WIDEST_GAP))
-    points, weights = gauss_rule(PANEL_POINTS)
+    panels = max(int(np.ceil(gaps * WIDEST_GAP)), FEWEST_PANELS)
+    points, weights = lobatto_points(PANEL_DEGREE), lobatto_weights(PANEL_DEGREE)
     fractions = np.append((np.arange(panels)[:, None] + (1 + points) / 2) / panels, method.points)
     weights = np.append(np.tile(weights, panels) / (2 * panels), -method.weights)
     if len(form.space.mesh.cells) * form.order**form.space.mesh.dimension > MOST_POINTS:

@@ -15,13 +15,13 @@ from fembvp.adaptive.time.state import Instant, Run
 from fembvp.adaptive.time.tolerances import (
     END_SLACK,
     KINK_SLACK,
+    MISSED_SHARE,
     SETTLED,
-    SWITCH_SLACK,
     at_entries,
     local_rates,
     weight_of_step,
 )
-from fembvp.base.arrays import Array, largest
+from fembvp.base.arrays import TINY, Array, largest
 from fembvp.base.exceptions import ToleranceError, UndefinedError
 from fembvp.base.progress import show_progress
 from fembvp.mesh.interval.mesh import mesh_of
@@ -37,7 +37,6 @@ WORTH_FACTORING = 1.3  # a step is not lengthened by less
 # A step is lengthened less if Newton's method took many iterations, and shortened beyond so many.
 EASY_ITERATIONS, LEAST_AFTER_MANY = 9, 0.8
 MOST_NEWTON_SLACK = 30  # in a step that counts little
-SUDDEN = 10  # times the error allowed: a trial step that errs so much may have met a switch
 FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
 MAX_TRIALS = 20_000  # between two stops
 
@@ -95,8 +94,6 @@ def _cross(run: Run) -> tuple[Step, int]:
         if step is None or error > 1:
             run.next_length = length * _factor(run, step, error)
             was_rejected, failures = True, failures + 1
-            if error > SUDDEN and step and run.stepper.last:
-                run.switch_before = max(run.switch_before, run.time + length)
             continue
         if needs and roughness and go_back_if_unresolved(run, needs, step, roughness, is_last):
             continue
@@ -170,28 +167,33 @@ def _judge(run: Run, step: Step, target: int, is_last: bool, roughness: Roughnes
         return np.inf
     if error > 1 or not run.settings.number or not (dependence.on_unknowns or dependence.on_time):
         return error
-    pulse = run.plan.schedule.shortest_pulse(target) if dependence.on_time else np.inf
+    unseen = _unseen_error(run, step, target, weight)
+    return error if unseen <= 1 else unseen
+
+
+def _unseen_error(run: Run, step: Step, target: int, weight: float) -> float:
+    """Return the error from the data between the stages, as a multiple of what is allowed.
+
+    The error at a point may fade, and counts by the step's ``weight``. Heat made or lost does not.
+    """
+    plan, stepper = run.plan, run.stepper
+    pulse = plan.schedule.shortest_pulse(target) if plan.dependence.on_time else np.inf
     try:
         with np.errstate(all="ignore"):
-            missed = missed_in_time(lines, step, pulse)
+            change = stepper.response(missed_in_time(stepper.lines, step, pulse))
     except UndefinedError as undefined:
-        run.stepper.undefined = undefined
+        stepper.undefined = undefined
         return np.inf
-    if missed is None:
-        return error
-    unseen = largest(run.stepper.response(missed) / step.allowed) * max(weight, SETTLED) / END_SLACK
-    return error if unseen <= 1 else unseen
+    at_a_point = largest(change / step.allowed) * max(weight, SETTLED) / END_SLACK
+    in_all = largest(stepper.stored(change) / (abs(stepper.stored(step.allowed)) + TINY))
+    return max(at_a_point, in_all / MISSED_SHARE)
 
 
 def _slack(run: Run, is_last: bool) -> float:
     """Return by how much the error at the end of a step should fall below its estimate."""
     plan = run.plan
-    if plan.materials or plan.model.conserved:
-        return KINK_SLACK
-    if run.time < run.switch_before:
-        return SWITCH_SLACK
     is_from_kink = is_last and not run.elapsed and plan.schedule.is_needed[run.stop]
-    return KINK_SLACK if is_from_kink else END_SLACK
+    return KINK_SLACK if is_from_kink or plan.materials or plan.model.conserved else END_SLACK
 
 
 def _factor(run: Run, step: Step | None, error: float) -> float:

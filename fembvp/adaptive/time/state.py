@@ -71,7 +71,6 @@ class Run:
     steps: list[tuple[float, float]] = field(default_factory=list)  # each one's end and length
     peaks: Any = 0.0  # the largest |u| of each unknown
     last_look: Any = None  # at the quadrature: its time, the levels of u, and the dense form
-    switch_before: float = -np.inf  # the end of a trial step that may have held a switch
     meshed_at: float = 0.0  # the time from the last jump to the last change of mesh
     meshed_step: int = -1  # the number of steps taken by then
 

@@ -79,6 +79,11 @@ class Stepper:
         method, _, inverses = self.inverses
         return inverses[0](method.eigenvalues[0].real * load)
 
+    def stored(self, change: Array) -> Array:
+        """Return ∫ m δu for each unknown: the heat that a small change in it stores."""
+        assert self.pencil is not None
+        return self.lines.form.unknowns.by_component(self.pencil.mass_times(change)).sum(axis=1)
+
 
 def try_step(
     stepper: Stepper, method: Radau, clock: Clock, h: float, allowed: Allowed, slack: float
@@ -168,10 +173,8 @@ def _is_balanced(stepper: Stepper, gained: Array, change: Array, tolerance: Arra
     """
     if not stepper.lines.form.model.conserved:
         return True
-    assert stepper.pencil is not None
-    by_mass, rows = stepper.pencil.mass_times, stepper.lines.form.unknowns.by_component
-    lost, allowed = rows(gained - by_mass(change)).sum(axis=1), rows(by_mass(tolerance)).sum(axis=1)
-    return bool((abs(lost) <= NEWTON_SHARE * abs(allowed)).all())
+    lost = stepper.lines.form.unknowns.by_component(gained).sum(axis=1) - stepper.stored(change)
+    return bool((abs(lost) <= NEWTON_SHARE * abs(stepper.stored(tolerance))).all())
 
 
 def _accelerate(iterates: Array, corrections: Array) -> Array:
