@@ -94,8 +94,6 @@ def solve_transient(
         record, estimate = run_until_agreed(plan, first, expected, tol)
     finally:
         show_progress(clock, "")
-    if plan.materials:  # at fronts the errors are erratic, and two runs may be close by chance
-        estimate = max(estimate, min(record.run.scales.tolerance, tol))
     result = as_history(plan, record.instants, estimate)
     form, values, _, t = record.instants[-1]
     check_conditions(form, values, t)

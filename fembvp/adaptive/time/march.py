@@ -6,23 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from fembvp.adaptive.time.checks import DIP, PASSING_DIP, check_forward, missed_in_time
+from fembvp.adaptive.time.checks import DIP, PASSING_DIP, check_forward
 from fembvp.adaptive.time.failures import WINDOW, check_domain, check_length, check_progress
-from fembvp.adaptive.time.growth import longest_after, outruns_growth
+from fembvp.adaptive.time.growth import longest_after
+from fembvp.adaptive.time.judge import judge_step
 from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved
-from fembvp.adaptive.time.roughness import Roughness, graded_space, judge_mesh
+from fembvp.adaptive.time.roughness import graded_space, judge_mesh
 from fembvp.adaptive.time.state import Instant, Run
 from fembvp.adaptive.time.tolerances import (
-    END_SLACK,
-    KINK_SLACK,
-    MISSED_SHARE,
     SETTLED,
     at_entries,
     local_rates,
     weight_of_step,
 )
-from fembvp.base.arrays import TINY, Array, largest
-from fembvp.base.exceptions import ToleranceError, UndefinedError
+from fembvp.base.arrays import Array
+from fembvp.base.exceptions import ToleranceError
 from fembvp.base.progress import show_progress
 from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.solvers.transient.radau import radau_method
@@ -90,7 +88,7 @@ def _cross(run: Run) -> tuple[Step, int]:
         target, length, is_last = _aim(run)
         step = _try(run, target, length)
         roughness = judge_mesh(run, needs, step, is_last) if step and needs else None
-        error = np.inf if step is None else _judge(run, step, target, is_last, roughness)
+        error = np.inf if step is None else judge_step(run, step, target, is_last, roughness)
         if step is None or error > 1:
             run.next_length = length * _factor(run, step, error)
             was_rejected, failures = True, failures + 1
@@ -151,49 +149,6 @@ def _try(run: Run, target: int, length: float) -> Step | None:
     weight = weight_of_step(run.stepper.lines, *run.age_and_horizon(length))
     slack = 1.0 if run.stepper.lines.is_constant else min(1 / weight, MOST_NEWTON_SLACK)
     return try_step(run.stepper, radau_method(run.settings.stages), clock, length, allowed, slack)
-
-
-def _judge(run: Run, step: Step, target: int, is_last: bool, roughness: Roughness | None) -> float:
-    """Return the step's error, as a multiple of what is allowed.
-
-    The first run serves only for comparison. Later ones also count what their stages missed.
-    """
-    lines, dependence = run.stepper.lines, run.plan.dependence
-    weight = weight_of_step(lines, *run.age_and_horizon(step.length))
-    slack = _slack(run, is_last)
-    errors = step.errors / at_entries(lines, roughness.slack) if roughness else step.errors
-    error = step.inner_error if target > run.stop + 1 else weight * largest(errors) / slack
-    if outruns_growth(run, step):
-        return np.inf
-    if error > 1 or not run.settings.number or not (dependence.on_unknowns or dependence.on_time):
-        return error
-    unseen = _unseen_error(run, step, target, weight)
-    return error if unseen <= 1 else unseen
-
-
-def _unseen_error(run: Run, step: Step, target: int, weight: float) -> float:
-    """Return the error from the data between the stages, as a multiple of what is allowed.
-
-    The error at a point may fade, and counts by the step's ``weight``. Heat made or lost does not.
-    """
-    plan, stepper = run.plan, run.stepper
-    pulse = plan.schedule.shortest_pulse(target) if plan.dependence.on_time else np.inf
-    try:
-        with np.errstate(all="ignore"):
-            change = stepper.response(missed_in_time(stepper.lines, step, pulse))
-    except UndefinedError as undefined:
-        stepper.undefined = undefined
-        return np.inf
-    at_a_point = largest(change / step.allowed) * max(weight, SETTLED) / END_SLACK
-    in_all = largest(stepper.stored(change) / (abs(stepper.stored(step.allowed)) + TINY))
-    return max(at_a_point, in_all / MISSED_SHARE)
-
-
-def _slack(run: Run, is_last: bool) -> float:
-    """Return by how much the error at the end of a step should fall below its estimate."""
-    plan = run.plan
-    is_from_kink = is_last and not run.elapsed and plan.schedule.is_needed[run.stop]
-    return KINK_SLACK if is_from_kink or plan.materials or plan.model.conserved else END_SLACK
 
 
 def _factor(run: Run, step: Step | None, error: float) -> float:

@@ -111,19 +111,26 @@ def _allowed_on_the_way(run: Run, step: Step, in_full: Array) -> tuple[Array, Ar
     """Return the tails that are allowed before a stop: the lasting ones, and the local ones."""
     age, horizon = run.age_and_horizon(step.length)
     lifetimes = _lifetimes(run.form.space.mesh.points, run.rates.diffusivity)
-    # Where u is unstable, what is left of an error after one e-folding time may decide the run.
+
+    # Soon after a jump, little of any error survives. But where u is unstable, what is left after
+    # one e-folding time may decide the run.
     to_fade = horizon / np.maximum(_with_neighbours(run.rates.growth) * horizon, 1)
     survives = surviving_share(run.stepper.lines, np.maximum(age, lifetimes), to_fade)
+
+    # A tail counts by the share of the time to the next stop for which it lasts.
     lasts = np.maximum(LIFETIMES * lifetimes, STEPS * step.length)
     share = np.minimum(lasts / (horizon - age + step.length), 1)
-    allowed = in_full / (survives * np.maximum(share, LEAST_SHARE))
-    locally = in_full / (survives * share**FADING + TINY**0.5)
-    if age > SETTLED * horizon and not run.plan.model.is_linear:
-        ranges = run.scales.ranges[:, None]
-        allowed = np.minimum(allowed, np.sqrt(in_full * ranges / (AT_A_FRONT * survives)))
-        most = (ROUGHEST_MATERIAL if run.plan.materials else ROUGHEST) * ranges
-        allowed, locally = np.maximum(np.minimum([allowed, locally], most), in_full)
-    return allowed, locally
+    lasting = in_full / (survives * np.maximum(share, LEAST_SHARE))
+    local = in_full / (survives * share**FADING + TINY**0.5)
+    if run.plan.model.is_linear or age <= SETTLED * horizon:
+        return lasting, local
+
+    # Nonlinear data turn a tail into an error that stays, so no tail may be a large part of u.
+    ranges = run.scales.ranges[:, None]
+    lasting = np.minimum(lasting, np.sqrt(in_full * ranges / (AT_A_FRONT * survives)))
+    most = (ROUGHEST_MATERIAL if run.plan.materials else ROUGHEST) * ranges
+    lasting, local = np.maximum(np.minimum([lasting, local], most), in_full)
+    return lasting, local
 
 
 def _relative_tails(space: FunctionSpace, values: Array) -> Array:

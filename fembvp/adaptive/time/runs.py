@@ -91,6 +91,8 @@ def run_until_agreed(
             cause = str(error)
             break
         estimate = _estimate(plan, looser, tighter)
+        if plan.materials:  # at fronts the errors are erratic, and two runs may be close by chance
+            estimate = max(estimate, min(tolerance, tol))
         # Runs that are far apart may still be on their way, as in chaos: they get one more try.
         is_late = number >= PATIENCE + (estimate > LOOSEST) and len(tighter.run.steps) > SHORT_RUN
         has_stalled = (is_late or tolerance < 2 * TIGHTEST) and estimate > best_estimate / 2

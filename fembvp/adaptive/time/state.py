@@ -55,6 +55,14 @@ class Instant(NamedTuple):
     t: float  # at which the data count
 
 
+class Look(NamedTuple):
+    """A check of the quadrature, which found no fault."""
+
+    time: float
+    levels: Array  # of the unknowns then
+    dense: Form | None  # with the dense rule, which serves again on the same mesh
+
+
 @dataclass(eq=False)
 class Run:
     """How far a run has come."""
@@ -70,7 +78,7 @@ class Run:
     next_length: float = 0.0
     steps: list[tuple[float, float]] = field(default_factory=list)  # each one's end and length
     peaks: Any = 0.0  # the largest |u| of each unknown
-    last_look: Any = None  # at the quadrature: its time, the levels of u, and the dense form
+    last_look: Look | None = None
     meshed_at: float = 0.0  # the time from the last jump to the last change of mesh
     meshed_step: int = -1  # the number of steps taken by then
 

@@ -17,9 +17,6 @@ from fembvp.solvers.transient.lines import Lines
 # A step's estimate has the order of its stages, and its end nearly twice that. Less of that gain is
 # left at kinks: at a material's fronts, or in data of t where a step to the next stop begins.
 END_SLACK, KINK_SLACK = 10, 2.5
-# Of the error allowed, for the heat that a step's stages miss. A step may cross a switch too early,
-# by the very source that it switches on. Then only its first sample, of weight 0.007, shows that.
-MISSED_SHARE = 0.02
 NEAR = 1 / 50  # of an interval: see _largest_nearby
 MOST_GROWTH = 230  # e^230 is 1e100
 EARLY = 0.2  # of the time from a jump to the next stop
