@@ -43,10 +43,19 @@ def integrals(
     return total
 
 
-def tabulate(integrand: Integrand, low: float, high: float, allowed: float) -> PPoly:
-    """Return the integral as a piecewise polynomial of u. Beyond these ends it is straight."""
-    whole = Panels(np.zeros(1, dtype=int), np.array([low]), np.array([high - low]))
-    found = _resolve(integrand, _cut(whole, np.array([TABLE_PANELS])), allowed)
+def tabulate(
+    integrand: Integrand, low: float, high: float, allowed: float, earlier: PPoly | None
+) -> PPoly:
+    """Return the integral as a piecewise polynomial of u. Beyond these ends it is straight.
+
+    The panels that an ``earlier`` table had to cut are kept, so a peak once found is never lost.
+    """
+    knots = np.linspace(low, high, TABLE_PANELS + 1)
+    if earlier is not None:
+        cuts = _ends_of_cut_panels(earlier)
+        knots = np.union1d(knots, cuts[(low < cuts) & (cuts < high)])
+    first = Panels(np.zeros(len(knots) - 1, dtype=int), knots[:-1], np.diff(knots))
+    found = _resolve(integrand, first, allowed)
     columns = np.hstack([np.vstack([panels.lows, values]) for panels, values in found])
     lows, order = np.unique(columns[0], return_index=True)
     values = columns[1:, order]
@@ -60,6 +69,12 @@ def tabulate(integrand: Integrand, low: float, high: float, allowed: float) -> P
     gains, least = RULES[0] @ values * widths, values[0, 1:].argmin() + 1
     below, above = -gains[:least][::-1].cumsum()[::-1], gains[least:-1].cumsum()
     return PPoly.construct_fast(np.vstack([coefficients, np.hstack([below, 0, above])]), ends)
+
+
+def _ends_of_cut_panels(table: PPoly) -> Array:
+    knots = table.x[1:-1]  # without the straight ends
+    is_cut = np.diff(knots) < (knots[-1] - knots[0]) / TABLE_PANELS / 2
+    return np.append(knots[:-1][is_cut], knots[1:][is_cut])
 
 
 def _resolve(integrand: Integrand, panels: Panels, allowed: float) -> Iterator[Any]:

@@ -15,7 +15,6 @@ from fembvp.assembly.antiderivative import PANELS, TABLE_PANELS, tabulate
 from fembvp.base.arrays import Array
 from fembvp.base.functions import State
 from fembvp.mesh.mesh import Mesh, coordinates
-from fembvp.problem.data import Datum
 from fembvp.problem.model import Equation, Model
 
 SPARE = 2  # times the range of u, by which a new table reaches further on each side
@@ -60,18 +59,18 @@ class Material:
         start = min(low, max(low - SPARE * span, least))
         end = max(high + span / TABLE_PANELS, min(high + SPARE * span, most))
         allowed = self.accuracy * max(-low, high, span)
-        data = self.equation.terms
-        self.tables = {key: self._table(data[key], start, end, allowed) for key in self.symbols}
+        self.tables = {key: self._table(key, start, end, allowed) for key in self.symbols}
         self.curves = self._curves()
         self.low, self.high, self.length = (start + low) / 2, (high + end) / 2, end - start
 
-    def _table(self, datum: Datum, start: float, end: float, allowed: float) -> PPoly:
+    def _table(self, symbol: str, start: float, end: float, allowed: float) -> PPoly:
+        datum, earlier = self.equation.terms[symbol], self.tables.get(symbol)
         name, levels = self.equation.name, np.linspace(start, end, TABLE_PANELS)
         ignores = datum.ignores_position
         sampler = datum.at(coordinates(self.mesh.points)[:, :1, None], self.mesh, slice(1))
         if not (ignores({name: levels}) or all(ignores({name: u}) for u in levels.tolist())):
             raise PositionMattersError
-        return tabulate(lambda u, _: sampler({name: u}), start, end, allowed)
+        return tabulate(lambda u, _: sampler({name: u}), start, end, allowed, earlier)
 
     def _curves(self) -> Curves | None:
         levels = np.unique(np.hstack([table.x for table in self.tables.values()]))

@@ -18,6 +18,7 @@ from fembvp.adaptive.time.tolerances import (
 )
 from fembvp.base.arrays import TINY, largest
 from fembvp.base.exceptions import UndefinedError
+from fembvp.solvers.transient.radau import polynomial
 from fembvp.solvers.transient.stepper import Step
 
 # Of the error allowed, for the heat that a step's stages miss. A step may cross a switch too early,
@@ -34,7 +35,7 @@ def judge_step(
     lines, dependence = run.stepper.lines, run.plan.dependence
     weight = weight_of_step(lines, *run.age_and_horizon(step.length))
     if target > run.stop + 1:  # snapshots are read from within this step
-        error = step.inner_error
+        error = max(step.inner_error, _error_against_stored(run, step))
     else:
         errors = step.errors / at_entries(lines, roughness.slack) if roughness else step.errors
         error = weight * largest(errors) / _slack(run, is_last)
@@ -51,6 +52,18 @@ def _slack(run: Run, is_last: bool) -> float:
     plan = run.plan
     is_from_kink = is_last and not run.elapsed and plan.schedule.is_needed[run.stop]
     return KINK_SLACK if is_from_kink or plan.materials or plan.model.conserved else END_SLACK
+
+
+def _error_against_stored(run: Run, step: Step) -> float:
+    """Return how far u between the stages is from storing what the polynomial in ∫ m du says."""
+    if not run.plan.model.conserved:
+        return 0.0
+    points = step.method.points
+    shapes, _ = polynomial(points, points - np.diff(points, prepend=0) / 2)
+    storage = run.stepper.lines.storage_from(step.start)
+    at_stages, between = storage.gains(step.changes), storage.gains(shapes @ step.changes)
+    loads = (between - shapes @ at_stages) / step.length
+    return max(largest(run.stepper.response(load) / step.allowed) for load in loads)
 
 
 def _unseen_error(run: Run, step: Step, target: int, weight: float) -> float:

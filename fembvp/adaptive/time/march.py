@@ -124,8 +124,7 @@ def _aim(run: Run) -> tuple[int, float, bool]:
     stops, target = schedule.stops, run.stop + 1
     duration = stops[target] - stops[run.stop]
     check_length(run, wanted, duration)
-    # Where ∫ m du is stepped, that is the polynomial, and u between the stages is not known.
-    if wanted > FEWEST_PASSED * duration and not run.plan.model.conserved:
+    if wanted > FEWEST_PASSED * duration:
         within = schedule.is_needed[target : stops.searchsorted(now + wanted, "right")]
         passed = int(within.argmax()) if within.any() else len(within) - 1
         if passed >= FEWEST_PASSED:

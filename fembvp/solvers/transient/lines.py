@@ -83,11 +83,10 @@ class Lines:
 
     def gains_from(self, start: Array, method: Radau, times: Array) -> OfChanges:
         """Return the gains in E at the stages of a step, for changes that R has been asked for."""
-        form, scales = self.form, self.scales
+        form = self.form
         if self._by_mass:
             return self._nodal_gains(start, self._by_mass)
-        allowed = STORAGE_SHARE * scales.tolerance * scales.sizes
-        storage = Storage(form, start, scales.ranges, allowed)
+        storage = self.storage_from(start)
         if not any(map(has_free_mass, form.model.equations)):
             return storage.gains
 
@@ -96,6 +95,11 @@ class Lines:
             return storage.gains(changes) + method.integrals @ terms
 
         return of_changes
+
+    def storage_from(self, start: Array) -> Storage:
+        """Return the means to integrate m from these values, within the tolerance."""
+        allowed = STORAGE_SHARE * self.scales.tolerance * self.scales.sizes
+        return Storage(self.form, start, self.scales.ranges, allowed)
 
     def reach(self, known: Array, wanted: Array, t: float) -> None:
         """Prepare the data for these values: scan them for edges, and extend their tables."""
