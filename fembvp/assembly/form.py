@@ -89,6 +89,11 @@ class Form:
         return self.lumped or self.cell_batches()
 
     @property
+    def mass_is_diagonal(self) -> bool:
+        """Whether the mass is integrated at the nodes in every cell."""
+        return self.lumped is not None and self.lumped[0].rule.is_nodal
+
+    @property
     def signs(self) -> Array:
         """A column with the sign of each equation."""
         return np.array([[sign or 1.0] for sign in self.model.signs])
@@ -121,14 +126,16 @@ def make_form(
     return replace(form, kept=list(form.cell_batches())) if keep else form
 
 
-def with_lumped_mass(form: Form) -> Form:
+def with_lumped_mass(form: Form, on_axis_too: bool) -> Form:
     """Integrate the mass of an interval by Lobatto's rule, which makes its matrix diagonal.
 
     That keeps the order. A front then leaves the u ahead of it alone, and does not undershoot.
-    An element on the axis keeps Gauss's rule, as its first node would get no mass.
+    A node on the axis gets no mass, and only diffusion can set its value. So its element keeps
+    Gauss's rule, unless ``on_axis_too``.
     """
     space, mesh = form.space, form.space.mesh
-    count, first = len(mesh.cells), 1 if space.symmetry and mesh.points[0] == 0 else 0
+    has_axis = space.symmetry is not None and mesh.points[0] == 0
+    count, first = len(mesh.cells), 1 if has_axis and not on_axis_too else 0
     rules = [(slice(0, 1), cell_rule(mesh.kind, space.degree, form.order))] if first else []
     if first < count:
         rules.append((slice(first, count), lobatto_rule(mesh.kind, space.degree)))

@@ -163,3 +163,24 @@ def test_the_probes_see_a_switch_anywhere_in_a_step(stages):
     defects = probes.slopes @ changes - (probes.fractions[:, None] < at)
     estimates = abs(probes.weights @ defects) / method.eigenvalues[0].real
     assert (abs(changes[-1] - at) < 9 * estimates).all()
+
+
+@pytest.mark.parametrize(("symmetry", "power"), [("cylindrical", 2), ("spherical", 3)])
+def test_a_melting_front_reaches_the_axis(symmetry, power):
+    """Each m³ takes in 3e8 J: 2e8 to melt, and 1e8 to warm by 50 K."""
+    inflow = 3e8 * 0.02 / power / 2000
+    problem = Problem(
+        mass=lambda x, u: 2e6 + 2e8 * (abs(u - 300) < 0.5),
+        boundary={"right": Neumann(lambda x, t: inflow * (t < 2000))},
+        symmetry=symmetry,
+    )
+    result = solve_transient(problem, (0, 0.02), 290, [0, 2e4], tol=1e-3)
+    assert result[-1].values == pytest.approx(340, rel=1e-3)
+
+
+def test_a_ball_that_begins_to_diffuse_when_it_is_warm():
+    """It stores u + u² / 2 = t. While c is 0, only its own mass can set the value on the axis."""
+    ball = Problem(
+        lambda x, u: np.maximum(u - 0.5, 0), mass=lambda x, u: 1 + u, source=1, symmetry="spherical"
+    )
+    assert solve_transient(ball, (0, 1), 0, [0, 1.5])[-1].values == pytest.approx(1, abs=1e-6)

@@ -13,10 +13,11 @@ from scipy.special import erf, erfc
 
 import fembvp as fb
 from fembvp import Dirichlet, Neumann, Problem, solve_transient
-from fembvp.adaptive.time import runs
+from fembvp.adaptive.time import march, runs
 from fembvp.linear import iterative, pencil
 
 SQUARE = fb.rectangle_mesh((0, 0.01), (0, 0.01), 3)
+WIDE_SQUARE = fb.rectangle_mesh((0, 0.1), (0, 0.1), 3)
 DOMAINS = [(0, 0.01), fb.interval_mesh(0, 0.01, 5), SQUARE]
 
 
@@ -287,3 +288,17 @@ def test_any_jump_of_the_source_meets_tol(level, jump_decades, time_decades, dig
     end, tol = level * (1 + 10**time_decades), 10**-digits
     mesh = fb.interval_mesh(0, 1, 4)
     assert error_past_a_switch(level, 10**jump_decades, end, tol, mesh) <= tol
+
+
+@pytest.mark.parametrize(("width", "domain"), [(1, (0, 0.1)), (0.05, WIDE_SQUARE)])
+def test_steps_pass_over_the_snapshots_of_a_melting_body(width, domain, monkeypatch):
+    """The narrower peak is below the stated limit; but once it is seen, it must not be lost."""
+    trials, try_step = [], march.try_step
+    monkeypatch.setattr(march, "try_step", lambda *given: trials.append(1) or try_step(*given))
+    mass = lambda *x, u: 2e6 + 1.5e8 / width * (abs(u - 273) < width)
+    times = np.linspace(0, 1e4, 1001)
+    result = solve_transient(Problem(2, mass=mass, source=5e4), domain, 263, times, tol=1e-4)
+    levels = np.array([263, 273 - width, 273 + width, 473])
+    exact = np.interp(5e4 * times, 2e6 * (levels - 263) + [0, 0, 3e8, 3e8], levels)
+    assert [u.values.mean() for u in result] == pytest.approx(exact, abs=1e-4 * exact.max())
+    assert len(trials) < len(times) / 2

@@ -13,7 +13,7 @@ from fembvp.adaptive.interval.bisection import can_split
 from fembvp.adaptive.interval.estimate import tails
 from fembvp.adaptive.interval.moving import SOON_ROUGH, Needs, cut_marked
 from fembvp.adaptive.time.state import Run
-from fembvp.adaptive.time.tolerances import SETTLED, is_diffusive, surviving_share
+from fembvp.adaptive.time.tolerances import SETTLED, is_diffusive, share_near_axis, surviving_share
 from fembvp.base.arrays import TINY, Array
 from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.solvers.transient.stepper import Step
@@ -78,16 +78,21 @@ def judge_mesh(run: Run, needs: Needs, step: Step, is_last: bool) -> Roughness:
     found = tails(fields)
     lasting = _lasting_tails(run, fields, found)
     allowed = allowed_locally = in_full = run.allowed_errors(step.values) + TINY + 0 * found
+    counted = np.ones((len(found), 1))
     if not is_last and is_diffusive(run.stepper.lines):
         allowed, allowed_locally = _allowed_on_the_way(run, step, in_full)
+        if run.plan.materials and (symmetry := fields.space.symmetry):
+            left = run.plan.schedule.stops[run.stop + 1] - run.time
+            counted = share_near_axis(fields.mesh.points, run.rates.diffusivity, left, symmetry)
+            allowed, allowed_locally = allowed / counted, allowed_locally / counted
     excess = np.maximum(lasting / allowed, found / allowed_locally).max(axis=0)
     if excess.max() > SOON_ROUGH:
         excess *= can_split(fields.mesh.points, needs.start.breaks)
 
-    slack = np.ones((len(found), 1))
+    slack = 1 / counted
     if run.plan.materials:  # otherwise all of a tail lasts
         local = (np.minimum(found, allowed_locally) - LOCAL * lasting) / in_full
-        slack = _with_neighbours(np.maximum(local, 1))
+        slack = np.maximum(slack, _with_neighbours(local))
     return Roughness(excess, allowed, slack)
 
 

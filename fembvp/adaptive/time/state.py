@@ -21,6 +21,8 @@ from fembvp.solvers.transient.stepper import Step, Stepper
 from fembvp.space.fields import Fields
 from fembvp.space.space import FunctionSpace
 
+LEAST_REACH = 1e-3  # of diffusion over the run, as a share of the element on the axis
+
 
 class Plan(NamedTuple):
     """What all runs of one call share."""
@@ -102,7 +104,10 @@ class Run:
         if not hasattr(self, "stepper") or space is not self.form.space:
             form = make_form(self.plan.model, space, self.settings.order)
             form = replace(form, materials=self.plan.materials)
-            form = with_lumped_mass(form) if self.settings.is_lumped else form
+            if self.settings.is_lumped:
+                # Newton's method follows a latent heat well only with a diagonal mass.
+                may_melt = bool(self.plan.model.conserved)
+                form = with_lumped_mass(form, may_melt and self._diffuses_at_axis(space))
             self.stepper = Stepper(Lines(form, self.scales), values, last)
         unknowns, before = self.form.unknowns, values.ravel()
         values = self.stepper.values = unknowns.joined(before)
@@ -136,3 +141,11 @@ class Run:
         """Return the times from the last jump to the end of a trial step, and to the next stop."""
         reached, following = self.plan.schedule.stops[self.stop : self.stop + 2] - self.last_jump
         return reached + self.elapsed + length, following
+
+    def _diffuses_at_axis(self, space: FunctionSpace) -> bool:
+        """Say whether diffusion, as last seen, would set the value of a node without mass there."""
+        if not hasattr(self, "rates"):
+            return False
+        duration = self.plan.schedule.stops[-1] - self.plan.schedule.stops[0]
+        reach = np.sqrt(self.rates.diffusivity[:, 0].min() * duration)
+        return bool(reach > LEAST_REACH * space.mesh.points[1])

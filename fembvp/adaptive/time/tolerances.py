@@ -18,6 +18,7 @@ from fembvp.solvers.transient.lines import Lines
 # left at kinks: at a material's fronts, or in data of t where a step to the next stop begins.
 END_SLACK, KINK_SLACK = 10, 2.5
 NEAR = 1 / 50  # of an interval: see _largest_nearby
+CORE = 0.1  # of the distance that diffusion covers: see share_near_axis
 MOST_GROWTH = 230  # e^230 is 1e100
 EARLY = 0.2  # of the time from a jump to the next stop
 SETTLED = 1e-3  # of the time from a jump to the next stop; before that, u may overshoot widely
@@ -97,6 +98,17 @@ def weight_of_step(lines: Lines, age: float, horizon: float) -> float:
     if not is_diffusive(lines):
         return 1.0
     return min(max(age / (EARLY * horizon), lines.scales.tolerance**0.5), 1.0)
+
+
+def share_near_axis(radii: Array, diffusivity: Array, time_left: float, symmetry: str) -> Array:
+    """Return how much an error counts in each element of a body of revolution.
+
+    The core around the axis holds little heat, which diffusion spreads thin in the time left. A
+    front that closes on the axis gets ever thinner, and would otherwise be followed without end.
+    """
+    core = CORE * np.minimum(np.sqrt(diffusivity * time_left), radii[-1])
+    power = 2 if symmetry == "spherical" else 1
+    return (radii[1:] / np.maximum(core, radii[1:])) ** power
 
 
 def is_diffusive(lines: Lines) -> bool:

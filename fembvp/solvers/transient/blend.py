@@ -17,11 +17,12 @@ from fembvp.assembly.form import Form
 from fembvp.base.arrays import TINY, Array
 
 WEIGHT = 1.5  # of E. A factor of three either way changes little
+MASSLESS = 1e-9  # times α, for a node on the axis: enough to keep w rising where c = 0
 LEAST_DIFFUSION = 1e-3  # of the largest: below it, c counts as uniform in the search for a front
 
 
 class Blend(NamedTuple):
-    """The variable w of one unknown, as a broken line."""
+    """The variable w of one unknown at some nodes, as a broken line."""
 
     entries: slice
     levels: Array  # of u
@@ -39,14 +40,13 @@ class Blend(NamedTuple):
 
 
 def make_blends(form: Form, values: Array, shift: float) -> list[Blend]:
-    """Return one for each material that has curves. The matrix was assembled at these values."""
+    """Return those of the materials that have curves. The matrix was assembled at these values."""
     blends, x = [], form.space.nodes
     for k, material in form.materials.items():
         if material.curves is None:
             continue
         levels, stored, potential = material.curves
-        entries = slice(k * len(x), (k + 1) * len(x))
-        below = levels[1:-1].searchsorted(values[entries], "right")
+        below = levels[1:-1].searchsorted(form.unknowns.by_component(values)[k], "right")
         widths, m, c = (each[below + 1] - each[below] for each in material.curves)
         m, c = m / widths, c / widths
 
@@ -55,5 +55,10 @@ def make_blends(form: Form, values: Array, shift: float) -> list[Blend]:
         weights = abs(ratios[1:] - ratios[:-1]) + 1e-9
         gap = np.exp(weights @ np.log(x[1:] - x[:-1]) / weights.sum())
         alpha = WEIGHT * shift * gap**2
-        blends.append(Blend(entries, levels, alpha * stored + potential, alpha * m + c))
+        parts = [(0, len(x), alpha)]
+        if form.space.symmetry and x[0] == 0 and form.mass_is_diagonal:
+            parts = [(0, 1, MASSLESS * alpha), (1, len(x), alpha)]
+        for first, last, own in parts:
+            entries, slopes = slice(k * len(x) + first, k * len(x) + last), own * m + c
+            blends.append(Blend(entries, levels, own * stored + potential, slopes[first:last]))
     return blends

@@ -174,10 +174,9 @@ class Lines:
     def _by_mass(self) -> OfChanges | None:
         """The product with the M for `_nodal_gains`, if the gains can be had from the nodes."""
         form = self.form
-        is_diagonal = form.lumped and form.lumped[0].rule.is_nodal
-        if not all(is_diagonal and form.table(k, "m") for k in self._varying_masses):
+        if not all(form.mass_is_diagonal and form.table(k, "m") for k in self._varying_masses):
             return None
-        if is_diagonal:
+        if form.mass_is_diagonal:
             return partial(np.multiply, self._mass.times(np.ones(form.unknowns.size)))
         entries = self._mass.to_csr()
         return lambda changes: (entries @ changes.T).T
