@@ -43,7 +43,7 @@ class Storage:
             moved = values_of(local, batch.rule)
             for k, equation in enumerate(form.model.equations):
                 if equation.is_conserved:
-                    gain = self._integral(index, batch, k, moved[:, k])
+                    gain = self._since_start(index, batch, k, moved[:, k])
                 elif "m" in equation.terms and not has_free_mass(equation):
                     gain = abs(batch.terms[k]["m"].at({})) * moved[:, k]
                 else:
@@ -51,7 +51,17 @@ class Storage:
                 add_integrals(vector[:, k], form.space, batch, None, gain)
         return vector.reshape(changes.shape)
 
-    def _integral(self, index: int, batch: Batch, k: int, moved: Array) -> Array:
+    def gains_in_cells(self, k: int, firsts: Array, changes: Array) -> Array:
+        """Return each cell's gain from firsts[node, cell], for the changes[instant, node, cell]."""
+        gains = []
+        for batch in self.form.mass_batches():
+            moved = values_of(changes[..., batch.cells], batch.rule)
+            lows = values_of(firsts[:, batch.cells], batch.rule) + 0 * moved
+            added = self._integrals(batch, k, lows, moved)
+            gains.append(batch.rule.weights @ (added * batch.place.volume))
+        return np.concatenate(gains, axis=-1)
+
+    def _since_start(self, index: int, batch: Batch, k: int, moved: Array) -> Array:
         """Return ∫ |m| du from the start, as [instant, point, cell]."""
         if (index, k) not in self.firsts:
             local = self.form.unknowns.by_component(self.start)[k].take(batch.nodes)
@@ -67,12 +77,16 @@ class Storage:
             before, integral = np.concatenate([0 * moved[:1], moved[:-1]]), np.zeros(1)
         else:
             before, integral = self.reached[index, k]
-        lows, widths = (first + before).ravel(), (moved - before).ravel()
-        mass, span = self._mass(batch, k), self.ranges[k] + TINY
-        added = integrals(mass, lows, widths, span, self.allowed[k]).reshape(moved.shape)
+        added = self._integrals(batch, k, first + before, moved - before)
         integral = added.cumsum(axis=0) if is_first else integral + added
         self.reached[index, k] = moved, integral
         return integral
+
+    def _integrals(self, batch: Batch, k: int, lows: Array, widths: Array) -> Array:
+        """Return ∫ |m| du over intervals [instant, point, cell], by quadrature."""
+        mass, span = self._mass(batch, k), self.ranges[k] + TINY
+        found = integrals(mass, lows.ravel(), widths.ravel(), span, self.allowed[k])
+        return found.reshape(widths.shape)
 
     def _mass(self, batch: Batch, k: int) -> Integrand:
         """Return m for intervals of u that are numbered as [instant, point, cell]."""

@@ -74,7 +74,7 @@ def _restart(run: Run) -> None:
     run.move_to(space, values_on(space), t, None)
     if needs and (graded := graded_space(run, needs, values_on, t, horizon)) is not run.form.space:
         run.move_to(graded, values_on(graded), t, None)
-    run.meet_constraints(t)
+    run.make_consistent(t)
     run.note_sizes()
 
 

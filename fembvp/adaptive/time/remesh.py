@@ -60,7 +60,7 @@ def _remesh(run: Run, needs: Needs, found: Roughness, t: float, *states: Array) 
     space = function_space(mesh_of(finer), space.degree)
     if not run.steps:
         run.move_to(space, initial_values(run.plan.model, run.plan.starts, space), t, None)
-        run.meet_constraints(t)
+        run.make_consistent(t)
         return True
     carried = interpolate(run.fields(run.stepper.values, *([last.changes] if last else [])), space)
     carried = carried.reshape(-1, run.form.unknowns.count * len(space.nodes))

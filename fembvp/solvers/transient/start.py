@@ -67,11 +67,7 @@ def initial_values(model: Model, starts: list[Start], space: FunctionSpace) -> A
             values[k] = interpolate(start.fields, space)[0]
         elif start is not None and isinstance(start.data, float):
             values[k] = start.data
-    varying = [
-        k
-        for k, start in enumerate(starts)
-        if isinstance(start, Datum) and not isinstance(start.data, float)
-    ]
+    varying = [k for k, start in enumerate(starts) if may_jump(start)]
     if not varying:
         return values
 
@@ -91,6 +87,17 @@ def initial_values(model: Model, starts: list[Start], space: FunctionSpace) -> A
         add_vector(weights, space, slice(None), capacities)
         values[k] += sums / weights
     return values
+
+
+def may_jump(start: Start) -> bool:
+    """Say whether a start is a function or is given by region."""
+    return isinstance(start, Datum) and not isinstance(start.data, float)
+
+
+def limits_in_cells(start: Start, space: FunctionSpace) -> Array:
+    """Return such a start as [node, cell], each value the limit from inside its cell."""
+    near, step, _ = _beside_nodes(space)
+    return _limits(start, space, near, step)
 
 
 def with_constraints_met(form: Form, values: Array, t: float, starts: list[Start] | None) -> Array:
