@@ -35,9 +35,12 @@ def integrals(
     integrand: Integrand, lows: Array, widths: Array, span: float, allowed: float
 ) -> Array:
     """Integrate over each interval. ``span`` is the range of u, and ``allowed`` its error."""
-    counts = np.fmax(np.fmin(np.ceil(abs(widths) * (PANELS / span)), 2 * PANELS), 1)
-    first = _cut(Panels(np.arange(len(lows)), lows, widths), counts.astype(int))
-    total = np.zeros(len(lows))
+    total, owners = np.zeros(len(lows)), np.flatnonzero(widths)
+    if not owners.size:
+        return total
+    whole = Panels(owners, lows[owners], widths[owners])
+    counts = np.fmax(np.fmin(np.ceil(abs(whole.widths) * (PANELS / span)), 2 * PANELS), 1)
+    first = _cut(whole, counts.astype(int))
     for panels, values in _resolve(integrand, first, allowed):
         total += np.bincount(panels.owners, (RULES[0] @ values) * panels.widths, len(total))
     return total

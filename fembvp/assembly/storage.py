@@ -56,8 +56,11 @@ class Storage:
         gains = []
         for batch in self.form.mass_batches():
             moved = values_of(changes[..., batch.cells], batch.rule)
-            lows = values_of(firsts[:, batch.cells], batch.rule) + 0 * moved
-            added = self._integrals(batch, k, lows, moved)
+            first = values_of(firsts[:, batch.cells], batch.rule)[None]
+            if table := self.form.table(k, "m"):
+                added = gain_from_table(table, first, moved)
+            else:
+                added = self._integrals(batch, k, first + 0 * moved, moved)
             gains.append(batch.rule.weights @ (added * batch.place.volume))
         return np.concatenate(gains, axis=-1)
 

@@ -67,8 +67,8 @@ def test_a_wetting_front_in_soil():
 
 
 @pytest.mark.parametrize(("symmetry", "area"), [(None, 1), ("spherical", 4 * pi)])
-def test_a_change_of_mesh_keeps_the_latent_heat(symmetry, area, monkeypatch):
-    """Heat is let in until all has melted. The body then comes to the level u = 3."""
+def test_a_body_that_melts_through_holds_the_heat_let_in(symmetry, area):
+    """It then comes to the level u = 3."""
     volume = area / 3 if symmetry else 1
     inflow = (3 + 5) * volume / (0.5 * area)
     problem = Problem(
@@ -79,26 +79,40 @@ def test_a_change_of_mesh_keeps_the_latent_heat(symmetry, area, monkeypatch):
     result = solve_transient(problem, (0, 1), 0, [0, 30], tol=3e-4)
     assert result[-1].values == pytest.approx(3, abs=1e-3)
 
-    carried = []
-    keep = remesh.with_stored_kept
+
+@pytest.mark.parametrize(("symmetry", "slope"), [(None, 0), ("spherical", 0), (None, 0.2)])
+def test_a_change_of_mesh_keeps_the_latent_heat(symmetry, slope, monkeypatch):
+    """An m that uses x has no table. It is integrated to a tenth of a step's tolerance, 1e-3."""
+    volume, inflow = (4 * pi / 3, 16 / 3) if symmetry else (1, 16)
+    problem = Problem(
+        mass=lambda x, u: (1 + slope * x if slope else 1) * (1 + 25 * (abs(u - 1) < 0.1)),
+        boundary={"right": Neumann(inflow)},
+        symmetry=symmetry,
+    )
+    carried, keep = [], remesh.with_stored_kept
 
     def watched(old, before, new, values):
         after = keep(old, before, new, values)
         carried.append([stored(old, before), stored(new, values), stored(new, after)])
         return after
 
-    def stored(form, u):
-        at_points = [(each, each.rule.values.T @ u[each.nodes]) for each in form.mass_batches()]
-        heats = [
-            each.rule.weights @ ((v + 25 * np.clip(v - 0.9, 0, 0.2)) * each.place.volume)
-            for each, v in at_points
-        ]
-        return np.concatenate(heats).sum() / volume
+    def stored(lines, u):
+        heat = 0
+        for batch in lines.form.mass_batches():
+            v, density = batch.rule.values.T @ u[batch.nodes], 1 + slope * batch.place.x[0]
+            enthalpy = density * (v + 25 * np.clip(v - 0.9, 0, 0.2))
+            heat += (batch.rule.weights @ (enthalpy * batch.place.volume)).sum()
+        return heat / volume
 
     monkeypatch.setattr(remesh, "with_stored_kept", watched)
     solve_transient(problem, (0, 1), 0, [0, 0.3], tol=1e-2)
     before, interpolated, after = np.transpose(carried)
-    assert abs(after - before).max() < 1e-5 < 1e-3 < abs(interpolated - before).max()
+    assert (
+        abs(after - before).max()
+        < (1e-4 if slope else 1e-5)
+        < 1e-3
+        < abs(interpolated - before).max()
+    )
 
 
 def test_a_mass_that_uses_the_position_only_above_some_u():
@@ -184,3 +198,20 @@ def test_a_ball_that_begins_to_diffuse_when_it_is_warm():
         lambda x, u: np.maximum(u - 0.5, 0), mass=lambda x, u: 1 + u, source=1, symmetry="spherical"
     )
     assert solve_transient(ball, (0, 1), 0, [0, 1.5])[-1].values == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("melt", "tol", "domain"),
+    [
+        (0.002, 1e-4, (0, 0.02)),
+        (0.0173, 1e-6, (0, 0.02)),
+        (0.002, 1e-5, fb.interval_mesh(0, 0.02, 10)),
+    ],
+)
+def test_a_start_that_jumps_across_a_latent_heat(melt, tol, domain):
+    """The melt holds 170 K's worth of heat more than the solid, of which 100 are latent."""
+    problem = Problem(mass=lambda x, u: 2e6 + 1e8 * (abs(u - 301) < 1))
+    start = lambda x: np.where(x < melt, 350, 280)
+    heat = 170 * melt / 0.02
+    result = solve_transient(problem, domain, start, [0, 2e4], tol=tol)
+    assert result[-1].values == pytest.approx(280 + heat - 100 * (heat > 122), abs=350 * tol)

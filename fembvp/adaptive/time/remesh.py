@@ -64,7 +64,7 @@ def _remesh(run: Run, needs: Needs, found: Roughness, t: float, *states: Array) 
         return True
     carried = interpolate(run.fields(run.stepper.values, *([last.changes] if last else [])), space)
     carried = carried.reshape(-1, run.form.unknowns.count * len(space.nodes))
-    old, before = run.form, run.stepper.values
+    old, before = run.stepper.lines, run.stepper.values
     run.move_to(space, carried[0], t, last and last._replace(changes=carried[1:]))
-    run.stepper.values = with_stored_kept(old, before, run.form, run.stepper.values)
+    run.stepper.values = with_stored_kept(old, before, run.stepper.lines, run.stepper.values)
     return True

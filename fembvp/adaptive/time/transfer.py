@@ -5,102 +5,104 @@ loses latent heat, which diffusion never puts right. So u is then shifted within
 elements, until each patch stores what it should.
 """
 
-from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from fembvp.assembly.form import Form
-from fembvp.assembly.storage import Storage
 from fembvp.base.arrays import TINY, Array
 from fembvp.solvers.transient.lines import Lines
 from fembvp.solvers.transient.start import Start, limits_in_cells, may_jump
-from fembvp.space.fields import values_of
 
 SIZES = 3.0 ** np.arange(-7, 1)
-SHIFTS = np.concatenate([-SIZES[::-1], [0], SIZES])[:, None]  # tried, as shares of a patch's range
-PASSES = 3  # each interpolates between the two shifts that come closest
-ROUND_OFF = 1e-14  # of what a patch stores
+SHIFTS = np.concatenate([-SIZES[::-1], [0], SIZES])[:, None]  # tried at once, as shares of a range
+MOST_PASSES = 10  # each interpolates between the two shifts that come closest
+SMALL_SHIFT = 0.1  # of the error allowed in u: a pass that shifts no more is the last
 
 
-def with_stored_kept(old: Form, before: Array, new: Form, values: Array) -> Array:
-    """Correct ``values`` on the new form, which were interpolated from those ``before``.
+class Patches(NamedTuple):
+    """Runs of elements, in each of which one unknown is shifted by a multiple of one shape."""
 
-    A patch lies between two points that both meshes have.
+    ends: Array  # mesh points
+    shape: Array  # at the nodes
+    ranges: Array  # the largest shift in each
+
+
+def with_stored_kept(old: Lines, before: Array, new: Lines, values: Array) -> Array:
+    """Correct ``values`` on the new mesh, which were interpolated from those ``before``.
+
+    A patch lies between two points that both meshes have, and its shape is a parabola.
     """
-    tabulated = [k for k in new.materials if new.table(k, "m")]
-    if not tabulated:
+    if not new.form.model.conserved:
         return values
-    ends, x = np.intersect1d(old.space.mesh.points, new.space.mesh.points), new.space.nodes
-    patches, firsts = ends[1:-1].searchsorted(x, "right"), x.searchsorted(ends[:-1])
-    along = (x - ends[patches]) / np.diff(ends)[patches]
-    bubbles = 4 * along * (1 - along)
-    rows = new.unknowns.by_component(values.copy())
-    for k in tabulated:
-        u = rows[k]
-        wanted = _stored(old, k, ends, old.unknowns.by_component(before)[k])
+    space, old_points = new.form.space, old.form.space.mesh.points
+    ends, x = np.intersect1d(old_points, space.mesh.points), space.nodes
+    homes, firsts = ends[1:-1].searchsorted(x, "right"), x.searchsorted(ends[:-1])
+    along = (x - ends[homes]) / np.diff(ends)[homes]
+    is_changed = np.diff(np.union1d(old_points, space.mesh.points).searchsorted(ends)) > 1
+    rows = new.form.unknowns.by_component(values.copy())
+    for k in new.form.model.conserved:
+        u, old_u = rows[k], old.form.unknowns.by_component(before)[k]
+        lost = _stored(old, k, old_u, ends, is_changed) - _stored(new, k, u, ends, is_changed)
         ranges = np.maximum.reduceat(u, firsts) - np.minimum.reduceat(u, firsts)
-        rows[k] = _shifted(u, partial(_stored, new, k, ends), wanted, patches, bubbles, ranges)
+        patches = Patches(ends, 4 * along * (1 - along), ranges * is_changed)
+        rows[k] = _shifted(new, k, u, patches, u[space.connectivity.T], lost)
     return rows.ravel()
 
 
 def with_jumps_stored(lines: Lines, starts: list[Start], values: Array) -> Array:
-    """Correct the start at each node where it jumps. A patch is the two elements at such a node.
+    """Correct the start at each node where it jumps. A patch begins one element before that node.
 
-    Its mean of the two sides, weighted by their m, knows nothing of a latent heat between them.
+    The mean of the two sides, weighted by their m, knows nothing of a latent heat between them.
     """
-    form, space = lines.form, lines.form.space
-    rows = form.unknowns.by_component(values.copy())
-    for k in form.model.conserved if space.mesh.dimension == 1 else ():
-        if not may_jump(starts[k]):
+    space = lines.form.space
+    rows = lines.form.unknowns.by_component(values.copy())
+    for k in lines.form.model.conserved:
+        if space.mesh.dimension > 1 or not may_jump(starts[k]):
             continue
         limits = limits_in_cells(starts[k], space)
         heights = abs(limits[0, 1:] - limits[-1, :-1])
         lefts = np.flatnonzero(heights)  # the elements before the jumps
         if lefts.size:
-            jumps, nodes = space.connectivity[lefts, -1], np.arange(len(space.nodes))
-            patches, is_jump = jumps[:-1].searchsorted(nodes), np.isin(nodes, jumps)
-            gained = partial(_gained, lines.storage_from(values), k, limits, lefts)
-            rows[k] = _shifted(rows[k], gained, 0.0, patches, is_jump, heights[lefts])
+            is_jump = np.isin(np.arange(len(space.nodes)), space.connectivity[lefts, -1])
+            patches = Patches(space.mesh.points[[*lefts, -1]], is_jump, heights[lefts])
+            rows[k] = _shifted(lines, k, rows[k], patches, limits, np.zeros(len(lefts)))
     return rows.ravel()
 
 
 def _shifted(
-    u: Array,
-    stored: Callable[[Array], Array],
-    wanted: Array | float,
-    patches: Array,
-    shape: Array,
-    ranges: Array,
+    lines: Lines, k: int, u: Array, patches: Patches, local: Array, wanted: Array
 ) -> Array:
-    """Add a multiple of ``shape`` in each patch, so that it stores what is ``wanted``.
-
-    ``patches`` has each node's number of patch, and ``stored`` takes u[shift, node].
-    """
-    shifts, columns = SHIFTS * ranges, np.arange(len(ranges))
-    for _ in range(PASSES):
-        excess = stored(u + shifts[:, patches] * shape) - wanted
+    """Shift u until each patch stores the ``wanted`` heat beyond that of local[node, cell]."""
+    homes = patches.ends[1:-1].searchsorted(lines.form.space.nodes)
+    shifts, columns = SHIFTS * patches.ranges, np.arange(len(wanted))
+    for _ in range(MOST_PASSES):
+        trials = u + shifts[:, homes] * patches.shape
+        excess = _gained(lines, k, trials, patches.ends, local) - wanted
         above = (excess < 0).sum(axis=0).clip(1, len(SHIFTS) - 1)
         low, high = excess[above - 1, columns], excess[above, columns]
-        share = (-low / (high - low + TINY)).clip(0, 1)
-        shift = (1 - share) * shifts[above - 1, columns] + share * shifts[above, columns]
-        is_off = abs(excess[len(SIZES)]) > ROUND_OFF * np.abs(wanted)  # if m = 0, any shift fits
-        u = u + (is_off * shift)[patches] * shape
-        shifts = SHIFTS * (shifts[above, columns] - shifts[above - 1, columns])
+        first, gap = shifts[above - 1, columns], np.diff(shifts, axis=0)[above - 1, columns]
+        shift = first + gap * (-low / (high - low + TINY)).clip(0, 1)
+        shift[excess[len(SIZES)] == 0] = 0  # if m = 0, any shift would fit
+        u, shifts = u + shift[homes] * patches.shape, SHIFTS * gap
+        if abs(shift).max() <= SMALL_SHIFT * lines.scales.tolerance * lines.scales.sizes[k]:
+            break
     return u
 
 
-def _stored(form: Form, k: int, ends: Array, u: Array) -> Array:
-    """Return ∫ E(u) dx between each two of these mesh points, for u[…, node]."""
-    in_cells = []
-    for batch in form.mass_batches():
-        stored = form.table(k, "m")(values_of(u.take(batch.nodes, axis=-1), batch.rule))
-        in_cells.append(batch.rule.weights @ (stored * batch.place.volume))
-    firsts = form.space.mesh.points.searchsorted(ends[:-1])
-    return np.add.reduceat(np.concatenate(in_cells, axis=-1), firsts, axis=-1)
+def _stored(lines: Lines, k: int, u: Array, ends: Array, is_wanted: Array) -> Array:
+    """Return what u stores in each patch, or 0 where that is not wanted.
+
+    It counts from the run's lowest u. At a level within a front, m(x, u) may be rough in x.
+    """
+    space = lines.form.space
+    homes = ends[1:-1].searchsorted(space.mesh.points[:-1], "right")
+    local = np.where(is_wanted[homes], lines.scales.lows[k], u[space.connectivity.T])
+    return _gained(lines, k, u[None], ends, local)[0]
 
 
-def _gained(storage: Storage, k: int, limits: Array, firsts: Array, u: Array) -> Array:
-    """Return what u[shift, node] stores beyond limits[node, cell], from each first cell on."""
-    changes = u.take(storage.form.space.connectivity.T, axis=-1) - limits
-    return np.add.reduceat(storage.gains_in_cells(k, limits, changes), firsts, axis=-1)
+def _gained(lines: Lines, k: int, trials: Array, ends: Array, local: Array) -> Array:
+    """Return what u = trials[trial, node] stores in each patch beyond local[node, cell]."""
+    space = lines.form.space
+    changes = trials.take(space.connectivity.T, axis=-1) - local
+    in_cells = lines.storage_from(trials[0]).gains_in_cells(k, local, changes)
+    return np.add.reduceat(in_cells, space.mesh.points.searchsorted(ends[:-1]), axis=-1)
