@@ -76,7 +76,8 @@ def lobatto_rule(kind: CellKind, degree: int) -> Rule:
     """Return the rule whose points are an interval's nodes. Data are taken from just inside."""
     gauss = cell_rule(kind, degree, degree + 1)
     rule = tabulate(kind, degree, kind.nodes(degree), gauss.values @ gauss.weights)
-    return replace(rule, points=(1 - INSET) * rule.points, values=np.eye(degree + 1), is_nodal=True)
+    points = rule.points.clip(INSET - 1, 1 - INSET)
+    return replace(rule, points=points, values=np.eye(degree + 1), is_nodal=True)
 
 
 @lru_cache(maxsize=64)

@@ -215,3 +215,26 @@ def test_a_start_that_jumps_across_a_latent_heat(melt, tol, domain):
     heat = 170 * melt / 0.02
     result = solve_transient(problem, domain, start, [0, 2e4], tol=tol)
     assert result[-1].values == pytest.approx(280 + heat - 100 * (heat > 122), abs=350 * tol)
+
+
+def test_a_resin_that_cures_in_full():
+    """The rate ends in a cusp at a = 1, which a then straddles by its own error.
+
+    The value is from finite volumes on 80 and 160 cells, extrapolated.
+    """
+    rate = lambda x, T, a: 1e6 * exp(-8000 / T) * np.maximum(1 - a, 0) ** 0.8
+    heating = lambda x, T, a: 2e8 * rate(x, T, a)
+    resin = fb.System(
+        T=Problem(0.4, mass=1.6e6, source=heating, boundary={"left": fb.Robin(60, 60 * 450)}),
+        a=Problem(0, source=rate),
+    )
+    result = solve_transient(resin, (0, 0.015), {"T": 293, "a": 0}, [0, 1500, 1e4], tol=1e-3)
+    assert result["T"][1](0.015) == pytest.approx(469.7724, rel=1e-3)
+    assert result["a"][-1].values == pytest.approx(1, abs=1e-3)
+    assert len(result["a"][-1].mesh.cells) < 100
+
+
+def test_the_mass_of_a_ball_is_right_to_twelve_digits():
+    ball = Problem(boundary=Dirichlet(0), symmetry="spherical")
+    u = solve_transient(ball, (0, 1), np.sinc, [0, 0.1], tol=1e-12)[-1]
+    assert u(0) == pytest.approx(exp(-0.1 * pi**2), abs=1e-12)

@@ -42,6 +42,8 @@ def faulty_elements(run: Run, needs: Needs, step: Step, found: Roughness) -> Arr
         if dense is None or dense.space is not form.space:
             dense = dense_form(form)
         faults = _faults(run, step, dense)
+        if not run.plan.dependence.on_position:  # then they vary only as u does
+            faults *= _varies_beyond_error(form, step)
         is_faulty = faults > max(1, NEARLY_WORST * faults.max())
         is_faulty &= can_split(form.space.mesh.points, needs.start.breaks)
         if is_faulty.any():
@@ -82,6 +84,13 @@ def _faults(run: Run, step: Step, dense: Form) -> Array:
     weight *= STEEP if run.plan.dependence.on_unknowns else 1 / END_SLACK
     errors = weight * form.unknowns.sizes(change / step.allowed)
     return (errors[:, None] * shares_by_cell(form, missed)).max(axis=0)
+
+
+def _varies_beyond_error(form: Form, step: Step) -> Array:
+    """Say in which elements an unknown varies by more than a step may err. Less may be noise."""
+    nodes, rows = form.space.connectivity, form.unknowns.by_component
+    variations = np.ptp(rows(step.values)[:, nodes], axis=2)
+    return (variations > END_SLACK * rows(step.allowed)[:, nodes].min(axis=2)).any(axis=0)
 
 
 def _keep_hidden_feature(run: Run, needs: Needs, step: Step, cell: int) -> None:
