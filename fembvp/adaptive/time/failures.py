@@ -12,6 +12,7 @@ FAST_GROWTH = 1e3  # the rate at which a small change grows, times the age of th
 WINDOW = 400  # trials, over which progress is judged
 LEAST_PROGRESS = 0.01  # in a window, of the time left to the next stop
 FAILING_SHARE = 0.1  # of those trials; with fewer failures, slow steps are just what u needs
+LOOSER_SHARE = 0.1  # of those trials; a looser run that needed so many steps there still got past
 PAST_THE_EDGE = 0.05  # of its range: between snapshots, u may pass the edge of a table by this
 SWITCH = (
     "If the data switch with u, they may chatter on and off, as a thermostat would: spread the "
@@ -37,7 +38,9 @@ def check_progress(run: Run, advance: float, failures: int) -> None:
     failing = failures / WINDOW
     # Steps may be short and yet gather pace, as after a jump. Many failures make that unlikely.
     is_slow = advance < min(LEAST_PROGRESS * left, failing**2 * run.elapsed)
-    if is_slow and failing > FAILING_SHARE and not _is_running_away(run):
+    first, last = run.settings.looser_ends.searchsorted([run.time - advance, run.time])
+    is_passable = last - first > LOOSER_SHARE * WINDOW
+    if is_slow and failing > FAILING_SHARE and not (is_passable or _is_running_away(run)):
         cause = run.stepper.undefined or f"u may have a front too sharp for this tol. {SWITCH}"
         raise ToleranceError(f"{WINDOW} steps moved the time by only {advance:.1e}. {cause}")
 

@@ -118,9 +118,8 @@ def _aim(run: Run) -> tuple[int, float, bool]:
     """Return the stop to aim at, the length of the step, and whether it gets there."""
     schedule, settings, wanted, now = run.plan.schedule, run.settings, run.next_length, run.time
     show_progress(run.plan.clock, f"solve_transient: run {settings.number + 1}, t = {now:.9g}")
-    if settings.longest:
-        ends, limits = settings.longest
-        wanted = min(wanted, limits[ends[:-1].searchsorted(now, "right")])
+    if settings.longest is not None:
+        wanted = min(wanted, settings.longest[settings.looser_ends[:-1].searchsorted(now, "right")])
     stops, target = schedule.stops, run.stop + 1
     duration = stops[target] - stops[run.stop]
     check_length(run, wanted, duration)

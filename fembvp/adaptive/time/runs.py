@@ -143,12 +143,13 @@ def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Se
     """Take more stages and a higher degree for more digits."""
     digits = -np.log10(tolerance)
     stages = _stages(plan, digits, last)
+    ends, lengths = np.reshape(last.steps if last else [], (-1, 2)).T
     longest = None
     if last and last.settings.stages >= stages:
         shorter = np.interp(last.scales.tolerance / tolerance, WHEN_TIGHTER_BY, SHORTER)
-        longest = _longest_steps(last, shorter)
+        longest = shorter * _longest_nearby(lengths)
     if plan.needs is None:
-        return Settings(number, stages, plan.space.degree, None, False, longest)
+        return Settings(number, stages, plan.space.degree, None, False, ends, longest)
 
     degree = int(np.clip(digits + 1.5, *DEGREES))
     if last and degree == last.settings.degree:  # two runs must not agree by sharing a space
@@ -159,7 +160,7 @@ def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Se
     order = degree + 2 if is_lumped else degree + max(degree // 2, 3)
     if len(plan.needs.data.points) > 2 or plan.dependence.is_uneven:
         order = max(order, 8 + degree // 2)  # the survey matched the data to degree 15
-    return Settings(number, stages, degree, order, is_lumped, longest)
+    return Settings(number, stages, degree, order, is_lumped, ends, longest)
 
 
 def _stages(plan: Plan, digits: float, last: Run | None) -> int:
@@ -173,11 +174,10 @@ def _stages(plan: Plan, digits: float, last: Run | None) -> int:
     return min(stages, MOST_STAGES[model.dimension])
 
 
-def _longest_steps(run: Run, shorter: float) -> tuple[Array, Array]:
-    """Return the ends of a run's steps, and for each the longest that the next run may take."""
-    ends, lengths = np.array(run.steps).T
+def _longest_nearby(lengths: Array) -> Array:
+    """Return the longest of each step and the two beside it."""
     padded = np.pad(lengths, 1)
-    return ends, shorter * np.max([padded[:-2], lengths, padded[2:]], axis=0)
+    return np.max([padded[:-2], lengths, padded[2:]], axis=0)
 
 
 def _run(plan: Plan, settings: Settings, scales: Scales, first: Instant) -> Record:

@@ -46,7 +46,8 @@ class Settings(NamedTuple):
     degree: int
     order: int | None
     is_lumped: bool  # the mass
-    longest: tuple[Array, Array] | None  # the ends of the last run's steps, and a limit up to each
+    looser_ends: Array  # of the last run's steps
+    longest: Array | None  # a limit on the steps up to each of those
 
 
 class Instant(NamedTuple):
