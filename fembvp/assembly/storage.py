@@ -14,6 +14,7 @@ import numpy as np
 from fembvp.assembly.antiderivative import Integrand, integrals
 from fembvp.assembly.form import Batch, Form, add_integrals, state_in
 from fembvp.base.arrays import TINY, Array
+from fembvp.mesh.mesh import Cells
 from fembvp.problem.model import Equation
 from fembvp.space.fields import values_of
 
@@ -55,14 +56,19 @@ class Storage:
         """Return each cell's gain from firsts[node, cell], for the changes[instant, node, cell]."""
         gains = []
         for batch in self.form.mass_batches():
-            moved = values_of(changes[..., batch.cells], batch.rule)
             first = values_of(firsts[:, batch.cells], batch.rule)[None]
-            if table := self.form.table(k, "m"):
-                added = gain_from_table(table, first, moved)
-            else:
-                added = self._integrals(batch, k, first + 0 * moved, moved)
-            gains.append(batch.rule.weights @ (added * batch.place.volume))
+            moved = values_of(changes[..., batch.cells], batch.rule)
+            at_points = self.gains_at(k, batch.place.x, batch.cells, first, moved)
+            gains.append(batch.rule.weights @ (at_points * batch.place.volume))
         return np.concatenate(gains, axis=-1)
+
+    def gains_at(self, k: int, x: Array, cells: Cells, first: Array, moved: Array) -> Array:
+        """Return ∫ |m| du at x[axis, point, cell], from first by moved[instant, point, cell]."""
+        if table := self.form.table(k, "m"):
+            return gain_from_table(table, first, moved)
+        lows, span = np.broadcast_to(first, moved.shape).ravel(), self.ranges[k] + TINY
+        found = integrals(self._mass(k, x, cells), lows, moved.ravel(), span, self.allowed[k])
+        return found.reshape(moved.shape)
 
     def _since_start(self, index: int, batch: Batch, k: int, moved: Array) -> Array:
         """Return ∫ |m| du from the start, as [instant, point, cell]."""
@@ -80,26 +86,20 @@ class Storage:
             before, integral = np.concatenate([0 * moved[:1], moved[:-1]]), np.zeros(1)
         else:
             before, integral = self.reached[index, k]
-        added = self._integrals(batch, k, first + before, moved - before)
+        added = self.gains_at(k, batch.place.x, batch.cells, first + before, moved - before)
         integral = added.cumsum(axis=0) if is_first else integral + added
         self.reached[index, k] = moved, integral
         return integral
 
-    def _integrals(self, batch: Batch, k: int, lows: Array, widths: Array) -> Array:
-        """Return ∫ |m| du over intervals [instant, point, cell], by quadrature."""
-        mass, span = self._mass(batch, k), self.ranges[k] + TINY
-        found = integrals(mass, lows.ravel(), widths.ravel(), span, self.allowed[k])
-        return found.reshape(widths.shape)
-
-    def _mass(self, batch: Batch, k: int) -> Integrand:
+    def _mass(self, k: int, x: Array, cells: Cells) -> Integrand:
         """Return m for intervals of u that are numbered as [instant, point, cell]."""
         equation, mesh = self.form.model.equations[k], self.form.space.mesh
-        x = batch.place.x.reshape(len(batch.place.x), 1, -1)
-        cells = np.arange(len(mesh.cells))[batch.cells] if mesh.regions else None
+        x = x.reshape(len(x), 1, -1)
+        numbers = np.arange(len(mesh.cells))[cells] if mesh.regions else None
 
         def mass(levels: Array, owners: Array) -> Array:
             points = owners % x.shape[-1]
-            homes = points if cells is None else cells[points % len(cells)]
+            homes = points if numbers is None else numbers[points % len(numbers)]
             sampler = equation.terms["m"].at(x.take(points, axis=2), mesh, homes)
             return sampler({equation.name: levels})
 

@@ -200,21 +200,45 @@ def test_a_ball_that_begins_to_diffuse_when_it_is_warm():
     assert solve_transient(ball, (0, 1), 0, [0, 1.5])[-1].values == pytest.approx(1, abs=1e-6)
 
 
+STARTS = {
+    "jump": lambda x: np.where(x < 0.002, 350, 280),
+    "ramp": lambda x: 280 + 3500 * x,
+    "waves": lambda x: 305 + 25 * np.sin(700 * x),
+}
+
+
 @pytest.mark.parametrize(
-    ("melt", "tol", "domain"),
+    ("shape", "more", "density", "tol"),
     [
-        (0.002, 1e-4, (0, 0.02)),
-        (0.0173, 1e-6, (0, 0.02)),
-        (0.002, 1e-5, fb.interval_mesh(0, 0.02, 10)),
+        ("jump", {}, None, 1e-4),
+        ("jump", {"boundary": {"left": fb.Periodic("right")}}, None, 1e-5),
+        ("ramp", {}, None, 1e-5),
+        ("ramp", {}, lambda x: 1 + 10 * x, 1e-4),
+        ("waves", {"symmetry": "spherical"}, None, 1e-4),
     ],
 )
-def test_a_start_that_jumps_across_a_latent_heat(melt, tol, domain):
-    """The melt holds 170 K's worth of heat more than the solid, of which 100 are latent."""
-    problem = Problem(mass=lambda x, u: 2e6 + 1e8 * (abs(u - 301) < 1))
-    start = lambda x: np.where(x < melt, 350, 280)
-    heat = 170 * melt / 0.02
-    result = solve_transient(problem, domain, start, [0, 2e4], tol=tol)
-    assert result[-1].values == pytest.approx(280 + heat - 100 * (heat > 122), abs=350 * tol)
+def test_a_start_that_is_partly_melted_keeps_its_heat(shape, more, density, tol):
+    """The body is insulated, so it ends at the level that stores the start's mean heat."""
+    heat_capacity = lambda u: 2e6 + 1e8 * (abs(u - 301) < 1)
+    mass = lambda x, u: (density(x) if density else 1) * heat_capacity(u)
+    result = solve_transient(
+        Problem(mass=mass, **more), (0, 0.02), STARTS[shape], [0, 1e6], tol=tol
+    )
+    x = np.linspace(0, 0.02, 400_001)[1::2]
+    weights = (density(x) if density else 1) * x ** (2 * ("symmetry" in more))
+    levels, heats = [200, 300, 302, 400], [200, 300, 402, 500]
+    heat = np.average(np.interp(STARTS[shape](x), levels, heats), weights=weights)
+    assert result[-1].values == pytest.approx(np.interp(heat, heats, levels), abs=330 * tol)
+
+
+def test_a_run_that_goes_on_from_a_snapshot_keeps_its_heat():
+    """Each m³ takes in 3e8 J: 2e8 to melt, and 1e8 to warm by 50 K."""
+    mass = lambda x, u: 2e6 + 2e8 * (abs(u - 300) < 0.5)
+    heated = Problem(mass=mass, boundary={"right": Neumann(3e8 * 0.02 / 1000)})
+    partly_melted = solve_transient(heated, (0, 0.02), 290, [0, 1000], tol=1e-3)[-1]
+    result = solve_transient(Problem(mass=mass), (0, 0.02), partly_melted, [0, 1e6], tol=1e-3)
+    assert partly_melted(0) < 300.5
+    assert result[-1].values == pytest.approx(340, rel=2e-3)  # the sum of both tols
 
 
 def test_a_resin_that_cures_in_full():

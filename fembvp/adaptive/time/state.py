@@ -9,7 +9,7 @@ from fembvp.adaptive.interval.moving import Needs
 from fembvp.adaptive.time.checks import Dependence
 from fembvp.adaptive.time.schedule import Schedule
 from fembvp.adaptive.time.tolerances import Rates, allowed_in_cells, local_rates
-from fembvp.adaptive.time.transfer import with_jumps_stored
+from fembvp.adaptive.time.transfer import with_start_stored
 from fembvp.assembly.form import Form, make_form, with_lumped_mass
 from fembvp.assembly.limits import explore
 from fembvp.assembly.material import Material
@@ -124,8 +124,10 @@ class Run:
     def make_consistent(self, t: float) -> None:
         """Give the start its stored heat, if this is the start; solve for unknowns without mass."""
         starts = self.plan.starts if not self.steps else None
-        if starts:
-            self.stepper.values = with_jumps_stored(self.stepper.lines, starts, self.stepper.values)
+        if starts and self.plan.needs:
+            self.stepper.values = with_start_stored(
+                self.stepper.lines, starts, self.stepper.values, t
+            )
         self.stepper.values = with_constraints_met(self.form, self.stepper.values, t, starts)
 
     def note_sizes(self) -> None:

@@ -1,103 +1,102 @@
 """Putting u on a mesh of an interval, with all that it has stored.
 
 Interpolation alone moves a melting front by a part of the gap between two nodes. That makes or
-loses latent heat, which diffusion never puts right. So u is then shifted within patches of
-elements, until each patch stores what it should.
+loses latent heat, which diffusion never puts right. So u is then shifted by a parabola within each
+patch of elements, until the patch stores what it should. Heat counts from the run's lowest u, since
+at a level within a front, m(x, u) may be rough in x.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from fembvp.assembly.antiderivative import PANELS, integrals
 from fembvp.base.arrays import TINY, Array
+from fembvp.problem.data import Datum
+from fembvp.solution.solution import Solution
 from fembvp.solvers.transient.lines import Lines
-from fembvp.solvers.transient.start import Start, limits_in_cells, may_jump
+from fembvp.solvers.transient.start import Start, initial_values, start_at
+from fembvp.space.rules import INSET
+from fembvp.space.symmetry import weighted
 
 SIZES = 3.0 ** np.arange(-7, 1)
 SHIFTS = np.concatenate([-SIZES[::-1], [0], SIZES])[:, None]  # tried at once, as shares of a range
 MOST_PASSES = 10  # each interpolates between the two shifts that come closest
 SMALL_SHIFT = 0.1  # of the error allowed in u: a pass that shifts no more is the last
+START_PANELS = 16  # in an element, with which the integral of the start's heat begins
+START_SHARE = 1e-4  # of the tolerance, for that integral: a latent heat may be 1000 K's worth
 
 
 class Patches(NamedTuple):
-    """Runs of elements, in each of which one unknown is shifted by a multiple of one shape."""
+    """Runs of elements."""
 
     ends: Array  # mesh points
-    shape: Array  # at the nodes
-    ranges: Array  # the largest shift in each
+    is_chosen: Array  # the others are left as they are, and count as storing nothing
 
 
 def with_stored_kept(old: Lines, before: Array, new: Lines, values: Array) -> Array:
     """Correct ``values`` on the new mesh, which were interpolated from those ``before``.
 
-    A patch lies between two points that both meshes have, and its shape is a parabola.
+    A patch lies between two points that both meshes have.
     """
-    if not new.form.model.conserved:
-        return values
-    space, old_points = new.form.space, old.form.space.mesh.points
-    ends, x = np.intersect1d(old_points, space.mesh.points), space.nodes
-    homes, firsts = ends[1:-1].searchsorted(x, "right"), x.searchsorted(ends[:-1])
-    along = (x - ends[homes]) / np.diff(ends)[homes]
-    is_changed = np.diff(np.union1d(old_points, space.mesh.points).searchsorted(ends)) > 1
+    meshes = old.form.space.mesh.points, new.form.space.mesh.points
+    ends = np.intersect1d(*meshes)
+    patches = Patches(ends, np.diff(np.union1d(*meshes).searchsorted(ends)) > 1)
     rows = new.form.unknowns.by_component(values.copy())
     for k in new.form.model.conserved:
-        u, old_u = rows[k], old.form.unknowns.by_component(before)[k]
-        lost = _stored(old, k, old_u, ends, is_changed) - _stored(new, k, u, ends, is_changed)
-        ranges = np.maximum.reduceat(u, firsts) - np.minimum.reduceat(u, firsts)
-        patches = Patches(ends, 4 * along * (1 - along), ranges * is_changed)
-        rows[k] = _shifted(new, k, u, patches, u[space.connectivity.T], lost)
+        wanted = _stored(old, k, old.form.unknowns.by_component(before)[k], patches)
+        rows[k] = _shifted(new, k, rows[k], patches, wanted)
     return rows.ravel()
 
 
-def with_jumps_stored(lines: Lines, starts: list[Start], values: Array) -> Array:
-    """Correct the start at each node where it jumps. A patch begins one element before that node.
-
-    The mean of the two sides, weighted by their m, knows nothing of a latent heat between them.
-    """
-    space = lines.form.space
-    rows = lines.form.unknowns.by_component(values.copy())
-    for k in lines.form.model.conserved:
-        if space.mesh.dimension > 1 or not may_jump(starts[k]):
+def with_start_stored(lines: Lines, starts: list[Start], values: Array, t: float) -> Array:
+    """Correct ``values``, which were interpolated from the starts. Each element is a patch."""
+    form, unknowns, points = lines.form, lines.form.unknowns, lines.form.space.mesh.points
+    patches = Patches(points, np.ones(len(points) - 1, dtype=bool))
+    rows = unknowns.by_component(values.copy())
+    for k in form.model.conserved:
+        start = starts[k]
+        if start is None or (isinstance(start, Datum) and isinstance(start.data, float)):
             continue
-        limits = limits_in_cells(starts[k], space)
-        heights = abs(limits[0, 1:] - limits[-1, :-1])
-        lefts = np.flatnonzero(heights)  # the elements before the jumps
-        if lefts.size:
-            is_jump = np.isin(np.arange(len(space.nodes)), space.connectivity[lefts, -1])
-            patches = Patches(space.mesh.points[[*lefts, -1]], is_jump, heights[lefts])
-            rows[k] = _shifted(lines, k, rows[k], patches, limits, np.zeros(len(lefts)))
+        # A Dirichlet value brings its own heat, so it is left out here.
+        given = unknowns.joined(initial_values(form.model, starts, form.space).ravel())
+        lines.reach(values, given, t)
+        u = unknowns.by_component(given)[k]
+        rows[k] = _shifted(lines, k, u, patches, _stored_by_start(lines, k, start, u))
+    rows.flat[unknowns.fixed] = values[unknowns.fixed]
     return rows.ravel()
 
 
-def _shifted(
-    lines: Lines, k: int, u: Array, patches: Patches, local: Array, wanted: Array
-) -> Array:
-    """Shift u until each patch stores the ``wanted`` heat beyond that of local[node, cell]."""
-    homes = patches.ends[1:-1].searchsorted(lines.form.space.nodes)
-    shifts, columns = SHIFTS * patches.ranges, np.arange(len(wanted))
+def _shifted(lines: Lines, k: int, u: Array, patches: Patches, wanted: Array) -> Array:
+    """Shift u until each patch stores the heat that is ``wanted``."""
+    space, ends = lines.form.space, patches.ends
+    homes, at_ends = ends[1:-1].searchsorted(space.nodes), space.nodes.searchsorted(ends)
+    along = (space.nodes - ends[homes]) / np.diff(ends)[homes]
+    parabolas = 4 * along * (1 - along)
+    highs = np.maximum(np.maximum.reduceat(u, at_ends[:-1]), u[at_ends[1:]])
+    lows = np.minimum(np.minimum.reduceat(u, at_ends[:-1]), u[at_ends[1:]])
+
+    local, lacking = u[space.connectivity.T], wanted - _stored(lines, k, u, patches)
+    shifts, columns = SHIFTS * (highs - lows) * patches.is_chosen, np.arange(len(wanted))
     for _ in range(MOST_PASSES):
-        trials = u + shifts[:, homes] * patches.shape
-        excess = _gained(lines, k, trials, patches.ends, local) - wanted
+        excess = _gained(lines, k, u + shifts[:, homes] * parabolas, ends, local) - lacking
         above = (excess < 0).sum(axis=0).clip(1, len(SHIFTS) - 1)
         low, high = excess[above - 1, columns], excess[above, columns]
         first, gap = shifts[above - 1, columns], np.diff(shifts, axis=0)[above - 1, columns]
         shift = first + gap * (-low / (high - low + TINY)).clip(0, 1)
         shift[excess[len(SIZES)] == 0] = 0  # if m = 0, any shift would fit
-        u, shifts = u + shift[homes] * patches.shape, SHIFTS * gap
+        u, shifts = u + shift[homes] * parabolas, SHIFTS * gap
         if abs(shift).max() <= SMALL_SHIFT * lines.scales.tolerance * lines.scales.sizes[k]:
             break
     return u
 
 
-def _stored(lines: Lines, k: int, u: Array, ends: Array, is_wanted: Array) -> Array:
-    """Return what u stores in each patch, or 0 where that is not wanted.
-
-    It counts from the run's lowest u. At a level within a front, m(x, u) may be rough in x.
-    """
+def _stored(lines: Lines, k: int, u: Array, patches: Patches) -> Array:
+    """Return what u stores in each patch, by the form's own rule."""
     space = lines.form.space
-    homes = ends[1:-1].searchsorted(space.mesh.points[:-1], "right")
-    local = np.where(is_wanted[homes], lines.scales.lows[k], u[space.connectivity.T])
-    return _gained(lines, k, u[None], ends, local)[0]
+    homes = patches.ends[1:-1].searchsorted(space.mesh.points[:-1], "right")
+    local = np.where(patches.is_chosen[homes], lines.scales.lows[k], u[space.connectivity.T])
+    return _gained(lines, k, u[None], patches.ends, local)[0]
 
 
 def _gained(lines: Lines, k: int, trials: Array, ends: Array, local: Array) -> Array:
@@ -106,3 +105,29 @@ def _gained(lines: Lines, k: int, trials: Array, ends: Array, local: Array) -> A
     changes = trials.take(space.connectivity.T, axis=-1) - local
     in_cells = lines.storage_from(trials[0]).gains_in_cells(k, local, changes)
     return np.add.reduceat(in_cells, space.mesh.points.searchsorted(ends[:-1]), axis=-1)
+
+
+def _stored_by_start(lines: Lines, k: int, start: Datum | Solution, u: Array) -> Array:
+    """Return what the start itself stores in each element, by adaptive quadrature in ξ."""
+    space, mesh = lines.form.space, lines.form.space.mesh
+    storage, lowest = lines.storage_from(u), lines.scales.lows[k]
+    storage.allowed *= START_SHARE  # or its errors would pass for roughness in x
+
+    def heats_and_volumes(reference: Array, cells: Array) -> tuple[Array, Array]:
+        place = weighted(space, mesh.kind.place(mesh, cells, (1 - INSET) * reference[None]))
+        above = start_at(start, mesh, place.x, cells)[None] - lowest
+        heats = storage.gains_at(k, place.x, cells, lowest + 0 * above, above)[0]
+        return heats, place.volume
+
+    # The quadrature controls a relative error, so its integrand is lifted clear of 0.
+    cells = np.arange(len(mesh.cells))
+    heats, volumes = heats_and_volumes(np.array([[-1.0], [0], [1]]) + 0 * cells, cells)
+    lifts = abs(heats).max() * volumes.max(axis=0)
+
+    def lifted(reference: Array, cells: Array) -> Array:
+        heats, volumes = heats_and_volumes(reference, cells)
+        return heats * volumes + lifts[cells]
+
+    lows, widths = np.full((len(cells), 2), [-1.0, 2.0]).T
+    span, allowed = 2 * PANELS / START_PANELS, START_SHARE * lines.scales.tolerance
+    return integrals(lifted, lows, widths, span, allowed) - 2 * lifts

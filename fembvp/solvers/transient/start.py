@@ -67,7 +67,11 @@ def initial_values(model: Model, starts: list[Start], space: FunctionSpace) -> A
             values[k] = interpolate(start.fields, space)[0]
         elif start is not None and isinstance(start.data, float):
             values[k] = start.data
-    varying = [k for k, start in enumerate(starts) if may_jump(start)]
+    varying = [
+        k
+        for k, start in enumerate(starts)
+        if isinstance(start, Datum) and not isinstance(start.data, float)
+    ]
     if not varying:
         return values
 
@@ -89,15 +93,11 @@ def initial_values(model: Model, starts: list[Start], space: FunctionSpace) -> A
     return values
 
 
-def may_jump(start: Start) -> bool:
-    """Say whether a start is a function or is given by region."""
-    return isinstance(start, Datum) and not isinstance(start.data, float)
-
-
-def limits_in_cells(start: Start, space: FunctionSpace) -> Array:
-    """Return such a start as [node, cell], each value the limit from inside its cell."""
-    near, step, _ = _beside_nodes(space)
-    return _limits(start, space, near, step)
+def start_at(start: Datum | Solution, mesh: Mesh, x: Array, cells: Array) -> Array:
+    """Return a start at the points x[axis, point, cell] of these cells."""
+    if isinstance(start, Solution):
+        return start(*x)
+    return start.at(x, mesh, cells)({}) + 0 * x[0]
 
 
 def with_constraints_met(form: Form, values: Array, t: float, starts: list[Start] | None) -> Array:
