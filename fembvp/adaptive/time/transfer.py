@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fembvp.assembly.antiderivative import PANELS, integrals
+from fembvp.assembly.limits import BETWEEN_NODES
 from fembvp.base.arrays import TINY, Array
 from fembvp.problem.data import Datum
 from fembvp.solution.solution import Solution
@@ -77,7 +78,8 @@ def _shifted(lines: Lines, k: int, u: Array, patches: Patches, wanted: Array) ->
     lows = np.minimum(np.minimum.reduceat(u, at_ends[:-1]), u[at_ends[1:]])
 
     local, lacking = u[space.connectivity.T], wanted - _stored(lines, k, u, patches)
-    shifts, columns = SHIFTS * (highs - lows) * patches.is_chosen, np.arange(len(wanted))
+    ranges = BETWEEN_NODES * (highs - lows)  # so far past u have the data been scanned for edges
+    shifts, columns = SHIFTS * ranges * patches.is_chosen, np.arange(len(wanted))
     for _ in range(MOST_PASSES):
         excess = _gained(lines, k, u + shifts[:, homes] * parabolas, ends, local) - lacking
         above = (excess < 0).sum(axis=0).clip(1, len(SHIFTS) - 1)
