@@ -38,7 +38,7 @@ from fembvp.space.rules import (
     walk_sides,
 )
 from fembvp.space.space import FunctionSpace, locate
-from fembvp.space.symmetry import weighted, with_symmetry
+from fembvp.space.symmetry import starts_on_axis, weighted, with_symmetry
 from fembvp.space.unknowns import Unknowns
 
 
@@ -134,8 +134,7 @@ def with_lumped_mass(form: Form, on_axis_too: bool) -> Form:
     Gauss's rule, unless ``on_axis_too``.
     """
     space, mesh = form.space, form.space.mesh
-    has_axis = space.symmetry is not None and mesh.points[0] == 0
-    count, first = len(mesh.cells), 1 if has_axis and not on_axis_too else 0
+    count, first = len(mesh.cells), 1 if starts_on_axis(space) and not on_axis_too else 0
     rules = [(slice(0, 1), cell_rule(mesh.kind, space.degree, form.order))] if first else []
     if first < count:
         rules.append((slice(first, count), lobatto_rule(mesh.kind, space.degree)))

@@ -33,3 +33,11 @@ def is_among(values: Array, members: Array) -> Array:
 def largest(values: Array) -> float:
     """Return max |values|, without a temporary array."""
     return float(max(values.max(), -values.min()))
+
+
+def with_neighbours(values: Array) -> Array:
+    """Return the largest of each value and the two beside it, along the last axis."""
+    most = values.copy()
+    np.maximum(most[..., 1:], values[..., :-1], out=most[..., 1:])
+    np.maximum(most[..., :-1], values[..., 1:], out=most[..., :-1])
+    return most

@@ -36,17 +36,6 @@ def lobatto_points(degree: int) -> Array:
     return np.array([-1.0, *inner, 1.0])
 
 
-@cache
-def lobatto_weights(degree: int) -> Array:
-    """Return the weights of the rule at those points, which is exact to degree 2 degree − 1.
-
-    >>> 3 * lobatto_weights(2)  # Simpson's rule
-    array([1., 4., 1.])
-    """
-    (values,) = legendre_p(degree, lobatto_points(degree))
-    return 2 / (degree * (degree + 1) * values**2)
-
-
 def lagrange_tables(points: Array, nodes: Array) -> tuple[Array, Array]:
     """Return N[node, …] and N'[node, …] at the points, where N_i = Π (ξ − ξ_j) / (ξ_i − ξ_j).
 

@@ -40,6 +40,11 @@ def weighted(space: FunctionSpace, place: Placement) -> Placement:
     return place._replace(volume=weight * place.volume)
 
 
+def starts_on_axis(space: FunctionSpace) -> bool:
+    """Say whether an interval is the radius of a solid rod or ball."""
+    return space.symmetry is not None and space.mesh.points[0] == 0
+
+
 def on_axis(mesh: Mesh, facets: Array) -> Array:
     """Say which facets lie at radius 0."""
     radii = coordinates(mesh.points)[0]

@@ -17,13 +17,14 @@ from fembvp.assembly.signs import check_sign
 from fembvp.assembly.storage import free_mass_terms, has_free_mass
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.functions import State
-from fembvp.base.polynomials import lobatto_points, lobatto_weights
+from fembvp.base.polynomials import lobatto_points
+from fembvp.mesh.interval.mesh import LINE
 from fembvp.problem.conditions import Dirichlet
 from fembvp.problem.model import Model
 from fembvp.solvers.transient.lines import Lines
 from fembvp.solvers.transient.radau import polynomial
 from fembvp.solvers.transient.stepper import Step
-from fembvp.space.rules import cell_rule, walk_cells, walk_sides
+from fembvp.space.rules import cell_rule, lobatto_rule, walk_cells, walk_sides
 
 # A step is sampled in panels, by Lobatto's rule, whose ends show a switch that all stages passed.
 PANEL_DEGREE, WIDEST_GAP = 8, 0.182  # the second is the most of a panel between two points
@@ -92,7 +93,7 @@ def missed_in_time(lines: Lines, step: Step, pulse: float) -> Array:
     bands = min(speeds.max(), MOST_RANGES) / BAND
     gaps = max(bands, step.length / pulse)  # that the step should be cut into
     panels = max(int(np.ceil(gaps * WIDEST_GAP)), FEWEST_PANELS)
-    points, weights = lobatto_points(PANEL_DEGREE), lobatto_weights(PANEL_DEGREE)
+    points, weights = lobatto_points(PANEL_DEGREE), lobatto_rule(LINE, PANEL_DEGREE).weights
     fractions = np.append((np.arange(panels)[:, None] + (1 + points) / 2) / panels, method.points)
     weights = np.append(np.tile(weights, panels) / (2 * panels), -method.weights)
     if len(form.space.mesh.cells) * form.order**form.space.mesh.dimension > MOST_POINTS:

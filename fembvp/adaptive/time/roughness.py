@@ -14,7 +14,7 @@ from fembvp.adaptive.interval.estimate import tails
 from fembvp.adaptive.interval.moving import SOON_ROUGH, Needs, cut_marked
 from fembvp.adaptive.time.state import Run
 from fembvp.adaptive.time.tolerances import SETTLED, is_diffusive, share_near_axis, surviving_share
-from fembvp.base.arrays import TINY, Array
+from fembvp.base.arrays import TINY, Array, with_neighbours
 from fembvp.mesh.interval.mesh import mesh_of
 from fembvp.solvers.transient.stepper import Step
 from fembvp.space.fields import Fields
@@ -92,7 +92,7 @@ def judge_mesh(run: Run, needs: Needs, step: Step, is_last: bool) -> Roughness:
     slack = 1 / counted
     if run.plan.materials:  # otherwise all of a tail lasts
         local = (np.minimum(found, allowed_locally) - LOCAL * lasting) / in_full
-        slack = np.maximum(slack, _with_neighbours(local))
+        slack = np.maximum(slack, with_neighbours(local))
     return Roughness(excess, allowed, slack)
 
 
@@ -119,7 +119,7 @@ def _allowed_on_the_way(run: Run, step: Step, in_full: Array) -> tuple[Array, Ar
 
     # Soon after a jump, little of any error survives. But where u is unstable, what is left after
     # one e-folding time may decide the run.
-    to_fade = horizon / np.maximum(_with_neighbours(run.rates.growth) * horizon, 1)
+    to_fade = horizon / np.maximum(with_neighbours(run.rates.growth) * horizon, 1)
     survives = surviving_share(run.stepper.lines, np.maximum(age, lifetimes), to_fade)
 
     # A tail counts by the share of the time to the next stop for which it lasts.
@@ -140,14 +140,6 @@ def _allowed_on_the_way(run: Run, step: Step, in_full: Array) -> tuple[Array, Ar
 
 def _relative_tails(space: FunctionSpace, values: Array) -> Array:
     return tails(Fields(space, values[None]))[0] / (values.max() - values.min() + TINY)
-
-
-def _with_neighbours(in_cells: Array) -> Array:
-    """Return the largest value of each element and the two beside it."""
-    largest = in_cells.copy()
-    np.maximum(largest[:, 1:], in_cells[:, :-1], out=largest[:, 1:])
-    np.maximum(largest[:, :-1], in_cells[:, 1:], out=largest[:, :-1])
-    return largest
 
 
 def _lifetimes(points: Array, diffusivity: Array) -> Array:

@@ -15,7 +15,7 @@ from fembvp.adaptive.loop import MARGIN, PRECISION, SLOWEST
 from fembvp.adaptive.time.march import march
 from fembvp.adaptive.time.state import Instant, Plan, Run, Settings
 from fembvp.assembly.fluxes import facet_fluxes
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import Array, with_neighbours
 from fembvp.base.exceptions import ConvergenceError, ProblemError, ToleranceError
 from fembvp.problem.equation import at_time
 from fembvp.solution.system import as_result
@@ -147,7 +147,7 @@ def _settings(plan: Plan, tolerance: float, number: int, last: Run | None) -> Se
     longest = None
     if last and last.settings.stages >= stages:
         shorter = np.interp(last.scales.tolerance / tolerance, WHEN_TIGHTER_BY, SHORTER)
-        longest = shorter * _longest_nearby(lengths)
+        longest = shorter * with_neighbours(lengths)
     if plan.needs is None:
         return Settings(number, stages, plan.space.degree, None, False, ends, longest)
 
@@ -172,12 +172,6 @@ def _stages(plan: Plan, digits: float, last: Run | None) -> int:
         if model.dimension == 1 and (last or digits > 6):
             stages += 2
     return min(stages, MOST_STAGES[model.dimension])
-
-
-def _longest_nearby(lengths: Array) -> Array:
-    """Return the longest of each step and the two beside it."""
-    padded = np.pad(lengths, 1)
-    return np.max([padded[:-2], lengths, padded[2:]], axis=0)
 
 
 def _run(plan: Plan, settings: Settings, scales: Scales, first: Instant) -> Record:

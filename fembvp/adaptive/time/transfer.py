@@ -40,6 +40,8 @@ def with_stored_kept(old: Lines, before: Array, new: Lines, values: Array) -> Ar
 
     A patch lies between two points that both meshes have.
     """
+    if not new.form.model.conserved:
+        return values
     meshes = old.form.space.mesh.points, new.form.space.mesh.points
     ends = np.intersect1d(*meshes)
     patches = Patches(ends, np.diff(np.union1d(*meshes).searchsorted(ends)) > 1)
@@ -71,26 +73,42 @@ def with_start_stored(lines: Lines, starts: list[Start], values: Array, t: float
 def _shifted(lines: Lines, k: int, u: Array, patches: Patches, wanted: Array) -> Array:
     """Shift u until each patch stores the heat that is ``wanted``."""
     space, ends = lines.form.space, patches.ends
-    homes, at_ends = ends[1:-1].searchsorted(space.nodes), space.nodes.searchsorted(ends)
+    homes = ends[1:-1].searchsorted(space.nodes)
     along = (space.nodes - ends[homes]) / np.diff(ends)[homes]
     parabolas = 4 * along * (1 - along)
-    highs = np.maximum(np.maximum.reduceat(u, at_ends[:-1]), u[at_ends[1:]])
-    lows = np.minimum(np.minimum.reduceat(u, at_ends[:-1]), u[at_ends[1:]])
+    local = u[space.connectivity.T]
+    lacking = wanted - _stored(lines, k, u, patches)
 
-    local, lacking = u[space.connectivity.T], wanted - _stored(lines, k, u, patches)
-    ranges = BETWEEN_NODES * (highs - lows)  # so far past u have the data been scanned for edges
-    shifts, columns = SHIFTS * ranges * patches.is_chosen, np.arange(len(wanted))
+    # The data have been scanned for edges only so far past u.
+    ranges = BETWEEN_NODES * _ranges(u, space.nodes.searchsorted(ends))
+    shifts = SHIFTS * ranges * patches.is_chosen
     for _ in range(MOST_PASSES):
         excess = _gained(lines, k, u + shifts[:, homes] * parabolas, ends, local) - lacking
-        above = (excess < 0).sum(axis=0).clip(1, len(SHIFTS) - 1)
-        low, high = excess[above - 1, columns], excess[above, columns]
-        first, gap = shifts[above - 1, columns], np.diff(shifts, axis=0)[above - 1, columns]
-        shift = first + gap * (-low / (high - low + TINY)).clip(0, 1)
-        shift[excess[len(SIZES)] == 0] = 0  # if m = 0, any shift would fit
-        u, shifts = u + shift[homes] * parabolas, SHIFTS * gap
+        shift, gap = _root_among(shifts, excess)
+        u = u + shift[homes] * parabolas
         if abs(shift).max() <= SMALL_SHIFT * lines.scales.tolerance * lines.scales.sizes[k]:
             break
+        shifts = SHIFTS * gap
     return u
+
+
+def _ranges(u: Array, ends: Array) -> Array:
+    """Return max u − min u from each of these nodes to the next, both included."""
+    highs = np.maximum(np.maximum.reduceat(u, ends[:-1]), u[ends[1:]])
+    lows = np.minimum(np.minimum.reduceat(u, ends[:-1]), u[ends[1:]])
+    return highs - lows
+
+
+def _root_among(shifts: Array, excess: Array) -> tuple[Array, Array]:
+    """Return where a rising excess[shift, patch] passes 0, and the gap between the shifts there."""
+    patches = np.arange(excess.shape[1])
+    above = (excess < 0).sum(axis=0).clip(1, len(SHIFTS) - 1)
+    low, high = excess[above - 1, patches], excess[above, patches]
+    first = shifts[above - 1, patches]
+    gap = shifts[above, patches] - first
+    root = first + gap * (-low / (high - low + TINY)).clip(0, 1)
+    root[excess[len(SIZES)] == 0] = 0  # no shift is needed; and if m = 0, any would fit
+    return root, gap
 
 
 def _stored(lines: Lines, k: int, u: Array, patches: Patches) -> Array:
@@ -130,6 +148,6 @@ def _stored_by_start(lines: Lines, k: int, start: Datum | Solution, u: Array) ->
         heats, volumes = heats_and_volumes(reference, cells)
         return heats * volumes + lifts[cells]
 
-    lows, widths = np.full((len(cells), 2), [-1.0, 2.0]).T
+    lows, widths = np.full(len(cells), -1.0), np.full(len(cells), 2.0)
     span, allowed = 2 * PANELS / START_PANELS, START_SHARE * lines.scales.tolerance
     return integrals(lifted, lows, widths, span, allowed) - 2 * lifts

@@ -15,6 +15,7 @@ import numpy as np
 
 from fembvp.assembly.form import Form
 from fembvp.base.arrays import TINY, Array
+from fembvp.space.symmetry import starts_on_axis
 
 WEIGHT = 1.5  # of E. A factor of three either way changes little
 MASSLESS = 1e-9  # times α, for a node on the axis: enough to keep w rising where c = 0
@@ -56,7 +57,7 @@ def make_blends(form: Form, values: Array, shift: float) -> list[Blend]:
         gap = np.exp(weights @ np.log(x[1:] - x[:-1]) / weights.sum())
         alpha = WEIGHT * shift * gap**2
         parts = [(0, len(x), alpha)]
-        if form.space.symmetry and x[0] == 0 and form.mass_is_diagonal:
+        if starts_on_axis(form.space) and form.mass_is_diagonal:
             parts = [(0, 1, MASSLESS * alpha), (1, len(x), alpha)]
         for first, last, own in parts:
             entries, slopes = slice(k * len(x) + first, k * len(x) + last), own * m + c
