@@ -101,3 +101,84 @@ CASES = {
         (0, 1), lambda x: -1 - x, [0, 0.25], [0.1, 0.3], [-0.09358, -0.30255], 2, 1e-5,
     ),
 }  # fmt: skip
+
+
+# Heavier runs. Each is judged by a closed form or a balance.
+
+
+class Heavy(NamedTuple):
+    problem: Any
+    domain: Any
+    initial: Any
+    times: Any
+    error: Any  # of a result, relative
+    degree: int = 1
+
+
+def uptake(x: Any, c: Any, q: Any) -> Any:
+    return 0.05 * (6 * c / (1 + 2 * c) - q)
+
+
+BED = fb.System(
+    c=fb.Problem(
+        1e-4,
+        0.1,
+        source=lambda x, c, q: -1800 * uptake(x, c, q),
+        boundary={"left": fb.Robin(0.1, 0.4)},
+    ),
+    q=fb.Problem(0, source=uptake),
+)
+
+
+def bed_error(result: Any) -> float:
+    """Until the front breaks through, the bed holds all that the feed has brought."""
+    held = fb.integrate(result["c"][1]) + 1800 * fb.integrate(result["q"][1])
+    return abs(held / (0.4 * result.times[1]) - 1)
+
+
+KELVIN = [293, 473, 673, 873, 973, 1008, 1073, 1173, 1473]
+STEEL_K = [53, 47, 41, 34, 31, 30, 27, 27, 27]  # W/(m K)
+STEEL_CP = [440, 530, 606, 760, 1008, 5000, 803, 650, 650]  # J/(kg K)
+FURNACE = 1250
+SHAFT = fb.Problem(
+    lambda r, z, u: np.interp(u, KELVIN, STEEL_K),
+    mass=lambda r, z, u: 7850 * np.interp(u, KELVIN, STEEL_CP),
+    boundary=dict.fromkeys(
+        ["right", "top"],
+        fb.Neumann(lambda r, z, u: 4.5e-8 * (FURNACE**4 - u**4) + 20 * (FURNACE - u)),
+    ),
+    symmetry="cylindrical",
+)
+
+
+def shaft_error(result: Any) -> float:
+    """It ends at the temperature of the furnace."""
+    return float(abs(result[-1].values / FURNACE - 1).max())
+
+
+def shock(x: Any, t: float = 0) -> Any:
+    return 0.5 - 0.5 * np.tanh((x - t / 2 - 0.25) / 4e-4)
+
+
+def shock_error(result: Any) -> float:
+    return float(abs(result[-1].values - shock(result[-1].nodes, 1)).max())
+
+
+HEAVY = {
+    "bed": Heavy(BED, (0, 0.3), {"c": 0, "q": 0}, [0, 1801.5, 3603, 5404.5], bed_error),
+    "shaft": Heavy(
+        SHAFT,
+        fb.rectangle_mesh((0, 0.05), (0, 0.15), (4, 11)),
+        293,
+        [0, 300, 600, 900, 1200, 1800, 7200],
+        shaft_error,
+        degree=2,
+    ),
+    "front": Heavy(
+        fb.Problem(1e-4, lambda x, u: u, boundary=fb.Dirichlet(shock)),
+        (0, 1),
+        shock,
+        [0, 1],
+        shock_error,
+    ),
+}

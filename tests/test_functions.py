@@ -143,3 +143,92 @@ def test_assemble_system_refuses_a_nonlinear_problem():
 def test_a_bad_guess():
     with pytest.raises(fb.ProblemError, match="guess = "):
         fb.solve(Problem(source=lambda x, u: u, boundary=Dirichlet(0)), LINE, guess=[1, 2])
+
+
+# A function means the same in any wrapper
+
+
+class Material:
+    def patch(self, x):
+        return 0.8 if 0.45 < x < 0.55 else 0
+
+    def of_u(self, x, u):
+        return math.exp(u)
+
+    def with_default(self, x, k=1):
+        return k + x * x
+
+
+WRAPPERS = [
+    lambda f: f,
+    functools.partial,
+    np.vectorize,
+    functools.lru_cache,
+    lambda f: functools.partial(np.vectorize(f)),
+    lambda f: functools.lru_cache(np.vectorize(f)),
+    lambda f: functools.wraps(f)(lambda *given, **named: f(*given, **named)),
+]
+
+
+@given(st.sampled_from(WRAPPERS), st.sampled_from(WRAPPERS))
+def test_wrappers_change_nothing(inner, outer):
+    def solve(name, mesh, degree):
+        source = outer(inner(getattr(Material(), name)))
+        return fb.solve(Problem(source=source, boundary=Dirichlet(0)), mesh, degree)
+
+    assert fb.flux(solve("patch", fb.interval_mesh(0, 1, 20), 1)) == pytest.approx(-0.08)
+    assert solve("of_u", LINE, 8)(0.5) == pytest.approx(0.14053921440, abs=1e-11)
+    with pytest.raises(fb.ProblemError, match="would get y for its argument 'k'"):
+        solve("with_default", square(2), 1)
+
+
+def test_a_spline_of_x_is_refused_in_2d():
+    spline = interpolate.CubicSpline([0, 0.5, 1], [1, 1.25, 2])
+    with pytest.raises(fb.ProblemError, match=r"'nu'.*lambda x, y: f\(x\)"):
+        fb.solve(Problem(boundary=Dirichlet(spline)), square(2))
+
+
+@pytest.mark.parametrize("name", ["T", "c", "temperature"])
+def test_a_coordinate_named_like_an_unknown_gets_a_warning(name):
+    with pytest.warns(fb.AccuracyWarning, match="lambda x, u"):
+        fb.solve(Problem(eval(f"lambda {name}: 54 - {name}"), boundary=Dirichlet(0)), LINE)
+
+
+class Quantity(np.ndarray):
+    units = "minutes"
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [0.0, np.timedelta64(120 * 10**9, "ns")],
+        np.array([0, 120], dtype="timedelta64[s]"),
+        np.ma.array([0, 1, 2], mask=[0, 1, 0]),
+        np.array([0.0, 2]).view(Quantity),
+    ],
+)
+def test_times_are_plain_numbers(times):
+    with pytest.raises(fb.ProblemError, match=r"times .*(plain number|masked)"):
+        fb.solve_transient(Problem(), (0, 1), 0, times)
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_each_branch_of_a_function_is_tested(is_first):
+    """The mean of x |(x, y)| over the unit square is 0.439317."""
+    source = lambda x, y, t: x * norm([x, y]) if (t < 0.5) == is_first else x
+    u = fb.solve_transient(Problem(source=source), square(4), 0, [0, 1])[-1]
+    assert fb.mean(u) == pytest.approx(0.46966, abs=1e-5)
+
+
+def test_names_of_unknowns(tmp_path):
+    one = Problem(reaction=1, source=1)
+    result = fb.solve(fb.System(x=one, µ=one), LINE, guess={"\N{MICRO SIGN}": 1})
+    assert result["\N{MICRO SIGN}"](0.5) == pytest.approx(1)
+    fb.write_solution(tmp_path / "u.csv", result)
+    assert (tmp_path / "u.csv").read_text(encoding="utf-8").startswith("x_,x,")
+    with pytest.raises(fb.ProblemError, match=r"result\['x'\]"):
+        result(0.5)
+    with pytest.raises(fb.ProblemError, match=r"System\(\*\*problems\)"):
+        fb.System({"a": one})
+    with pytest.raises(fb.ProblemError, match="Rename the unknown x"):
+        fb.solve(fb.System(x=Problem(source=lambda x: x)), LINE)

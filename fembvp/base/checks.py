@@ -14,12 +14,12 @@ from fembvp.base.exceptions import ProblemError
 
 def is_number(value: Any) -> bool:
     """Tell a real number, of any package, from text, an array, a complex number or True."""
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool | np.bool_ | np.timedelta64) or np.ma.is_masked(value):
         return False
     if isinstance(value, numbers.Real):
         return True
     if isinstance(value, np.ndarray | np.generic):
-        return value.shape == () and is_number(value.item())
+        return value.shape == () and value.dtype.kind not in "mM" and is_number(value.item())
     if getattr(value, "shape", ()) != () or not hasattr(value, "__float__"):
         return False
     try:  # a Decimal or SymPy's sqrt(2) converts; a symbol does not
@@ -54,13 +54,21 @@ def check_whole(value: Any, name: str, lowest: int, highest: int) -> int:
 
 def check_reals(given: Any, name: str) -> Array:
     """Return the values as an array of floats, if all are real and finite."""
+    if np.ma.is_masked(given):
+        raise ProblemError(f"{name} has masked entries: fill them in, or leave them out.")
     try:
+        if hasattr(type(given), "units") or hasattr(type(given), "unit"):  # NumPy would drop it
+            raise TypeError
         values = np.asarray(given)
-        if values.dtype.kind not in "biufO":
+        is_mixed = values.dtype.kind == "O" and all(map(is_number, values.flat))
+        if not (values.dtype.kind in "biuf" or is_mixed):
             raise TypeError
         values = values.astype(float, copy=False)
     except (TypeError, ValueError):
-        raise ProblemError(f"{name} must be real numbers, not {given!r:.60}.") from None
+        raise ProblemError(
+            f"{name} must be real numbers, not {given!r:.60}. Turn any date, duration or quantity "
+            "into a plain number, in the units of the problem."
+        ) from None
     if not np.isfinite(values).all():
         raise ProblemError(f"{name} must be finite, not {values[~np.isfinite(values)][0]}.")
     return values

@@ -1,7 +1,8 @@
 """Evaluating a user's function at many points, however it is written."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from fembvp.base.arrays import Array, largest
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import ProblemError, UndefinedError
-from fembvp.base.signatures import of_coordinates
+from fembvp.base.signatures import is_for_points, of_coordinates
 from fembvp.base.tracing import Opaque, ignores_arguments, mixes_points
 
 POINTS_PER_PROBE = 8192  # a single point costs as much as several hundred in an array
@@ -22,7 +23,7 @@ State = Mapping[str, Any]
 
 
 def evaluate(function: Callable[..., Any], coordinates: Sequence[Array], name: str) -> Array:
-    """Return what ``np.vectorize(function)`` gives at the points [x] or [x, y].
+    """Return the values that the function has at each of the points [x] or [x, y].
 
     >>> evaluate(lambda x: 1 if x < 0.5 else 2, [np.array([0.0, 1.0])], "g")
     array([1., 2.])
@@ -33,89 +34,140 @@ def evaluate(function: Callable[..., Any], coordinates: Sequence[Array], name: s
 
 @dataclass(eq=False)
 class Vectorised:
-    """A user's function, called on whole arrays if that gives the same as point by point."""
+    """A user's function, called on whole arrays if that gives the same as point by point.
+
+    A function may branch, so every answer for an array is tested anew.
+    """
 
     function: Callable[..., Any]
     name: str
     dimension: int
-    takes: tuple[str, ...] = ()  # by name, after the coordinates
+    takes: tuple[str, ...] = ()  # after the coordinates
+    keywords: tuple[str, ...] = ()  # the last of those, which must be passed by name
     vectors: frozenset[str] = frozenset()  # those of them that are pairs
     entry: int | None = None  # of the pair that it returns
-    is_trusted: bool = False  # arguments that all varied have shown it to act point by point
-    takes_many_times: bool = True  # an array for t has not failed yet
+    # What has been learnt of it. That saves time, and changes no value.
+    takes_arrays: bool = True
+    takes_many_times: bool = True
+    is_traced: bool = False  # with arrays for all arguments, on which no `if` can branch
+
+    def __post_init__(self) -> None:
+        self.takes_arrays = self.takes_arrays and not is_for_points(self.function)
+        if isinstance(self.function, np.vectorize) and not self.takes_arrays:
+            self.function = self.function.pyfunc  # which is a hundred times quicker at one point
 
     def __call__(self, x: Sequence[Array], state: State) -> Array:
         """Return the values at the points x[axis, …], in this state."""
-        arguments, t = list(x), None
-        for key in self.takes:
-            if key == "t":
-                t = state[key]
-            else:
-                arguments += state[key] if isinstance(state[key], tuple) else [state[key]]
+        t = state["t"] if "t" in self.takes else None
         if not isinstance(t, np.ndarray):
-            return self._evaluate(arguments, t)
-        if self.takes_many_times or x[0].size == 1:
-            values = self._evaluate([*arguments, t], None, or_by_points=x[0].size == 1)
-            if values is not None:
+            return self._evaluate(self._arguments(x, state, with_time=False), t)
+        is_one_point = x[0].size == 1
+        if self.takes_many_times or is_one_point:
+            arguments = self._arguments(x, state, with_time=True)
+            if (values := self._evaluate(arguments, None, or_by_points=is_one_point)) is not None:
                 return values
         self.takes_many_times = False
-        *arguments, _ = np.broadcast_arrays(*arguments, t)
+        *arguments, _ = np.broadcast_arrays(*self._arguments(x, state, with_time=False), t)
         instants = zip(*arguments, t.ravel().tolist(), strict=True)
         return np.array([self._evaluate(instant[:-1], instant[-1]) for instant in instants])
 
     def ignores_position(self, state: State) -> bool:
-        """Say whether the function gives a value without a look at the coordinates."""
-        named = {key: state[key] for key in self.takes}
+        """Say whether the function gives a value in this state without a look at x or y."""
+        named = [state[key] for key in self.takes]
         try:
             with np.errstate(all="ignore"):
-                self.function(*(Opaque() for _ in range(self.dimension)), **named)
+                self._pass(*(Opaque() for _ in range(self.dimension)), *named)
+        except (ArithmeticError, LookupError, ValueError):  # it is undefined in this state
+            return True
         except Exception:
             return False
         return True
 
+    def without_position(self) -> "Vectorised":
+        """Return the function with coordinates that it cannot use: it fails if it tries."""
+        hidden, function = [Opaque() for _ in range(self.dimension)], self.function
+
+        def blind(*given: Any, **named: Any) -> Any:
+            return function(*hidden, *given[len(hidden) :], **named)
+
+        return replace(self, function=blind)
+
+    def _arguments(self, x: Sequence[Array], state: State, with_time: bool) -> list[Array]:
+        arguments = list(x)
+        for key in self.takes:
+            if with_time or key != "t":
+                arguments += state[key] if isinstance(state[key], tuple) else [state[key]]
+        return arguments
+
     def _evaluate(self, arguments: Sequence[Array], t: Any, or_by_points: bool = True) -> Any:
-        """``t`` is the time of all points, or None if there is none or it is the last argument."""
+        """``t`` is the time of all points, or None if there is none or it is an argument."""
         shape = np.broadcast(*arguments).shape
         if 0 in shape:
             return np.empty(shape)
 
-        is_plain = not self.takes and self.entry is None
+        is_plain = not (self.keywords or self.vectors) and self.entry is None and t is None
         call = self.function if is_plain else partial(self._call, t)
+        columns = _columns(arguments, shape)
         with np.errstate(all="ignore"):  # the result is judged below, with a better message
-            values = _call_on_arrays(call, _copies(arguments, shape))
-            if values is None or not self.is_trusted:
-                columns = _columns(arguments, shape)
-                if values is not None and _is_elementwise(call, columns, values):
-                    self.is_trusted = bool(self.takes) and _all_vary(values, columns)
-                elif or_by_points:
-                    values = _call_on_points(call, columns, self.dimension, self.name)
-                else:
+            # A function may change its arguments, so it gets a copy.
+            values = _call_on_arrays(call, columns.copy()) if self.takes_arrays else None
+            if values is None or not self._is_elementwise(call, columns, values, t):
+                if not or_by_points:
                     return None
+                values = _call_on_points(call, columns, self.dimension, self.name)
         if not np.isfinite(values).all():
             first = np.isfinite(values).argmin()
-            place = _name_arguments(_copies(arguments, shape)[:, first].tolist(), self.dimension)
+            place = _name_arguments(columns[:, first].tolist(), self.dimension)
             raise UndefinedError(
                 f"{self.name} is {values[first]} at {place}. "
                 "It must be finite there: check its formula and the domain."
             )
         return values.reshape(shape)
 
+    def _is_elementwise(
+        self, call: Callable[..., Any], columns: Array, values: Array, t: Any
+    ) -> bool:
+        """Say whether each of these values is what its point alone would give."""
+        count, is_known = len(values), self.is_traced and t is None
+        probes = min(count, (1 if is_known else 2) + count // POINTS_PER_PROBE)
+        for probe in range(probes):
+            index = int((probe + 0.382) * count / probes)  # off centre, to share no symmetry
+            try:
+                single = _as_float(call(*columns[:, index].tolist()))
+            except Exception:  # it takes only arrays, so it was written for them
+                return True
+            gap = abs(single - values.item(index))
+            if gap > AGREEMENT * abs(single) and not gap <= AGREEMENT * largest(values):
+                return False
+        if is_known or probes == count:
+            return True
+        if mixes_points(call, columns):
+            return False
+        self.is_traced |= t is None and bool(self.takes)
+        return True
+
     def _call(self, t: Any, *columns: Any) -> Any:
-        """Pass the coordinates by position, and the other columns by name."""
-        rest, named = iter(columns[self.dimension :]), {}
+        """Put the time in its place among the columns, and join those of a vector."""
+        rest, further = iter(columns[self.dimension :]), []
         for key in self.takes:
-            if key != "t":
-                is_vector = key in self.vectors
-                named[key] = np.array([next(rest), next(rest)]) if is_vector else next(rest)
-        if "t" in self.takes:
-            named["t"] = next(rest, t)
-        result = self.function(*columns[: self.dimension], **named)
+            if key in self.vectors:
+                further.append(np.array([next(rest), next(rest)]))
+            else:
+                further.append(t if key == "t" and t is not None else next(rest))
+        result = self._pass(*columns[: self.dimension], *further)
         if self.entry is None:
             return result
         is_one_a_point = isinstance(result, np.ndarray) and result.shape == np.shape(columns[0])
         if not is_pair(result) or is_one_a_point:
             raise TypeError(f"in 2D it returns a pair, one entry for each axis, not {result!s:.40}")
         return result[self.entry]
+
+    def _pass(self, *arguments: Any) -> Any:
+        if not self.keywords:
+            return self.function(*arguments)
+        count = len(arguments) - len(self.keywords)
+        named = zip(self.keywords, arguments[count:], strict=True)
+        return self.function(*arguments[:count], **dict(named))
 
 
 def is_pair(data: Any) -> bool:
@@ -124,15 +176,8 @@ def is_pair(data: Any) -> bool:
     return is_sequence and len(data) == 2
 
 
-def _columns(arguments: Sequence[Array], shape: tuple[int, ...]) -> list[Array]:
+def _columns(arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
     """Return the arguments flat, and all of one length."""
-    if all(np.shape(argument) == shape for argument in arguments):
-        return [argument.ravel() for argument in arguments]
-    return list(_copies(arguments, shape))
-
-
-def _copies(arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
-    """Return the same as copies, since a function may change its arguments."""
     columns = np.empty((len(arguments), *shape))
     for index, argument in enumerate(arguments):
         columns[index] = argument
@@ -158,35 +203,14 @@ def _call_on_arrays(call: Callable[..., Any], columns: Array) -> Array | None:
     return values[:count].astype(float, copy=False) if values.shape == columns.shape[1:] else None
 
 
-def _is_elementwise(call: Callable[..., Any], columns: list[Array], values: Array) -> bool:
-    """Say whether each of these values is what its point alone would give."""
-    count = len(values)
-    probes = min(count, 2 + count // POINTS_PER_PROBE)
-    for probe in range(probes):
-        index = int((probe + 0.382) * count / probes)  # off centre, to share no symmetry
-        try:
-            single = _as_float(call(*(column.item(index) for column in columns)))
-        except Exception:  # it takes only arrays, so it was written for them
-            return True
-        difference = abs(single - values.item(index))
-        if difference > AGREEMENT * abs(single) and not difference <= AGREEMENT * largest(values):
-            return False
-    return probes == count or not mixes_points(call, columns)
-
-
-def _all_vary(values: Array, columns: list[Array]) -> bool:
-    """Say whether the values and the last argument differ among the points."""
-    return all(
-        each[0] != each[-1] or each[0] != each[len(each) // 3] for each in (values, columns[-1])
-    )
-
-
-def _call_on_points(
-    call: Callable[..., Any], columns: list[Array], dimension: int, name: str
-) -> Array:
-    """Call the function at each point in turn."""
+def _call_on_points(call: Callable[..., Any], columns: Array, dimension: int, name: str) -> Array:
+    """Call the function at each point in turn. If anything is amiss, go again to find where."""
+    with suppress(Exception):
+        plain = np.array(list(map(call, *columns.tolist())))
+        if plain.dtype.kind in "biuf" and plain.ndim == 1:
+            return plain.astype(float)
     values = []
-    for point in zip(*(column.tolist() for column in columns), strict=True):
+    for point in columns.T.tolist():
         try:
             value = _call_on_point(call, point)
         except Exception as error:

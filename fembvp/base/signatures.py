@@ -1,52 +1,54 @@
-"""What a user's function asks for: the coordinates first, then any of u, du and t by name."""
+"""What a user's function asks for: the coordinates first, then any of u, du and t by name.
+
+One reading serves plain functions, methods, partials, wrappers and compiled functions.
+"""
 
 import inspect
 import sys
-from collections.abc import Callable
-from types import FunctionType
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from types import FunctionType, MethodType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fembvp.base.exceptions import ProblemError
 
 
-def required_parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return the positional and the keyword-only parameters that have no default."""
+class Parameters(NamedTuple):
+    """The names of a function's parameters."""
+
+    required: tuple[str, ...] = ()  # by position
+    optional: tuple[str, ...] = ()  # those with a default that follow, also by position
+    keywords: tuple[str, ...] = ()  # required, and by name only
+
+    def after(self, dimension: int) -> tuple[str, ...]:
+        """Return those without a default that follow the coordinates."""
+        return self.required[dimension:] + self.keywords
+
+
+def parameters_of(function: Callable[..., Any]) -> Parameters:
+    """Read the outermost signature that says anything: a wrapper may take whatever it is given.
+
+    >>> parameters_of(np.vectorize(lambda x, u, k=2: x))
+    Parameters(required=('x', 'u'), optional=('k',), keywords=())
+    """
     if type(function) is FunctionType and not (
         function.__dict__ or function.__code__.co_kwonlyargcount
     ):  # a plain function, for which this is twenty times quicker than inspect
-        code = function.__code__
-        return code.co_varnames[: code.co_argcount - len(function.__defaults__ or ())], ()
+        names = function.__code__.co_varnames[: function.__code__.co_argcount]
+        count = len(names) - len(function.__defaults__ or ())
+        return Parameters(names[:count], names[count:])
     if isinstance(function, np.ufunc):
-        return (), ()
-    try:
-        parameters = _parameters(function)
-    except (TypeError, ValueError):  # compiled functions may have no signature
-        return (), ()
-    required = [each for each in parameters if each.default is each.empty]
-    return (
-        tuple(each.name for each in required if each.kind <= each.POSITIONAL_OR_KEYWORD),
-        tuple(each.name for each in required if each.kind == each.KEYWORD_ONLY),
+        return Parameters()
+    listed = _signature(_unwrapped(function))
+    positional = [each for each in listed if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    by_name = [each for each in listed if each.kind == each.KEYWORD_ONLY]
+    return Parameters(
+        tuple(each.name for each in positional if each.default is each.empty),
+        tuple(each.name for each in positional if each.default is not each.empty),
+        tuple(each.name for each in by_name if each.default is each.empty),
     )
-
-
-def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    """Look through a wrapper, such as np.vectorize, only if it takes any arguments at all."""
-    own = list(inspect.signature(function, follow_wrapped=False).parameters.values())
-    if not any(each.kind == each.VAR_POSITIONAL for each in own):
-        return own
-    return list(inspect.signature(getattr(function, "pyfunc", function)).parameters.values())
-
-
-def further_parameters(function: Callable[..., Any], dimension: int) -> tuple[str, ...]:
-    """Return the parameters without a default that follow the coordinates.
-
-    >>> further_parameters(lambda x, u, t=0.3: x, 1)
-    ('u',)
-    """
-    positional, keyword_only = required_parameters(function)
-    return positional[dimension:] + keyword_only
 
 
 def of_coordinates(function: Any, dimension: int, name: str) -> Callable[..., Any]:
@@ -56,17 +58,47 @@ def of_coordinates(function: Any, dimension: int, name: str) -> Callable[..., An
             f"{name} is {function.__name__}, which takes {function.nin} argument(s), but points "
             f"here have {dimension} coordinate(s). Wrap it in a function of all of them."
         )
-    if not isinstance(function, FunctionType):
-        return _adapt_interpolator(function)
-    code = function.__code__
-    required = code.co_argcount - len(function.__defaults__ or ())
-    if dimension == 2 and required == 1 < code.co_argcount and code.co_varnames[1] != "y":
-        second = code.co_varnames[1]  # as in lambda x, k=2: ...
+    function = _adapt_interpolator(function)
+    required, optional, _ = parameters_of(function) if dimension == 2 else Parameters()
+    if len(required) == 1 and optional and optional[0] not in ("y", "z"):
         raise ProblemError(
-            f"{name} would get y for its argument {second!r}. In 2D a function takes both "
-            f"coordinates first, as in f(x, y, {second}=...)."
+            f"{name} would get y for its argument {optional[0]!r}. In 2D a function takes both "
+            "coordinates first: for one of x alone, give lambda x, y: f(x)."
         )
     return function
+
+
+def is_for_points(function: Any) -> bool:
+    """Say whether it goes through np.vectorize, which gives all results the type of the first."""
+    return any(isinstance(each, np.vectorize) and not each.otypes for each in _layers(function))
+
+
+def _layers(function: Any) -> Iterator[Any]:
+    """Yield a function, and those that it wraps."""
+    while function is not None:
+        yield function
+        function = getattr(function, "__wrapped__", None) or getattr(function, "func", None)
+
+
+def _unwrapped(function: Any) -> Any:
+    """Take off each wrapper that passes on any arguments at all."""
+    if isinstance(function, partial):
+        return partial(_unwrapped(function.func), *function.args, **function.keywords)
+    if isinstance(function, MethodType):
+        return MethodType(_unwrapped(function.__func__), function.__self__)
+    if isinstance(function, np.vectorize):
+        return _unwrapped(function.pyfunc)
+    own = _signature(function)
+    takes_any = not own or any(each.kind == each.VAR_POSITIONAL for each in own)
+    is_wrapper = takes_any and hasattr(function, "__wrapped__")
+    return _unwrapped(function.__wrapped__) if is_wrapper else function
+
+
+def _signature(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    except (TypeError, ValueError):  # compiled functions may have none
+        return []
 
 
 def _adapt_interpolator(function: Any) -> Callable[..., Any]:
@@ -80,6 +112,7 @@ def _adapt_interpolator(function: Any) -> Callable[..., Any]:
         interpolate.RegularGridInterpolator,
         interpolate.RBFInterpolator,
         interpolate.NdBSpline,
+        interpolate.NdPPoly,
     )
     if isinstance(function, of_points):
         return lambda *x: function(np.column_stack(x))

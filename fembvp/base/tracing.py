@@ -6,7 +6,7 @@ some values is not enough.
 """
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -68,11 +68,11 @@ for _name in BINARY + COMPARISONS:
     _define_operator(_name)
 
 
-def mixes_points(function: Callable[..., Any], arguments: Sequence[Array]) -> bool:
+def mixes_points(function: Callable[..., Any], arguments: Array) -> bool:
     """Say whether the function combines different points, when given the first and the last.
 
-    >>> x = np.array([1.0, 2.0])
-    >>> mixes_points(lambda x: x * np.sum([x, 1 + x]), [x]), mixes_points(np.sin, [x])
+    >>> x = np.array([[1.0, 2.0]])
+    >>> mixes_points(lambda x: x * np.sum([x, 1 + x]), x), mixes_points(np.sin, x)
     (True, False)
     """
     traced = np.empty((len(arguments), 2), dtype=object)

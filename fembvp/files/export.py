@@ -75,8 +75,8 @@ def _write_pvd(path: Path, histories: list[TransientSolution]) -> None:
 
 
 def _titles(solutions: list[Solution]) -> str:
-    axes = "xy"[: solutions[0].mesh.dimension]
-    return ",".join([*axes, *(u.name for u in solutions)]) + "\n"
+    names, axes = [u.name for u in solutions], "xy"[: solutions[0].mesh.dimension]
+    return ",".join([f"{axis}_" if axis in names else axis for axis in axes] + names) + "\n"
 
 
 def _node_rows(solutions: list[Solution]) -> Array:

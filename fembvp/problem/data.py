@@ -11,7 +11,7 @@ from fembvp.base.arrays import Array, is_among
 from fembvp.base.checks import check_number, format_point, is_number, list_names
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import State, Vectorised, is_pair
-from fembvp.base.signatures import further_parameters, of_coordinates
+from fembvp.base.signatures import of_coordinates, parameters_of
 from fembvp.mesh.mesh import Cells, Mesh
 
 Function = float | Callable[..., Any]
@@ -144,13 +144,13 @@ def make_datum(
     if len(entry) == 2:  # a scalar where other regions have a tensor
         return make_datum(data if entry[0] == entry[1] else 0.0, label, dimension, (), gradients)
     if callable(data):
-        takes = further_parameters(data, dimension)
-        function = of_coordinates(data, dimension, label)
-        vectors = gradients if dimension == 2 else frozenset()
+        function, parameters = of_coordinates(data, dimension, label), parameters_of(data)
+        takes = parameters.after(dimension)
+        vectors = gradients.intersection(takes) if dimension == 2 else frozenset()
+        index = entry[0] if entry else None
         vectorised = Vectorised(
-            function, label, dimension, takes, vectors, entry[0] if entry else None
+            function, label, dimension, takes, parameters.keywords, vectors, index
         )
-        vectorised.is_trusted = isinstance(data, np.ufunc)
         return Datum(label, vectorised, frozenset(takes))
     if entry and data != 0:
         raise ProblemError(f"{label} = {data!r}: in 2D give a pair, one entry for each axis.")
@@ -184,7 +184,7 @@ def fix_time(data: Any, t: float) -> Any:
         return {key: fix_time(part, t) for key, part in data.items()}
     if isinstance(data, tuple):
         return tuple(fix_time(part, t) for part in data)
-    return partial(data, t=t) if callable(data) and "t" in further_parameters(data, 1) else data
+    return partial(data, t=t) if callable(data) and "t" in parameters_of(data).after(1) else data
 
 
 def region_cells(mesh: Mesh, region: Any, name: str) -> Array:

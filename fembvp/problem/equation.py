@@ -1,8 +1,10 @@
 """The boundary value problem, and a system of them, apart from any mesh."""
 
 import keyword
-from collections.abc import Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any
 
 from fembvp.base.checks import check_number, check_reals, check_type, list_names
@@ -63,6 +65,19 @@ class Problem:
         return as_html(self)
 
 
+def _by_name_only(initialise: Callable[..., None]) -> Callable[..., None]:
+    @wraps(initialise)
+    def checked(self: Any, /, *unnamed: Any, **problems: Any) -> None:
+        if unnamed:
+            raise ProblemError(
+                f"System got a {type(unnamed[0]).__name__} without a name. Name each equation, as "
+                "in System(T=Problem(…)), or unpack a dict of them: System(**problems)."
+            )
+        initialise(self, **{as_identifier(name): each for name, each in problems.items()})
+
+    return checked
+
+
 class System(Mapping[str, Problem]):
     """Coupled equations: a Problem, with its conditions, for each named unknown.
 
@@ -78,6 +93,7 @@ class System(Mapping[str, Problem]):
     5.0
     """
 
+    @_by_name_only
     def __init__(self, /, **problems: Problem) -> None:
         if not problems:
             raise ProblemError("System() has no equation: name each, as in System(T=Problem(…)).")
@@ -115,8 +131,14 @@ class System(Mapping[str, Problem]):
         return "".join(as_html(problem, name) for name, problem in self.items())
 
 
+def as_identifier(name: Any) -> Any:
+    """Spell a name as Python does in code, where the micro sign µ becomes the Greek letter μ."""
+    return unicodedata.normalize("NFKC", name) if isinstance(name, str) else name
+
+
 def look_up(by_name: Mapping[str, Any], name: Any) -> Any:
     """Return what belongs to an unknown, or raise KeyError with the names that there are."""
+    name = as_identifier(name)
     if not isinstance(name, str) or name not in by_name:
         raise KeyError(f"There is no unknown {name!r}. They are: {list_names(by_name, name)}.")
     return by_name[name]

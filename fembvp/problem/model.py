@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from fembvp.base.checks import list_names
 from fembvp.base.exceptions import ProblemError, warn
-from fembvp.base.signatures import further_parameters, required_parameters
+from fembvp.base.signatures import parameters_of
 from fembvp.mesh.selection import describe
 from fembvp.problem.conditions import Condition, Dirichlet, Periodic
 from fembvp.problem.data import (
@@ -30,7 +30,10 @@ from fembvp.problem.data import (
     make_datum,
     vector_entries,
 )
-from fembvp.problem.equation import Problem, System, conditions_of, equations_of
+from fembvp.problem.equation import Problem, System, as_identifier, conditions_of, equations_of
+
+# Engineers give these names to a temperature or a concentration, and hardly ever to a position.
+USUAL_UNKNOWNS = {"T", "temp", "Temp", "temperature", "c", "C", "conc", "concentration"}
 
 Terms = dict[str, Datum]
 
@@ -167,6 +170,7 @@ def by_unknown(given: Any, model: Model, argument: str) -> list[Any]:
             f"{argument} = {given!r:.60}: for a System, give a dict by unknown, as in "
             f"{{{model.names[0]!r}: 0}}."
         )
+    given = {as_identifier(name): each for name, each in given.items()}
     for name in given:
         if name not in model.names:
             raise ProblemError(
@@ -205,9 +209,20 @@ def check_signature(
     function: Any, label: str, kind: Kind, names: list[str], dimension: int, transient: bool
 ) -> None:
     """Refuse a parameter that this kind of datum cannot take. ``names`` are the unknowns."""
-    coordinates, gradients = ", ".join("xy"[:dimension]), [f"d{name}" for name in names]
-    further = further_parameters(function, dimension)
-    for axis, parameter in zip("xy", required_parameters(function)[0][:dimension], strict=False):
+    axes = [f"{axis}_" if axis in names else axis for axis in "xy"[:dimension]]
+    coordinates, gradients = ", ".join(axes), [f"d{name}" for name in names]
+    parameters = parameters_of(function)
+    for axis, parameter in zip("xy", parameters.required[:dimension], strict=False):
+        if names == ["u"] and parameter in USUAL_UNKNOWNS:
+            warn(
+                f"{label} gets the coordinate {axis} for its parameter {parameter!r}. If the "
+                f"solution is meant, write lambda {coordinates}, u: …; if not, rename it."
+            )
+        if parameter == axis and parameter in names:
+            raise ProblemError(
+                f"{label} has the parameter {axis!r}, which is both the coordinate and an unknown. "
+                f"Rename the unknown {axis}."
+            )
         if parameter in (*names, *gradients) or (transient and parameter == "t"):
             message = (
                 f"{label} gets a coordinate for its parameter {parameter!r}, since the coordinates "
@@ -215,18 +230,20 @@ def check_signature(
                 f"lambda {coordinates}, {parameter}: …; if a coordinate is meant, rename it."
             )
             if transient or names != ["u"]:
-                raise ProblemError(message + f" Rename the unknown {axis}." * (parameter == axis))
+                raise ProblemError(message)
             warn(message)
     if transient and kind in (Kind.FLUX, Kind.VALUE) and _seems_of_time(function, dimension):
         warn(
             f"{label} is called with x, not with the time. For a history g, give lambda x, t: g(t)."
         )
-    for parameter in further:
+    for parameter in parameters.after(dimension):
         if parameter not in (*names, *gradients, "t"):
+            allowed = list_names([*names, *gradients, "t"], parameter)
+            if names == ["u"]:
+                allowed = "'u', 'du', 't' (the solution is named u, whatever it stands for)"
             raise ProblemError(
                 f"{label} has the parameter {parameter!r}. In {dimension}D a function takes "
-                f"({coordinates}), then by name any of "
-                f"{list_names([*names, *gradients, 't'], parameter)}. Give any other a default."
+                f"({coordinates}), then by name any of {allowed}. Give any other a default."
             )
         if parameter == "t" and not transient:
             raise ProblemError(
@@ -244,4 +261,4 @@ def check_signature(
 def _seems_of_time(function: Callable[..., Any], dimension: int) -> bool:
     """An end of an interval is a single point, so a table of values there is one in time."""
     is_interpolator = type(function).__module__.startswith("scipy.interpolate")
-    return dimension == 1 and (is_interpolator or required_parameters(function)[0] == ("time",))
+    return dimension == 1 and (is_interpolator or parameters_of(function).required == ("time",))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from fembvp.base.arrays import Array
-from fembvp.problem.equation import System, look_up
+from fembvp.base.exceptions import ProblemError
+from fembvp.problem.equation import System, as_identifier, look_up
 from fembvp.solution.transient import TransientSolution
 
 
@@ -21,6 +22,12 @@ class SystemSolution(Mapping[str, Any]):
         """That of the worst unknown, each against its own size; None if there is no estimate."""
         estimates = [u.error_estimate for u in self.values() if hasattr(u, "error_estimate")]
         return max(estimates, default=None)
+
+    def __call__(self, *point: Any, **options: Any) -> Any:
+        raise ProblemError(
+            f"This result holds the unknowns {', '.join(self)}. Choose one by its name first, as "
+            f"in result[{next(iter(self))!r}](…)."
+        )
 
     def __getitem__(self, name: Any) -> Any:
         return look_up(self._by_name, name)
@@ -51,7 +58,7 @@ class SystemTransient(SystemSolution):
         return kind(self.problem, {name: history[key] for name, history in self.items()})
 
     def __contains__(self, name: Any) -> bool:
-        return isinstance(name, str) and name in self._by_name
+        return isinstance(name, str) and as_identifier(name) in self._by_name
 
     def at(self, t: float) -> SystemSolution:
         """Return all unknowns at one of the requested times."""
