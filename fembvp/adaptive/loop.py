@@ -6,17 +6,19 @@ check then objects, the cells that it blames are refined, or the threshold is lo
 """
 
 from collections.abc import Callable
+from decimal import ROUND_CEILING, Context
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fembvp.base.arrays import TINY, Array
-from fembvp.base.exceptions import ConvergenceError, SingularError
+from fembvp.base.exceptions import ConvergenceError, NoSolutionError, SingularError, ToleranceError
 from fembvp.mesh.mesh import Mesh
 from fembvp.solution.solution import MeshTried
 from fembvp.space.space import FunctionSpace
 
 PRECISION = 1e-14  # no estimate claims less than this
+TRUSTED = 0.1  # a rougher solution says little of its own error
 MARGIN = 1.25  # of an estimate, for the gaps between its samples
 SLOWEST = 0.97  # the error ratio of successive meshes at worst: that of u = x^0.05
 # Refinement has stalled after so many checks that gain too little, as the mesh grew by so much.
@@ -102,6 +104,28 @@ def refine_until_checked(steps: Steps, result: Any, goal: float, budget: Budget)
         if best is None:
             raise
         return Outcome(best, tuple(history), failure=error)
+
+
+def check_reached(outcome: Outcome, cause: str, tol: float, result: Callable[[], Any]) -> None:
+    """Raise ToleranceError, with the user's ``result``, unless the outcome is within ``tol``."""
+    estimate = float(outcome.best.estimate)
+    is_trusted = estimate <= TRUSTED and not outcome.failure
+    if is_trusted and estimate <= tol:
+        return
+    if isinstance(outcome.failure, SingularError):
+        raise NoSolutionError(f"No tolerance can be met. {outcome.failure}", result())
+    if estimate == np.inf:
+        raise ToleranceError(f"No tolerance can be met: {cause}", result())
+    if outcome.failure:
+        cause = f"On a finer mesh: {outcome.failure}"
+    shown = Context(prec=2, rounding=ROUND_CEILING).create_decimal(estimate)  # never down to tol
+    doubt, remedy = ("", "Ask for a larger tol, or take") if is_trusted else (" or more", "See")
+    raise ToleranceError(
+        f"tol = {tol:g} was not reached: the best solution, with "
+        f"{len(outcome.best.result.values):,} unknowns, has an estimated error of "
+        f"{float(shown):.1e}{doubt}. {cause} {remedy} the error's .solution.",
+        result(),
+    )
 
 
 def series_estimate(first: float, second: float) -> float:

@@ -8,12 +8,13 @@ computed solution, by a dense rule. The change in the residual is what the solve
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.form import Form, batch_at, make_form, residual, state_in
+from fembvp.assembly.storage import mass_terms
 from fembvp.base.arrays import TINY, Array, batches
 from fembvp.base.exceptions import UndefinedError
 from fembvp.base.functions import State
@@ -33,6 +34,30 @@ MOST_HALVINGS = {1: 9, 2: 3}  # of a cell, for its dense rule
 ROUGH = 1e-2  # the accuracy of the solve that turns a residual into an error
 
 Held = Callable[[Array, Mesh, Array], Array]  # x[axis, point, cell], mesh, cells -> a datum there
+
+
+class Samples(NamedTuple):
+    """A quadrature of the residual: by a form's rule in space, and with weights over instants."""
+
+    form: Form
+    weights: Array
+    states: Callable[[slice], tuple[Array, Any]]  # some instants -> u[instant, entry], and t
+    rates: Callable[[slice], Array] | None = None  # ∂u/∂t there, for any free mass
+
+
+def missed_load(dense: Samples, own: Samples) -> Array:
+    """Return the load that a solver's own quadrature has missed, as a denser one shows it."""
+    missed = np.zeros(own.form.unknowns.size)
+    for sign, (form, weights, states, rates) in (1, dense), (-1, own):
+        points = form.unknowns.count * sum(batch.place.x[0].size for batch in form.cell_batches())
+        for part in batches(len(weights), points, shortest=1):
+            with np.errstate(all="ignore"):
+                values, t = states(part)
+                loads = residual(form, values, t)
+                if rates and form.model.free_masses:
+                    loads += mass_terms(form, values, rates(part), t, form.model.free_masses)
+            missed += sign * weights[part] @ loads
+    return missed
 
 
 def typical_state(model: Model, mesh: Mesh, means: Means, guesses: Any) -> State:
@@ -60,12 +85,11 @@ def state_of_cell(form: Form, values: Array, t: float | None, cell: int, point: 
     mesh, cells = form.space.mesh, np.array([cell])
     rule = cell_rule(mesh.kind, form.space.degree, form.order)
     batch = batch_at(form, cells, rule, mesh.kind.place(mesh, cells, rule.points), only="")
-    state = state_in(form, batch, values, t)
-    return {
-        key: each if key == "t" else np.asarray(each)[..., point, 0][()] if key in form.model.names
-        else tuple(np.asarray(each)[:, point, 0])
-        for key, each in state.items()
-    }  # fmt: skip
+    state = dict(state_in(form, batch, values, t))
+    for name in form.model.names:
+        state[name] = np.asarray(state[name])[point, 0]
+        state[f"d{name}"] = tuple(np.asarray(slope)[point, 0] for slope in state[f"d{name}"])
+    return state  # fmt: skip
 
 
 def held_data(data: Iterable[Datum], states: list[State]) -> Iterator[Held]:
@@ -111,8 +135,8 @@ def missed_by_quadrature(answer: Answer, means: Means) -> Array:
     form, unknowns = answer.form, answer.form.unknowns
     at_rest = np.zeros(len(unknowns.fixed))
     try:
-        with np.errstate(all="ignore"):
-            missed = residual(dense_form(form), answer.values) - residual(form, answer.values)
+        own = Samples(form, np.ones(1), lambda _: (answer.values[None], answer.t))
+        missed = missed_load(own._replace(form=dense_form(form)), own)
         if means:
             change, _ = mean_solver(form, answer.linearised, means)(answer.values, missed, at_rest)
         elif answer.solver is not None:
@@ -122,7 +146,10 @@ def missed_by_quadrature(answer: Answer, means: Means) -> Array:
     except (UndefinedError, LinAlgError):  # a point of the dense rule has hit a singularity
         return np.zeros(len(form.space.mesh.cells))
     # An unknown that is 0 throughout has no size, so whatever was missed is all of it.
-    moved, sizes = unknowns.sizes(change), np.maximum(unknowns.sizes(answer.values), answer.floors)
+    moved, sizes = (
+        unknowns.sizes(change),
+        np.maximum(unknowns.sizes(answer.values), unknowns.floors),
+    )
     errors = moved / (np.maximum(sizes, moved) + TINY)
     return (errors[:, None] * shares_by_cell(form, missed)).max(axis=0)
 

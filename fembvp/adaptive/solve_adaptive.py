@@ -1,19 +1,18 @@
 """Solve a steady problem to a tolerance, on an interval or on triangles."""
 
 from dataclasses import replace
-from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import numpy as np
 
 from fembvp.adaptive.interval.bisection import first_mesh
 from fembvp.adaptive.interval.steady import adapt_interval
-from fembvp.adaptive.loop import PRECISION, Outcome
-from fembvp.adaptive.task import Task
+from fembvp.adaptive.loop import Outcome, check_reached
+from fembvp.adaptive.task import Task, goal_for
 from fembvp.adaptive.triangle.predicates import name_predicates, with_names_of
 from fembvp.adaptive.triangle.steady import adapt_triangles
 from fembvp.base.checks import check_number
-from fembvp.base.exceptions import NoSolutionError, ProblemError, SingularError, ToleranceError
+from fembvp.base.exceptions import NoSolutionError, ProblemError, SingularError
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem, System
 from fembvp.problem.model import make_model
@@ -21,10 +20,6 @@ from fembvp.solution.solution import AdaptiveSolution
 from fembvp.solution.system import as_result
 from fembvp.solvers.nonlinear.starts import check_guess
 from fembvp.solvers.solve import check_limits, check_means, conclude
-
-FINEST_GOAL = 30 * PRECISION  # aiming lower only refines in vain
-TRUSTED = 0.1  # a rougher solution says little of its own error
-ROUGHEST_GOAL = {1: 1e-3, 2: TRUSTED}  # by dimension: on an interval, more digits cost nothing
 
 
 def solve_adaptive(
@@ -49,35 +44,21 @@ def solve_adaptive(
     model = make_model(problem, domain.dimension if isinstance(domain, Mesh) else 1)
     if not (tol := check_number(tol, "tol")) > 0:
         raise ProblemError(f"tol = {tol:g}: give a positive number, such as 1e-8.")
-    goal = min(max(tol, FINEST_GOAL), ROUGHEST_GOAL[model.dimension])
+    goal = goal_for(tol, model.dimension)
     task = Task(model, check_means(mean, model), goal)
     guess = check_guess(guess, model)
     try:
         if model.dimension == 1:
             outcome, cause = adapt_interval(task, first_mesh(model, domain), guess)
         else:
-            outcome, cause = adapt_triangles(task, name_predicates(model, domain), guess)
+            model, mesh = name_predicates(model, domain)
+            outcome, cause = adapt_triangles(task._replace(model=model), mesh, guess)
     except SingularError as error:
         raise NoSolutionError(f"No tolerance can be met. {error}") from None
 
-    result, estimate = _result(task, outcome, domain), outcome.best.estimate
-    is_trusted = estimate <= TRUSTED and not outcome.failure
-    if is_trusted and estimate <= tol:
-        return result
-    if isinstance(outcome.failure, SingularError):
-        raise NoSolutionError(f"No tolerance can be met. {outcome.failure}", result)
-    if estimate == np.inf:
-        raise ToleranceError(f"No tolerance can be met: {cause}", result)
-    if outcome.failure:
-        cause = f"On a finer mesh: {outcome.failure}"
-    shown = Context(prec=2, rounding=ROUND_CEILING).create_decimal(estimate)  # never down to tol
-    doubt, remedy = ("", "Ask for a larger tol, or take") if is_trusted else (" or more", "See")
-    raise ToleranceError(
-        f"tol = {tol:g} was not reached: the best solution, with "
-        f"{len(outcome.best.result.values):,} unknowns, has an estimated error of "
-        f"{float(shown):.1e}{doubt}. {cause} {remedy} the error's .solution.",
-        result,
-    )
+    result = _result(task, outcome, domain)
+    check_reached(outcome, cause, tol, lambda: result)
+    return result
 
 
 def _result(task: Task, outcome: Outcome, domain: Any) -> Any:

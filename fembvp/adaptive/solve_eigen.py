@@ -10,8 +10,8 @@ from fembvp.adaptive.loop import Outcome
 from fembvp.adaptive.triangle.eigen import TriangleCutter
 from fembvp.adaptive.triangle.predicates import name_predicates, with_names_of
 from fembvp.assembly.form import make_form
-from fembvp.base.checks import check_positive, check_whole
-from fembvp.base.exceptions import ProblemError, SingularError, ToleranceError, warn
+from fembvp.base.checks import check_flag, check_positive, check_whole
+from fembvp.base.exceptions import SingularError, ToleranceError, warn
 from fembvp.base.progress import show_progress
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem, check_single
@@ -54,8 +54,7 @@ def solve_eigen(
     check_single(problem, "solve_eigen")
     count = check_whole(count, "count", 1, MAX_COUNT)
     tol = None if tol is None else check_positive(tol, "tol")
-    if adapt not in (True, False):
-        raise ProblemError(f"adapt = {adapt!r:.60}: give True or False. A tolerance goes in tol=.")
+    adapt = check_flag(adapt, "adapt")
     model = eigen_model(problem, domain.dimension if isinstance(domain, Mesh) else 1)
     mesh = domain if isinstance(domain, Mesh) else first_mesh(model, domain)
     degree = check_whole(degree, "degree", 1, mesh.kind.max_degree)
@@ -78,7 +77,8 @@ def _to_tolerance(model: Model, mesh: Mesh, count: int, tol: float) -> Modes:
     if model.dimension == 1:
         cutter: Cutter = IntervalCutter(model, mesh, count, goal)
     else:
-        cutter = TriangleCutter(model, name_predicates(model, mesh), count, goal)
+        model, named = name_predicates(model, mesh)
+        cutter = TriangleCutter(model, named, count, goal)
     try:
         outcome = adapt_spectrum(model, cutter, count, goal, start)
     except SingularError as error:

@@ -16,10 +16,12 @@ from fembvp.mesh.mesh import Mesh, coordinates, facet_points, side_lengths, spli
 from fembvp.mesh.selection import describe, select_facets
 from fembvp.problem.conditions import Condition, Dirichlet, Periodic, Slope
 from fembvp.problem.data import Sampler
+from fembvp.problem.equation import Problem, conditions_of
 from fembvp.problem.model import Equation, Model, Terms
 from fembvp.space.space import FunctionSpace, facet_nodes
 from fembvp.space.symmetry import on_axis
 
+REST = "rest"  # the key for all that no other takes, unless the mesh has a boundary of that name
 CLASH = 1e-9  # of max |u|: values that differ by less are one value, but for round-off
 CLASHES_SHOWN = 4
 MATCH = 1e-4  # of the gap between nodes: two periodic sides may differ by this much
@@ -70,12 +72,23 @@ def find_parts(model: Model, mesh: Mesh) -> list[Part]:
     return [part for k, own in enumerate(model.equations) for part in _own_parts(k, own, mesh)]
 
 
+def facets_for(problem: Problem, mesh: Mesh, where: Any, keys: Any = None) -> Array:
+    """Return the facets of a key. "rest" is what the problem's other ``keys`` leave."""
+    if not (isinstance(where, str) and where == REST and REST not in mesh.named_facets):
+        return select_facets(mesh, where)
+    conditions = conditions_of(problem)
+    joined = [each.other for each in conditions.values() if isinstance(each, Periodic)]
+    others = tuple(key for key in (*(keys or conditions), *joined) if key != REST)
+    return np.setdiff1d(mesh.outer_facets, select_facets(mesh, others) if others else [])
+
+
 def check_outer(mesh: Mesh, facets: Array, subject: str) -> None:
     """Refuse a line inside the mesh, where there is no outward normal."""
     if inner := set(facets.tolist()).difference(mesh.outer_facets.tolist()):
         raise ProblemError(
-            f"{subject} includes a line inside the mesh, at {name_facet(mesh, min(inner))}, "
-            "where no direction is outward. Only a Dirichlet condition can stand there."
+            f"{subject} includes a {'line' if mesh.dimension > 1 else 'point'} inside the mesh, "
+            f"at {name_facet(mesh, min(inner))}, where no direction is outward. Only a Dirichlet "
+            "condition can stand there."
         )
 
 
@@ -150,7 +163,10 @@ def _own_parts(component: int, equation: Equation, mesh: Mesh) -> list[Part]:
                 continue
             places.append(condition.other)
         for place in places:
-            part = Part(component, describe(place), select_facets(mesh, place), condition, terms)
+            facets = facets_for(
+                equation.problem, mesh, place, [side.where for side in equation.sides]
+            )
+            part = Part(component, describe(place), facets, condition, terms)
             if equation.problem.symmetry:
                 part = _off_axis(mesh, part)
             _check_part(mesh, part, parts)
@@ -187,7 +203,7 @@ def _off_axis(mesh: Mesh, part: Part) -> Part:
     A Dirichlet value for the axis alone can hold if the reaction is infinite there, as 1 / r² is.
     """
     facets = part.facets[~on_axis(mesh, part.facets)]
-    if facets.size or (part.gives_flux and not part.terms):
+    if facets.size or part.name == repr(REST) or (part.gives_flux and not part.terms):
         return part._replace(facets=facets)
     if isinstance(part.condition, Dirichlet):
         return part  # diagnostics/boundaries.py judges it

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError
+from scipy.spatial import KDTree
 
 from fembvp.assembly.form import (
     Batch,
@@ -25,7 +26,8 @@ from fembvp.assembly.integrals import weak_form
 from fembvp.assembly.jacobian import linearise, tangents
 from fembvp.base.arrays import Array
 from fembvp.linear.matrix import LinearSolver
-from fembvp.mesh.mesh import cell_corners
+from fembvp.mesh.mesh import cell_corners, coordinates, facet_points
+from fembvp.problem.conditions import Dirichlet
 from fembvp.problem.pointwise import diffusion_of, dot, flux_and_sink, least_diffusion
 from fembvp.solution.solution import Fluxes
 from fembvp.space.fields import values_of
@@ -53,7 +55,7 @@ def facet_fluxes(
     form: Form,
     values: Array,
     reactions: Array | None = None,
-    t: float | None = None,
+    t: Any = None,
     stored: Any = 0.0,
     solver: LinearSolver | None = None,
 ) -> list[Fluxes]:
@@ -61,6 +63,7 @@ def facet_fluxes(
 
     ``reactions`` is the residual at the fixed entries, if that is at hand. ``stored`` is the
     residual's part ∫ m (∂u/∂t) φ_i. A ``solver`` of the Jacobian may be asked for further digits.
+    Values [instant, entry] give fluxes [instant, facet].
     """
     unknowns, inflows = form.unknowns, [_inflow(form, batch, values, t) for batch in form.sides]
     if any(inflow.is_stiff.any() or inflow.cancels for inflow in inflows):
@@ -69,22 +72,43 @@ def facet_fluxes(
         unbalanced = np.zeros(unknowns.size)
         unbalanced[unknowns.fixed] = reactions
     elif all(part.gives_flux for part in form.parts):
-        unbalanced = np.zeros(unknowns.size)
+        unbalanced = np.zeros(values.shape)
     else:
         unbalanced = residual(form, values, t) + stored
 
     result = []
-    for k, own in enumerate(form.signs * unknowns.by_component(unbalanced)):
+    for k, own in enumerate(np.moveaxis(form.signs * unknowns.by_component(unbalanced), -2, 0)):
         fixed = [part.facets for part in form.parts if part.component == k and not part.gives_flux]
         facets, fluxes = [], []
         for batch, component, density, _, is_stiff, _ in inflows:
             if component == k and batch.facets is not None:
                 fixed.append(batch.facets[is_stiff])
                 facets.append(batch.facets[~is_stiff])
-                fluxes.append((batch.rule.weights @ (density * batch.place.volume))[~is_stiff])
+                fluxes.append((batch.rule.weights @ (density * batch.place.volume))[..., ~is_stiff])
         facets.append(np.array(sorted({i for part in fixed for i in part.tolist()}), dtype=int))
         fluxes.append(_share_reactions(form, k, values, t, facets[-1], own))
-        result.append(Fluxes(np.concatenate(facets), np.concatenate(fluxes)))
+        order = np.concatenate(facets).argsort()
+        result.append(Fluxes(np.concatenate(facets)[order], np.concatenate(fluxes, -1)[..., order]))
+    return result
+
+
+def inflows_at_once(form: Form, gains: Array) -> list[Array]:
+    """Return the heat that a jump in the Dirichlet values lets in, for the facets of each unknown.
+
+    It is stored in the cells beside them, as gains[entry]. Each gain counts for the nearest facet.
+    """
+    mesh, result = form.space.mesh, []
+    for k, own in enumerate(form.unknowns.by_component(gains)):
+        parts = [part for part in form.parts if part.component == k]
+        listed = [part.facets for part in parts if not part.gives_flux]
+        listed += [batch.facets for batch in form.sides if k in batch.terms]  # type: ignore[misc]
+        facets = np.unique(np.concatenate([np.empty(0, dtype=int), *listed]))
+        result.append(np.zeros(len(facets)))
+        if sides := [part.facets for part in parts if isinstance(part.condition, Dirichlet)]:
+            held, nodes = np.concatenate(sides), np.flatnonzero(own)
+            middles = coordinates(mesh.points)[:, facet_points(mesh, held)].mean(axis=2)
+            _, nearest = KDTree(middles.T).query(coordinates(form.space.nodes).T[nodes])
+            np.add.at(result[k], facets.searchsorted(held[nearest]), form.signs[k, 0] * own[nodes])
     return result
 
 
@@ -93,17 +117,17 @@ def _inflow(form: Form, batch: Batch, values: Array, t: float | None) -> Inflow:
     data, u = data_in(form, batch, k, state), state[form.model.names[k]]
     density = -flux_and_sink(data, u, None)[1] + 0 * u if data else 0 * u
     coefficient = dict(tangents(form, batch, k, data, state))[k].r
-    is_stiff = np.zeros(u.shape[1], dtype=bool)
+    is_stiff = np.zeros(u.shape[-1], dtype=bool)
     if coefficient is None:
         return Inflow(batch, k, density, None, is_stiff, False)
     weights = batch.place.volume
-    cancels = (
-        abs(coefficient * u * weights).sum() > WORST_CANCELLATION * abs(density * weights).sum()
-    )
+    held, left = (abs(each * weights).sum(axis=(-2, -1)) for each in (coefficient * u, density))
+    cancels = bool((held > WORST_CANCELLATION * left).any())
     if form.model.equations[k].has_diffusion and (cancels or form.space.mesh.dimension > 1):
         c = least_diffusion(diffusion_of(_just_inside(form, k, values, t, batch)[0]))
         steepness = np.linalg.norm(batch.place.inverse, axis=(0, 1))  # about 1 / (cell height)
-        is_stiff = (abs(coefficient) - STIFF_BIOT * abs(c) * steepness + 0 * u).mean(axis=0) > 0
+        excess = abs(coefficient) - STIFF_BIOT * abs(c) * steepness + 0 * u
+        is_stiff = excess.reshape(-1, u.shape[-1]).mean(axis=0) > 0
     return Inflow(batch, k, density, coefficient, is_stiff, cancels)
 
 
@@ -121,23 +145,25 @@ def _without_cancellation(
         matrix = linearise(interior, values).matrix
         with suppress(LinAlgError):  # as at a fold: keep the digits there are
             for _ in range(MAX_CORRECTIONS):
-                load = _boundary_load(form, inflows) - unbalanced
+                load = _boundary_load(form, inflows, values) - unbalanced
                 correction = solver.solve(load, np.zeros(len(unknowns.fixed))).values
                 unbalanced += matrix.times(correction)
                 for batch, _, density, coefficient, _, _ in inflows:
                     if coefficient is not None:
                         density -= coefficient * values_of(correction[batch.nodes], batch.rule)
     for inflow in inflows:
-        inflow.density[:, inflow.is_stiff] = 0
-    return unbalanced - _boundary_load(form, inflows)
+        inflow.density[..., inflow.is_stiff] = 0
+    return unbalanced - _boundary_load(form, inflows, values)
 
 
-def _boundary_load(form: Form, inflows: list[Inflow]) -> Array:
+def _boundary_load(form: Form, inflows: list[Inflow], values: Array) -> Array:
     """Return ∮ (F·n) φ_i over the facets that have a flux condition."""
-    load = form.unknowns.by_component(np.zeros(form.unknowns.size))
+    load = form.unknowns.by_component(np.zeros(values.shape))
     for inflow in inflows:
-        add_integrals(load[inflow.component], form.space, inflow.batch, None, inflow.density)
-    return (form.signs * load).ravel()
+        add_integrals(
+            load[..., inflow.component, :], form.space, inflow.batch, None, inflow.density
+        )
+    return (form.signs * load).reshape(values.shape)
 
 
 def _share_reactions(
@@ -150,28 +176,26 @@ def _share_reactions(
     """
     space = form.space
     if space.mesh.dimension == 1 or not facets.size:
-        return reactions[facet_nodes(space, facets)].sum(axis=1)
+        nodes = facet_nodes(space, facets)[:, 0]  # an inner point has a facet on either side
+        return reactions[..., nodes] / (nodes == nodes[:, None]).sum(axis=1)
     side_nodes = space.mesh.kind.side_nodes(space.degree)
-    shares, lengths = np.zeros((len(facets), side_nodes.shape[1])), np.empty(len(facets))
+    shares = np.zeros((*values.shape[:-1], len(facets), side_nodes.shape[1]))
+    lengths = np.empty(len(facets))
     for chosen, cells, rule, place, normal in walk_sides(space, facets, form.order):
-        batch = Batch(
-            cells,
-            space.connectivity[cells].T,
-            rule,
-            place._replace(volume=np.ones((1, 1))),
-            {},
-            True,
-        )
+        unit = place._replace(volume=np.ones((1, 1)))
+        batch = Batch(cells, space.connectivity[cells].T, rule, unit, {}, True)
         flux = _just_inside(form, k, values, t, batch)[1]
         rows, side = facets.searchsorted(chosen), chosen[0] % len(side_nodes)
         if flux is not None:
-            shares[rows] = weak_form(None, dot(flux, normal), rule, batch.place)[side_nodes[side]].T
+            along = weak_form(None, dot(flux, normal), rule, unit)
+            shares[..., rows, :] = along[..., side_nodes[side], :].mT
         lengths[rows] = np.linalg.norm(normal, axis=0).mean(axis=0)
     nodes, slots = np.unique(facet_nodes(space, facets), return_inverse=True)
-    remainder = reactions[nodes] - np.bincount(slots.ravel(), shares.ravel())
+    remainder = reactions[..., nodes]
+    np.subtract.at(remainder.T, slots.T, shares.T)
     lengths = lengths.clip(np.finfo(float).tiny)  # the axis has none
     portions = lengths[:, None] / np.bincount(slots.ravel(), lengths.repeat(slots.shape[1]))[slots]
-    return shares.sum(axis=1) + (portions * remainder[slots]).sum(axis=1)
+    return (shares + portions * remainder[..., slots]).sum(axis=-1)
 
 
 def _just_inside(

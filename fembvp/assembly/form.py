@@ -18,13 +18,14 @@ from fembvp.assembly.boundary import Part, Prescribed, find_parts, join_sides, p
 from fembvp.assembly.builder import add_vector
 from fembvp.assembly.integrals import weak_form
 from fembvp.assembly.material import Material
-from fembvp.assembly.signs import check_between_points, keep_sign
+from fembvp.assembly.signs import check_between_points, keep_sign, with_signs
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import IllPosedError, ProblemError
 from fembvp.base.functions import State
 from fembvp.mesh.kind import Placement
 from fembvp.mesh.mesh import Cells, Mesh, coordinates
 from fembvp.problem.conditions import Slope
+from fembvp.problem.data import MODEL
 from fembvp.problem.model import Equation, Model, Terms
 from fembvp.problem.pointwise import Tied, Values, flux_and_sink, plus
 from fembvp.space.fields import gradients_of, values_of
@@ -33,7 +34,7 @@ from fembvp.space.rules import (
     Sides,
     cell_rule,
     check_order,
-    lobatto_rule,
+    nodal_rule,
     walk_cells,
     walk_sides,
 )
@@ -77,6 +78,18 @@ class Form:
         """Return ∫ m du or ∫ c du of equation k as a function of u, if that is tabulated."""
         return self.materials[k].tables.get(symbol) if k in self.materials else None
 
+    def is_tabulated(self, k: int, symbol: str) -> bool:
+        """Say whether it is, or will be once the range of u is known."""
+        return k in self.materials and symbol in self.materials[k].tables
+
+    def knowing(self, other: "Form") -> "Form":
+        """Return this form with all that another, on any mesh, has learnt of the data."""
+        return replace(self, model=other.model, materials=other.materials)
+
+    def with_scales(self, scales: Array, **more: Any) -> "Form":
+        """Return the form whose unknowns have these scales."""
+        return replace(self, unknowns=replace(self.unknowns, scales=scales, **more))
+
     def cell_batches(self) -> Iterable[Batch]:
         """Return the batches that are kept, or else make them one at a time."""
         if self.kept is not None:
@@ -114,7 +127,8 @@ def make_form(
     parts = find_parts(model, space.mesh)
     originals = join_sides(space, parts, count)
     prescribed = prescribe(space, parts, originals)
-    unknowns = Unknowns(space, prescribed.entries, np.ones(count), originals)
+    unknowns = Unknowns(space, prescribed.entries, np.ones(count), originals, prescribed.at)
+    model = with_signs(model, space, order)
     check_between_points(model, space, order)
     sides = [
         _side_batch(model, space, part, each)
@@ -137,7 +151,7 @@ def with_lumped_mass(form: Form, on_axis_too: bool) -> Form:
     count, first = len(mesh.cells), 1 if starts_on_axis(space) and not on_axis_too else 0
     rules = [(slice(0, 1), cell_rule(mesh.kind, space.degree, form.order))] if first else []
     if first < count:
-        rules.append((slice(first, count), lobatto_rule(mesh.kind, space.degree)))
+        rules.append((slice(first, count), nodal_rule(mesh.kind, space.degree)))
     places = [weighted(space, mesh.kind.place(mesh, cells, rule.points)) for cells, rule in rules]
     lumped = [batch_at(form, *own, at, only="m") for own, at in zip(rules, places, strict=True)]
     return replace(form, lumped=lumped)
@@ -176,7 +190,7 @@ def state_in(form: Form, batch: Batch, values: Array, t: Any = None) -> State:
         steps = local - first  # differences keep the digits, and a constant exact
         u = first + values_of(steps, batch.rule)
         du = gradients_of(steps, batch.rule, batch.place) if batch.needs_gradients else []
-    state = {"t": t}
+    state = {"t": t, MODEL: form.model}
     for k, name in enumerate(form.model.names):
         state[name] = u[..., k, :, :]
         state[f"d{name}"] = tuple([slope[..., k, :, :] for slope in du])

@@ -119,17 +119,14 @@ def linearise(
 
 
 def mass_matrix(form: Form, values: Array | None = None, t: float | None = None) -> Any:
-    """Return M at these values: the derivative of what is stored.
-
-    Without values, an m that varies counts as 1. M then acts on the nodal values of ∫ m du.
-    """
+    """Return M: the derivative of what is stored. Only an m that varies needs the values."""
     totals = {(k, k): new_matrix(form.space) for k in range(form.unknowns.count)}
     for batch in form.mass_batches():
         masses = {k: terms["m"] for k, terms in batch.terms.items() if "m" in terms}
-        varies = values is not None and any(m.takes for m in masses.values())
+        varies = any(m.takes for m in masses.values())
         state = state_in(form, batch, values, t) if varies else {}  # type: ignore[arg-type]
         for k, m in masses.items():
-            density = form.signs[k, 0] if m.takes and not varies else m.at(state)
+            density = m.at(state)
             if batch.rule.is_nodal:  # the blocks are diagonal, so the row sums are all there is
                 add_integrals(totals[k, k].row_sums, form.space, batch, None, density)
             else:
@@ -151,7 +148,10 @@ def tangents(
 ) -> Iterator[tuple[int, Tangent]]:
     """Yield the derivatives of equation k, with the number of the unknown that each is for."""
     names, terms = form.model.names, {key: batch.terms[k][key] for key in data}
+    taken = frozenset().union(*(term.takes for term in terms.values()))
     for j, (name, size) in enumerate(zip(names, form.unknowns.scales.tolist(), strict=True)):
+        if j != k and name not in taken and f"d{name}" not in taken:
+            continue
         sizes = {} if form.model.is_linear else {name: size, f"d{name}": size / form.extent}
         if change := tangent(terms, data, state, names[k], name, sizes):
             yield j, change

@@ -118,8 +118,7 @@ def assemble_system(
             "Leave it out, or call solve."
         )
     matrix, _, load, _ = linearise(form)
-    known = np.zeros(form.unknowns.size)
-    known[form.unknowns.fixed] = form.prescribed.at()
+    known = form.unknowns.constrained(np.zeros(form.unknowns.size))
     warn_of_clashes(form.space, form.prescribed, known[None])
 
     is_free = form.unknowns.extend(np.ones(len(form.unknowns.free)))

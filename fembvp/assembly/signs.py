@@ -1,5 +1,6 @@
 """The sign of an equation. c keeps one sign, and m the same, or there is no stable solution."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from fembvp.base.arrays import Array
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import IllPosedError, UndefinedError
 from fembvp.base.functions import State
-from fembvp.problem.data import Sampler
+from fembvp.problem.data import MODEL, Sampler
 from fembvp.problem.model import Model
 from fembvp.problem.pointwise import Tied, diffusion_of, least_diffusion
 from fembvp.space.rules import cell_rule, walk_cells
@@ -20,6 +21,25 @@ CLOSE_ORDER = 16  # of the rule whose points give that look
 NAMES = {"m": "mass", "c": "diffusion", "cxx": "diffusion"}
 
 
+def with_signs(model: Model, space: FunctionSpace, order: int) -> Model:
+    """Give each equation the sign of an m or c that takes nothing, as a few cells show it."""
+    mesh, signs = space.mesh, list(model.signs)
+    for k, equation in enumerate(model.equations):
+        data = [equation.terms[symbol] for symbol in NAMES if symbol in equation.terms]
+        signs[k] = signs[k] if data else 1.0
+        for datum in data:
+            if signs[k] or datum.takes:
+                continue
+            values = datum.data
+            if not isinstance(values, float):
+                cells = np.arange(0, len(mesh.cells), len(mesh.cells) // COARSE_CELLS + 1)
+                x = mesh.kind.place(mesh, cells, cell_rule(mesh.kind, 1, order).points).x
+                values = datum.at(x, mesh, cells)({})
+            low, high = span(values)
+            signs[k] = float(np.sign(high or low))
+    return model if tuple(signs) == model.signs else replace(model, signs=tuple(signs))
+
+
 def keep_sign(model: Model, k: int, terms: dict[str, Tied], x: Array) -> dict[str, Tied]:
     """Check m and c of equation k at the points x: now, or if they vary whenever they are used."""
     for symbol in NAMES:
@@ -27,7 +47,7 @@ def keep_sign(model: Model, k: int, terms: dict[str, Tied], x: Array) -> dict[st
             continue
         takes, sampler = terms[symbol]
         if takes:
-            terms[symbol] = Tied(takes, partial(_signed, model, k, sampler))
+            terms[symbol] = Tied(takes, partial(_signed, k, sampler))
         elif symbol != "cxx":
             check_sign(model, k, symbol, sampler({}), x)
         elif not any(terms[entry].takes for entry in ("cxy", "cyx", "cyy")):
@@ -48,9 +68,8 @@ def check_between_points(model: Model, space: FunctionSpace, order: int) -> None
 
 
 def check_sign(model: Model, k: int, symbol: str, values: Any, x: Array, when: str = "") -> None:
-    """Take the equation's sign from these values, if it is not known; refuse the other sign."""
-    low, high = span(values)
-    sign = model.signs[k] = model.signs[k] or float(np.sign(high or low))
+    """Refuse values that do not have the equation's sign."""
+    (low, high), sign = span(values), model.signs[k] or 1.0
     if min(sign * low, sign * high) > 0:
         return
     name = NAMES[symbol] + (f" of {model.names[k]}" if model.is_system else "")
@@ -81,16 +100,14 @@ def span(values: Any) -> tuple[float, float]:
     return (values, values) if isinstance(values, float) else (values.min(), values.max())
 
 
-def _signed(model: Model, k: int, sampler: Sampler, state: State) -> Any:
+def _signed(k: int, sampler: Sampler, state: State) -> Any:
     """Newton's method must not step to the wrong sign. In time, u may overshoot at a steep front.
 
-    With |c| that overshoot diffuses away. The run is told, and refuses a c that is truly negative.
+    With |c| that overshoot diffuses away. The run refuses a c that is truly negative.
     """
-    values = sampler(state)
-    sign = model.signs[k] = model.signs[k] or float(np.sign(values.sum()))
-    if (values.min() if sign >= 0 else -values.max()) >= 0:
+    values, sign = sampler(state), state[MODEL].signs[k] if MODEL in state else 0
+    if not sign or (values.min() if sign > 0 else -values.max()) >= 0:
         return values
-    if not model.is_transient:
+    if not state[MODEL].is_transient:
         raise UndefinedError("the diffusion changes sign")
-    model.met_wrong_sign = True
-    return (sign or 1.0) * abs(values)
+    return sign * abs(values)

@@ -17,9 +17,9 @@ BATCH_NUMBERS = 2**16
 SHORTEST_BATCH = 64
 
 
-def batches(count: int, numbers_each: int) -> Iterator[slice]:
+def batches(count: int, numbers_each: int, shortest: int = SHORTEST_BATCH) -> Iterator[slice]:
     """Cut range(count) into slices whose work arrays stay in the processor's cache."""
-    step = max(BATCH_NUMBERS // numbers_each, SHORTEST_BATCH)
+    step = max(BATCH_NUMBERS // numbers_each, shortest)
     return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
 
@@ -32,7 +32,9 @@ def is_among(values: Array, members: Array) -> Array:
 
 def largest(values: Array) -> float:
     """Return max |values|, without a temporary array."""
-    return float(max(values.max(), -values.min()))
+    return float(
+        abs(values).max() if values.dtype.kind == "c" else max(values.max(), -values.min())
+    )
 
 
 def with_neighbours(values: Array) -> Array:

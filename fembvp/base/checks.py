@@ -43,6 +43,13 @@ def check_positive(value: Any, name: str) -> float:
     return float(value)
 
 
+def check_flag(value: Any, name: str) -> bool:
+    """Return the value, if it is True or False."""
+    if not isinstance(value, bool | np.bool_ | int) or value not in (True, False):
+        raise ProblemError(f"{name} = {value!r:.60}: give True or False.")
+    return bool(value)
+
+
 def check_whole(value: Any, name: str, lowest: int, highest: int) -> int:
     """Return the value as an int, if it is a whole number in the range."""
     if not (is_number(value) and lowest <= float(value) <= highest and value % 1 == 0):

@@ -105,8 +105,7 @@ class Vectorised:
         if 0 in shape:
             return np.empty(shape)
 
-        is_plain = not (self.keywords or self.vectors) and self.entry is None and t is None
-        call = self.function if is_plain else partial(self._call, t)
+        call = self._caller(t)
         columns = _columns(arguments, shape)
         with np.errstate(all="ignore"):  # the result is judged below, with a better message
             # A function may change its arguments, so it gets a copy.
@@ -145,6 +144,18 @@ class Vectorised:
             return False
         self.is_traced |= t is None and bool(self.takes)
         return True
+
+    def _caller(self, t: Any) -> Callable[..., Any]:
+        """Return the function as one of the columns. Point by point, each wrapper costs dearly."""
+        function, is_plain = (
+            self.function,
+            not (self.keywords or self.vectors) and self.entry is None,
+        )
+        if is_plain and t is None:
+            return function
+        if is_plain and self.takes[-1] == "t":
+            return lambda *columns: function(*columns, t)
+        return partial(self._call, t)
 
     def _call(self, t: Any, *columns: Any) -> Any:
         """Put the time in its place among the columns, and join those of a vector."""

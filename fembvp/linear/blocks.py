@@ -66,6 +66,11 @@ def grid_of(matrix: Any) -> list[list[Any]]:
     return matrix.grid if isinstance(matrix, BlockMatrix) else [[matrix]]
 
 
+def row_sums_of(matrix: Any) -> Array:
+    """Return those of the blocks on the diagonal, one after another."""
+    return np.concatenate([row[k].row_sums for k, row in enumerate(grid_of(matrix))])
+
+
 def combine(a: float, first: Any, b: float, second: Any) -> Any:
     """Return a · first + b · second, for two matrices on one space. One may be None."""
     if isinstance(first, BlockMatrix):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.base.arrays import Array
@@ -14,7 +15,7 @@ from fembvp.linear.coarsening import suits_grid_levels
 from fembvp.linear.condensation import CondensationSolver
 from fembvp.linear.coupled import coupled_solver
 from fembvp.linear.direct import DirectSolver
-from fembvp.linear.iterative import MultigridSolver, multigrid_solver
+from fembvp.linear.iterative import LOOSEST_GAIN, MultigridSolver, multigrid_solver
 from fembvp.linear.lu import lu, summed
 from fembvp.linear.matrix import TOLERANCE, LinearSolution, LinearSolver, Matrix
 from fembvp.space.unknowns import Unknowns
@@ -45,6 +46,15 @@ class FallbackSolver:
                     raise
                 self.current = None
 
+    def roughly(self, load: Array, fixed: int) -> Array:
+        """Precondition a load, with so many ``fixed`` entries at 0: as cheaply as is trusted."""
+        method = self.ready()
+        if isinstance(method, MultigridSolver) and method.min_passes == 1:
+            return method.cycle(load)
+        if isinstance(method, DirectSolver) and method.defect is not None:
+            return method.inverse(load)
+        return self.solve(load, np.zeros(fixed), LOOSEST_GAIN).values
+
     def ready(self) -> LinearSolver:
         """Return the solver in use; if there is none, set up the next that accepts the matrix."""
         while self.current is None:
@@ -53,6 +63,11 @@ class FallbackSolver:
             with suppress(LinAlgError):
                 self.current = self.untried.pop(0)()
         return self.current
+
+
+def is_cheap_to_factor(unknowns: Unknowns) -> bool:
+    """Say whether factors beat multigrid even for a few loads."""
+    return unknowns.space.mesh.dimension == 1 or unknowns.size < MULTIGRID_FROM
 
 
 def factor(

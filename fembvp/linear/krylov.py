@@ -36,7 +36,7 @@ def iterate(
 
     Raise LinAlgError as soon as the run needs more than ``steps_a_digit`` to gain each digit.
     """
-    values = np.zeros(len(load))
+    values = np.zeros(len(load), np.result_type(load, float))
     scale = largest(load)
     if scale == 0:
         return values
@@ -72,8 +72,8 @@ def conjugate_gradients(matrix: Any, precondition: Inverse, residual: Array) -> 
 
 
 def bicgstab(matrix: Any, precondition: Inverse, residual: Array) -> Steps:
-    """Van der Vorst's method, for any matrix, in the notation of his paper."""
-    shadow, p = residual.copy(), residual.copy()
+    """Van der Vorst's method, for any matrix, complex too, in the notation of his paper."""
+    shadow, p = residual.conj().copy(), residual.copy()
     rho = shadow @ residual
     while True:
         direction = precondition(p)
@@ -84,7 +84,7 @@ def bicgstab(matrix: Any, precondition: Inverse, residual: Array) -> Steps:
 
         direction = precondition(residual)
         t = matrix @ direction
-        omega = (t @ residual) / (t @ t)
+        omega = np.vdot(t, residual) / np.vdot(t, t)
         residual -= omega * t
         yield omega, direction
 

@@ -8,8 +8,8 @@ from fembvp.base.arrays import Array, batches
 from fembvp.mesh.kind import CellKind, Placement
 from fembvp.problem.data import Data, sample, sample_vector
 from fembvp.solution.solution import Solution
-from fembvp.space.fields import gradients_on, values_on
-from fembvp.space.pieces import Pieces, shrink, take
+from fembvp.space.fields import in_pieces
+from fembvp.space.pieces import Pieces, take
 from fembvp.space.rules import Rule, tabulate
 from fembvp.space.symmetry import weighted
 
@@ -77,23 +77,11 @@ def _squared_errors(
 ) -> tuple[Array, Placement]:
     """Return e² and, given a gradient, |∇e|² as [norm, point, piece]; and the points."""
     mesh, cells = u.mesh, pieces.cells
-    is_whole = pieces.corners is None
-    reference = rule.points
-    if pieces.corners is not None:
-        reference = shrink(mesh.kind, pieces.corners, rule.points[..., 0])
-    place = mesh.kind.place(mesh, cells, reference)
-
-    def in_pieces(derivative: bool) -> Array:
-        homes = np.tile(cells, reference.shape[1])
-        flat = u.in_cells(homes, reference.reshape(-1, len(homes)), derivative)
-        return flat.reshape(-1, *reference.shape[1:])
-
-    values = values_on(u.space, u.values, cells, rule) if is_whole else in_pieces(False)[0]
+    (values,), own, place = in_pieces(u.fields, pieces, rule, with_gradients=gradient is not None)
     squares = [(values - sample(exact, "exact", place.x, mesh, cells)) ** 2]
     if gradient is not None:
-        own = gradients_on(u.space, u.values, cells, rule, place) if is_whole else in_pieces(True)
         wanted = sample_vector(gradient, "gradient", place.x, mesh, cells)
-        squares.append(sum((a - b) ** 2 for a, b in zip(own, wanted, strict=True)))
+        squares.append(sum((a[0] - b) ** 2 for a, b in zip(own, wanted, strict=True)))
     return np.array(squares), place
 
 

@@ -1,62 +1,85 @@
-"""Integrals of a solution over its domain and its boundary. Under symmetry, over the real body."""
+"""Integrals over the domain and its boundary. Under symmetry, they are over the real body.
+
+Each takes a solution and gives a number, or takes a history and gives one for each time.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from fembvp.assembly.boundary import check_outer
+from fembvp.assembly.boundary import check_outer, facets_for
 from fembvp.base.arrays import Array
-from fembvp.base.checks import format_point, list_names
+from fembvp.base.checks import check_flag, format_point, list_names
 from fembvp.base.exceptions import ProblemError, warn
+from fembvp.measures.integrands import integrand_of, over_cells, over_facets
 from fembvp.mesh.mesh import Mesh
-from fembvp.mesh.selection import OnLine, describe, select_facets
+from fembvp.mesh.selection import OnLine, describe
 from fembvp.mesh.triangle.mapping import along_facets
 from fembvp.mesh.triangle.predicates import find_changes
-from fembvp.solution.solution import AdaptiveSolution, Solution, check_solution
-from fembvp.space.fields import values_on
-from fembvp.space.rules import cell_rule, walk_cells
+from fembvp.solution.solution import AdaptiveSolution
+from fembvp.solution.system import parts_of
+from fembvp.solution.transient import Block, TransientSolution, blocks_in
 
 
-def integrate(u: Solution, region: str | int | None = None) -> float:
-    """Return ∫ u over a named region; by default over the whole domain.
+def integrate(
+    u: Any, region: str | int | None = None, *, of: Any = None, boundary: Any = None
+) -> Any:
+    """Return ∫ u over a named region or a ``boundary``; by default over the whole domain.
+
+    ``of`` is integrated in place of u: a function of the coordinates, then by name any of u, du and
+    t. With it, the result of a System may be given whole, and the names are those of its unknowns.
 
     >>> from fembvp import Dirichlet, Problem, interval_mesh, solve
     >>> u = solve(Problem(source=12, boundary=Dirichlet(0)), interval_mesh(0, 1, elements=1), 2)
-    >>> round(integrate(u), 12)  # of 6 x (1 − x)
-    1.0
+    >>> round(integrate(u), 12), round(integrate(u, of=lambda x, du: du**2), 12)  # 6 x (1 − x)
+    (1.0, 12.0)
     """
-    return _integral_and_volume(u, region)[0]
+    return _measure(u, region, of, boundary, is_mean=False)
 
 
-def mean(u: Solution, region: str | int | None = None) -> float:
-    """Return ∫ u divided by the length, area or volume of the region or the domain.
+def mean(u: Any, region: str | int | None = None, *, of: Any = None, boundary: Any = None) -> Any:
+    """Return the same as ``integrate``, divided by the length, area or volume.
 
     >>> from fembvp import Problem, interval_mesh, solve
     >>> round(mean(solve(Problem(reaction=1, source=3), interval_mesh(0, 5, elements=2))), 12)
     3.0
     """
-    integral, volume = _integral_and_volume(u, region)
-    return integral / volume
+    return _measure(u, region, of, boundary, is_mean=True)
 
 
-def flux(u: Solution, boundary: Any = None) -> float:
+def flux(u: Any, boundary: Any = None, *, cumulative: bool = False) -> Any:
     """Return ∫ c ∂u/∂n over a boundary, given by name or predicate; by default over all of it.
 
     n points outward, so for heat a positive flux flows in. It comes from the residual, not from
-    the gradient, and so balances the sources. On a Dirichlet line inside the mesh it is the sum
-    for both sides. A predicate selects whole edges.
+    the gradient, and so balances the sources. On a Dirichlet line or point inside the mesh it is
+    the sum for both sides. A predicate selects whole edges.
+
+    For a history, ``cumulative=True`` gives what has flowed in since the start of the run. The
+    solver has integrated that, so it is right however few the snapshots are.
 
     >>> from fembvp import Dirichlet, Problem, interval_mesh, solve
     >>> u = solve(Problem(source=2, boundary=Dirichlet(0)), interval_mesh(0, 1, elements=2))
     >>> round(flux(u, "left"), 12)
     -1.0
     """
-    check_solution(u)
-    facets = select_facets(u.mesh, boundary)
-    check_outer(u.mesh, np.setdiff1d(facets, u.fluxes.facets), f"The flux on {describe(boundary)}")
+    blocks = blocks_in(u)
+    if check_flag(cumulative, "cumulative") and not isinstance(u, TransientSolution):
+        raise ProblemError(
+            "cumulative = True needs a history: give the result of solve_transient whole."
+        )
     if isinstance(u, AdaptiveSolution) and u.mesh.dimension == 2 and callable(boundary):
         _warn_of_part_edges(u.mesh, boundary)
-    return float(u.fluxes.values[np.isin(u.fluxes.facets, facets)].sum())
+
+    def through(block: Block) -> Array:
+        mesh = block.space.mesh
+        facets = facets_for(u.problem, mesh, boundary)
+        check_outer(mesh, np.setdiff1d(facets, block.facets), f"The flux on {describe(boundary)}")
+        by_facet = block.inflows if cumulative else block.fluxes
+        return by_facet[:, np.isin(block.facets, facets)].sum(axis=1)
+
+    if np.isnan(found := np.concatenate(list(map(through, blocks)))).any() and cumulative:
+        raise ProblemError("This run failed before it was checked, and has no cumulative flux.")
+    return found[u.chosen] if isinstance(u, TransientSolution) else found.item()
 
 
 def _warn_of_part_edges(mesh: Mesh, predicate: Any) -> None:
@@ -73,27 +96,30 @@ def _warn_of_part_edges(mesh: Mesh, predicate: Any) -> None:
         )
 
 
-def _integral_and_volume(u: Solution, region: Any) -> tuple[float, float]:
-    check_solution(u)
-    is_inside = _region_mask(u.mesh, region)
-    rule = cell_rule(u.mesh.kind, u.degree, u.degree + 1)
-    integral = volume = 0.0
-    for cells, place in walk_cells(u.space, rule):
-        weights = rule.weights[:, None] * place.volume * is_inside[cells]
-        integral += (weights * values_on(u.space, u.values, cells, rule)).sum()
-        volume += weights.sum()
-    return float(integral), float(volume)
+def _measure(result: Any, region: Any, of: Any, boundary: Any, is_mean: bool) -> Any:
+    if region is not None and boundary is not None:
+        raise ProblemError(f"region = {region!r:.60} and boundary = {boundary!r:.60}: give one.")
+    parts = [result] if of is None else parts_of(result)
+    by_unknown, found = list(map(blocks_in, parts)), []
+    for blocks in zip(*by_unknown, strict=True):
+        mesh, integrand = blocks[0].space.mesh, integrand_of(of, [u.name for u in parts], blocks)
+        if boundary is None:
+            integrals, volume = over_cells(integrand, _region_cells(mesh, region))
+        else:
+            facets = facets_for(parts[0].problem, mesh, boundary)
+            integrals, volume = over_facets(integrand, facets, is_mean)
+        found.append(integrals / volume if is_mean else integrals)
+    is_history = isinstance(parts[0], TransientSolution)
+    return np.concatenate(found)[parts[0].chosen] if is_history else found[0].item()
 
 
-def _region_mask(mesh: Mesh, region: Any) -> Array:
+def _region_cells(mesh: Mesh, region: Any) -> Array:
     if region is None:
-        return np.ones(len(mesh.cells), dtype=bool)
+        return np.arange(len(mesh.cells))
     name = str(region) if isinstance(region, str | int | np.integer) else None  # Gmsh's numbers
     if name is None or name not in mesh.regions:
         raise ProblemError(
             f"region = {region!r:.60} is not a region of the mesh. Its regions are: "
             f"{list_names(mesh.regions, region)}. Use one, or leave it out for the whole domain."
         )
-    mask = np.zeros(len(mesh.cells), dtype=bool)
-    mask[mesh.regions[name]] = True
-    return mask
+    return mesh.regions[name]

@@ -19,6 +19,7 @@ from fembvp.problem.data import Data
 from fembvp.problem.equation import Problem, check_single
 from fembvp.solution.solution import Solution
 from fembvp.solvers.solve import solve
+from fembvp.space.fields import gradient_at, values_at
 
 NORMS = {"l2": "L2", "h1_seminorm": "H1", "max": "max"}
 SAME_SIZE = 1e-9  # in log h: two such meshes give no rate
@@ -174,8 +175,10 @@ def _difference(fine: Solution, coarse: Solution) -> Errors:
 
     def sample_coarse(*x: Array, gradient: bool = False) -> Any:
         cells, reference, _ = coarse.mesh.kind.locate(coarse.mesh, np.array(x))
-        result = coarse.in_cells(cells, reference, gradient)
-        return result[0] if len(result) == 1 else result
+        if not gradient:
+            return values_at(coarse.fields, cells, reference)[0]
+        slopes = gradient_at(coarse.space, coarse.values, cells, reference)
+        return slopes[0] if len(slopes) == 1 else slopes
 
     return errors(fine, sample_coarse, lambda *x: sample_coarse(*x, gradient=True), fine.degree + 2)
 

@@ -39,7 +39,8 @@ class OnLine:
 def on_line(*, x: float | None = None, y: float | None = None) -> OnLine:
     """Select the boundary on the line x = constant or y = constant, wherever a predicate can.
 
-    The tolerance follows the mesh, so the units and the origin do not matter.
+    In 1D it may also be a mesh point inside the interval. The tolerance follows the mesh, so the
+    units and the origin do not matter.
 
     >>> from fembvp import function_space, rectangle_mesh
     >>> mesh = rectangle_mesh((0, 1e-9), (0, 1e-9), elements=2)
@@ -51,10 +52,19 @@ def on_line(*, x: float | None = None, y: float | None = None) -> OnLine:
     return OnLine(0, check_number(x, "x")) if y is None else OnLine(1, check_number(y, "y"))
 
 
+def members(where: Any) -> tuple[Any, ...]:
+    """Return the names and predicates in a key, which may be a tuple of them."""
+    return where if isinstance(where, tuple) else (where,)
+
+
 def select_facets(mesh: Mesh, where: Any) -> Array:
-    """Return the facets that a name or a predicate stands for; None is the whole boundary."""
+    """Return the facets of a name, a predicate or a tuple of those; None is the whole boundary."""
     if where is None:
         return mesh.outer_facets
+    if isinstance(where, tuple) and where:
+        return np.unique(np.concatenate([select_facets(mesh, each) for each in where]))
+    if isinstance(where, OnLine) and mesh.dimension == 1 and (point := _inner_point(mesh, where)):
+        return np.array([2 * point - 1, 2 * point])
     if callable(where):
         return _select_by_predicate(mesh, where)
     name = str(where) if isinstance(where, str | int | np.integer) else None  # Gmsh's numbers
@@ -99,6 +109,8 @@ def describe(where: Any) -> str:
     """Name a part of the boundary in a message."""
     if where is None:
         return "the whole boundary"
+    if isinstance(where, tuple):
+        return " and ".join(map(describe, where))
     if callable(where) and not isinstance(where, OnLine):
         return getattr(where, "__name__", "<function>")
     return repr(where)
@@ -110,8 +122,8 @@ def explain_no_match(mesh: Mesh, predicate: Callable[..., Any]) -> str:
     if isinstance(predicate, OnLine):
         along, name = x[predicate.axis], "xy"[predicate.axis]
         return (
-            f"No edge or end lies on that line: the mesh spans {name} = {along.min():.12g} to "
-            f"{along.max():.12g}."
+            f"No {'outer edge' if mesh.dimension > 1 else 'mesh point'} lies on that line: the "
+            f"mesh spans {name} = {along.min():.12g} to {along.max():.12g}."
         )
     picked = x[:, holds(predicate, x)]
     if picked.size:
@@ -157,6 +169,14 @@ def _matches(mesh: Mesh, predicate: Callable[..., Any], facets: Array) -> tuple[
     at_ends = holds(predicate, ends).all(axis=1)
     bridges = np.isin(points, points[at_middle]).all(axis=1)
     return at_middle, np.asarray(at_ends & ~bridges)
+
+
+def _inner_point(mesh: Mesh, line: OnLine) -> int:
+    """Return the number of the point inside an interval that lies on the line, or else 0."""
+    distances = _distances(line, mesh.points[None])
+    point = int(distances.argmin())
+    is_near = distances[point] <= _line_tolerance(mesh.points, LINE_TOLERANCE * np.ptp(mesh.points))
+    return point if is_near and point < len(mesh.cells) else 0
 
 
 def _lies_on(mesh: Mesh, line: OnLine, facets: Array) -> Array:

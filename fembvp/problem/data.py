@@ -1,8 +1,8 @@
 """Coefficients, sources and boundary values: numbers, functions, or dicts by region."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,10 @@ Sampler = Callable[[State], Any]  # a datum at some points: a number, or an arra
 Entry = tuple[int, ...]  # () for a scalar, (i,) of a vector in 2D, (i, j) of a tensor
 
 
+# A state may hold the Model under this key, which is the name of no unknown. See model.py.
+MODEL = "<model>"
+
+
 class Limits(NamedTuple):
     """The values of an unknown at which a datum may be asked: see domain.py."""
 
@@ -28,14 +32,21 @@ class Limits(NamedTuple):
     step: float = 0.0  # inward from a limit, for the slope with which the datum goes on
 
 
-@dataclass(eq=False)
+class PositionMattersError(Exception):
+    """A datum that was taken as uniform has used the position. The argument is its label."""
+
+
+@dataclass(frozen=True, eq=False)
 class Datum:
-    """One scalar of the user's data, ready to be evaluated. ``label`` names it in messages."""
+    """One scalar of the user's data, ready to be evaluated. ``label`` names it in messages.
+
+    A function that ``is_uniform`` is given no coordinates, so each call confirms that it is.
+    """
 
     label: str
     data: float | Vectorised | dict[str, "Datum"]
     takes: frozenset[str]  # by name, after the coordinates
-    limits: dict[str, Limits] = field(default_factory=dict)
+    blind: Vectorised | None = None  # the function without coordinates, if it is uniform
 
     def at(self, x: Array, mesh: Mesh, cells: Cells) -> Sampler:
         """Tie the datum to the points x[axis, point, cell]. If it takes nothing, sample it now."""
@@ -43,11 +54,18 @@ class Datum:
             return partial(_unchanging, self.data)
         if isinstance(self.data, dict):
             sampler = _by_region(self.label, self.data, x, mesh, cells)
+        elif self.blind:
+            sampler = partial(_everywhere, self, list(x), list(np.zeros((len(x), 1, 1))))
         else:
             sampler = partial(self.data, list(x))
         if not self.takes:
             return partial(_unchanging, sampler({}))
-        return partial(_within_limits, sampler, self.limits)
+        return partial(_within_limits, self, sampler)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the position plays no part, but for the choice of a region."""
+        return all(part.blind or isinstance(part.data, float) for part, _ in self.parts())
 
     def parts(self, regions: tuple[str, ...] = ()) -> Iterator[tuple["Datum", tuple[str, ...]]]:
         """Yield its numbers and functions, each with the regions in all of which it applies."""
@@ -128,11 +146,16 @@ def make_datum(
     dimension: int,
     entry: Entry = (),
     gradients: frozenset[str] = frozenset(),
+    uneven: frozenset[str] | None = None,
 ) -> Datum:
-    """Prepare one entry of checked data. ``gradients`` are the names that stand for vectors."""
+    """Prepare one entry of checked data. ``gradients`` are the names that stand for vectors.
+
+    Given the labels of those known to be ``uneven``, any other function may be taken as uniform.
+    """
+    prepare = partial(make_datum, dimension=dimension, gradients=gradients, uneven=uneven)
     if isinstance(data, dict):
         parts = {
-            region: make_datum(part, f"{label}[{region!r}]", dimension, entry, gradients)
+            region: prepare(part, f"{label}[{region!r}]", entry=entry)
             for region, part in data.items()
         }
         return Datum(label, parts, frozenset().union(*(part.takes for part in parts.values())))
@@ -140,9 +163,9 @@ def make_datum(
         if not entry:
             raise ProblemError(f"{label} = {data!r:.60} is for 2D: give one number or function.")
         chosen = data[entry[0]] if len(entry) == 1 else data[entry[0]][entry[1]]
-        return make_datum(chosen, label, dimension, (), gradients)
+        return prepare(chosen, label)
     if len(entry) == 2:  # a scalar where other regions have a tensor
-        return make_datum(data if entry[0] == entry[1] else 0.0, label, dimension, (), gradients)
+        return prepare(data if entry[0] == entry[1] else 0.0, label)
     if callable(data):
         function, parameters = of_coordinates(data, dimension, label), parameters_of(data)
         takes = parameters.after(dimension)
@@ -151,7 +174,11 @@ def make_datum(
         vectorised = Vectorised(
             function, label, dimension, takes, parameters.keywords, vectors, index
         )
-        return Datum(label, vectorised, frozenset(takes))
+        trial = {name: np.ones(2) if name in vectors else np.float64(1) for name in takes}
+        may_be = takes and uneven is not None and label not in uneven
+        is_uniform = may_be and vectorised.ignores_position(trial)
+        blind = vectorised.without_position() if is_uniform else None
+        return Datum(label, vectorised, frozenset(takes), blind)
     if entry and data != 0:
         raise ProblemError(f"{label} = {data!r}: in 2D give a pair, one entry for each axis.")
     return Datum(label, data, frozenset())
@@ -197,12 +224,33 @@ def region_cells(mesh: Mesh, region: Any, name: str) -> Array:
     return mesh.regions[region]
 
 
+def cells_in(mesh: Mesh, regions: tuple[str, ...]) -> Array:
+    """Return the cells that lie in all of these regions."""
+    everywhere = np.arange(len(mesh.cells))
+    return reduce(
+        np.intersect1d, (region_cells(mesh, each, "A datum") for each in regions), everywhere
+    )
+
+
 def _unchanging(values: Any, state: State) -> Any:
     return values
 
 
-def _within_limits(sampler: Sampler, limits: dict[str, Limits], state: State) -> Any:
+def _everywhere(datum: Any, x: list[Array], nowhere: list[Array], state: State) -> Array:
+    """Evaluate a uniform datum. If that fails, see whether it was for want of the position."""
+    try:
+        values = datum.blind(nowhere, state)
+    except ProblemError:
+        datum.data(x, state)
+        raise PositionMattersError(datum.label) from None
+    if values.shape[-2:] == x[0].shape:
+        return values
+    return values + np.zeros(x[0].shape)
+
+
+def _within_limits(datum: Datum, sampler: Sampler, state: State) -> Any:
     """Beyond a limit of its domain, a datum goes on along a straight line."""
+    limits = state[MODEL].limits.get(datum) if MODEL in state else None
     if not limits:
         return sampler(state)
     inside = {name: np.clip(state[name], low, high) for name, (low, high, _) in limits.items()}
@@ -225,12 +273,13 @@ def _by_region(name: str, data: dict[str, Datum], x: Array, mesh: Mesh, cells: C
     ]
 
     def sampler(state: State) -> Array:
+        shared = {key: state[key] for key in ("t", MODEL) if key in state}
         own_values = [
-            part({key: _take(state[key], inside) if key != "t" else state[key] for key in takes})
+            part({key: _take(state[key], inside) for key in takes - {"t"}} | shared)
             for inside, takes, part in parts
         ]
-        instants = max((np.shape(own)[:-2] for own in own_values), default=())
-        values = np.empty(instants + x.shape[1:])
+        rows = np.broadcast_shapes(x.shape[1:-1], *(np.shape(own)[:-1] for own in own_values))
+        values = np.empty((*rows, len(numbers)))
         distinct_values = np.zeros(len(numbers), dtype=int)
         for inside, own in zip(masks, own_values, strict=True):
             differs = (values[..., inside] != own).any(axis=tuple(range(values.ndim - 1)))

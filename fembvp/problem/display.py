@@ -101,13 +101,15 @@ def _conditions(problem: Any, name: str) -> Iterator[tuple[str, str]]:
     flux = f"c{sub} ∂{u}/∂n" if is_plain else f"({_flux(problem, name)})·n"
     for where, condition in parts.items():
         yield _place(where), _condition(condition, u, flux)
-    if None not in parts and _flux(problem, name):
+    if not parts.keys() & {None, "rest"} and _flux(problem, name):
         yield "elsewhere" if parts else "boundary", _condition(Neumann(0), u, flux)
 
 
 def _place(where: Any) -> str:
     if where is None:
         return "boundary"
+    if isinstance(where, tuple):
+        return " and ".join(map(_place, where))
     return f"where {formula_of(where)}" if callable(where) else f"on {str(where)!r}"
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import UndefinedError
-from fembvp.problem.data import Datum, Limits
+from fembvp.problem.data import Limits
 
 PLACES = (np.arange(6) + 0.5) / 6  # of the way through a datum's cells, where it is scanned
 NUDGE, SAME_EDGE = 0.01, 1e-6  # of the other arguments; and of the scan, that an edge may then move
@@ -32,33 +32,26 @@ HALVINGS = 70  # that bring the edge of a gap within an ulp
 Profile = Callable[[Array], Array]  # levels of an unknown -> a datum there, as [level, point]
 
 
-def scan(
-    datum: Datum, name: str, profile_at: Callable[..., Profile], start: float, end: float
-) -> bool:
-    """Follow a datum as the unknown goes from ``start`` to ``end``, and set a limit at any edge.
+def scan(limits: Limits, profile_at: Callable[..., Profile], start: float, end: float) -> Limits:
+    """Follow a datum as an unknown goes from ``start`` to ``end``, and add a limit at any edge.
 
     An edge that moves with x or with another argument is no limit of this unknown alone.
-    Return False if the datum is not even defined at the start.
+    Raise UndefinedError if the datum is not even defined at the start.
     """
-    limits, profile = datum.limits.get(name, Limits()), profile_at(PLACES)
     if np.isfinite(limits.high if end > start else limits.low):
-        return True
-    try:
-        edge, step = _find_limit(profile, start, end)
-    except UndefinedError:
-        return False
+        return limits
+    edge, step = _find_limit(profile_at(PLACES), start, end)
     if edge is None or not step > 0:
-        return True
+        return limits
     if not (edge * start < 0 and abs(edge) < JUST_PAST_ZERO * abs(start)):
         for place, nudge in (PLACES[:1], 0.0), (PLACES[3:4], NUDGE):
             with suppress(UndefinedError):
                 other, _ = _find_limit(profile_at(place, nudge), start, end)
                 if other is not None and abs(other - edge) <= SAME_EDGE * abs(end - start):
                     continue
-            return True
+            return limits
     side = {"high" if end > start else "low": edge, "step": min(step, limits.step or step)}
-    datum.limits[name] = limits._replace(**side)
-    return True
+    return limits._replace(**side)
 
 
 def _find_limit(profile: Profile, start: float, end: float) -> tuple[float | None, float]:
@@ -80,7 +73,16 @@ def _find_limit(profile: Profile, start: float, end: float) -> tuple[float | Non
     return pole + np.sign(start - end) * margin, margin / 100
 
 
-def _find_pole(profile: Profile, start: float, end: float) -> float | None:
+def find_jump(profile: Profile, start: float, end: float) -> float | None:
+    """Return a level at which a datum jumps, or has a pole."""
+    with suppress(UndefinedError), np.errstate(all="ignore"):
+        return _find_pole(profile, start, end, growth=0)
+    return None
+
+
+def _find_pole(
+    profile: Profile, start: float, end: float, growth: float = POLE_GROWTH
+) -> float | None:
     """Close in on the roughest level. Only at a pole does the roughness keep growing."""
     first = 0.0
     for _ in range(ZOOMS):
@@ -97,7 +99,7 @@ def _find_pole(profile: Profile, start: float, end: float) -> float | None:
         if not roughness[worst] > max(first / 4, NOISE * abs(values).max()):
             return None
         start, end = levels[worst], levels[worst + 4]
-    return (start + end) / 2 if roughness[worst] > POLE_GROWTH * first else None
+    return (start + end) / 2 if roughness[worst] > growth * first else None
 
 
 def _find_edge(profile: Profile, start: float, end: float) -> float:

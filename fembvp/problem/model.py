@@ -24,6 +24,7 @@ from fembvp.problem.conditions import Condition, Dirichlet, Periodic
 from fembvp.problem.data import (
     Datum,
     Entry,
+    Limits,
     functions_in,
     is_tensor,
     is_zero,
@@ -82,19 +83,26 @@ class Equation(NamedTuple):
             yield from terms.values()
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Model:
-    """The equations of one call to a solver, and what that call learns of them."""
+    """The equations of one call to a solver, and what is known of them so far.
+
+    What is learnt goes into a new Model: see assembly/limits.py. A state carries it to the data.
+    """
 
     problem: Problem | System
     dimension: int
     equations: list[Equation]
     # Each equation is multiplied by its sign, so that c counts as positive. It is 0 until known.
-    signs: list[float]
-    is_transient: bool
+    signs: tuple[float, ...]
     start: float | None = None  # the first time of a run
-    met_wrong_sign: bool = False  # see assembly/signs.py
-    explored: dict[str, tuple[float, float]] = field(default_factory=dict)  # see domain.py
+    explored: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # see domain.py
+    limits: Mapping[Datum, Mapping[str, Limits]] = field(default_factory=dict)
+
+    @property
+    def is_transient(self) -> bool:
+        """Whether it is solved in time."""
+        return self.start is not None
 
     @cached_property
     def names(self) -> list[str]:
@@ -116,6 +124,38 @@ class Model:
         """The numbers of the equations whose ∫ m du is stepped."""
         return [k for k, equation in enumerate(self.equations) if equation.is_conserved]
 
+    @cached_property
+    def free_masses(self) -> list[int]:
+        """The numbers of those whose m takes t, a gradient or another unknown."""
+        masses = [(equation.terms.get("m"), equation.name) for equation in self.equations]
+        return [k for k, (m, name) in enumerate(masses) if m and m.takes - {name}]
+
+    @property
+    def has_constant_mass(self) -> bool:
+        """Whether no m takes anything."""
+        return not (self.conserved or self.free_masses)
+
+    @cached_property
+    def has_constant_jacobian(self) -> bool:
+        """Whether, m aside, only the loads vary, and only with t."""
+        return all(
+            symbol == "m" or datum.takes <= ({"t"} if symbol[0] in "fg" else set())
+            for equation in self.equations
+            for terms in (equation.terms, *(side.terms for side in equation.sides))
+            for symbol, datum in terms.items()
+        )
+
+    @cached_property
+    def is_periodic(self) -> bool:
+        """Whether any two sides are joined."""
+        sides = (side for equation in self.equations for side in equation.sides)
+        return any(isinstance(side.condition, Periodic) for side in sides)
+
+    @cached_property
+    def is_diffusive(self) -> bool:
+        """Whether some diffusion acts on an unknown that evolves."""
+        return any(own.has_diffusion and "m" in own.terms for own in self.equations)
+
     @property
     def is_system(self) -> bool:
         """Whether the user named the unknowns."""
@@ -128,10 +168,18 @@ def takes_of(data: Any) -> frozenset[str]:
 
 
 def make_model(
-    problem: Any, dimension: int, transient: bool = False, mass: bool = False, checked: bool = True
+    problem: Any,
+    dimension: int,
+    start: float | None = None,
+    mass: bool = False,
+    checked: bool = True,
+    uneven: frozenset[str] | None = None,
 ) -> Model:
-    """Check every function's parameters. Only a transient has t, and a mass unless one is asked."""
-    problems = equations_of(problem)
+    """Check every function's parameters. Only with a ``start`` is there t, and unasked a mass.
+
+    For ``uneven``, see ``make_datum``.
+    """
+    problems, transient = equations_of(problem), start is not None
     names, gradients = list(problems), frozenset(f"d{name}" for name in problems)
 
     def equation(name: str, own: Problem) -> Equation:
@@ -140,7 +188,7 @@ def make_model(
         def prepare(data: Any, label: str, kind: Kind, entry: Entry = ()) -> Datum:
             for function in functions_in(data) if checked and not any(entry) else ():
                 check_signature(function, label + suffix, kind, names, dimension, transient)
-            return make_datum(data, label + suffix, dimension, entry, gradients)
+            return make_datum(data, label + suffix, dimension, entry, gradients, uneven)
 
         terms = {
             symbol: prepare(getattr(own, label), label, Kind.TERM, entry)
@@ -158,7 +206,7 @@ def make_model(
         return Equation(name, own, terms, sides, loads)
 
     equations = [equation(name, own) for name, own in problems.items()]
-    return Model(problem, dimension, equations, [0.0] * len(equations), transient)
+    return Model(problem, dimension, equations, (0.0,) * len(equations), start)
 
 
 def by_unknown(given: Any, model: Model, argument: str) -> list[Any]:

@@ -1,19 +1,20 @@
 """A computed solution: a piecewise polynomial that can be evaluated anywhere."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fembvp.base.arrays import Array
-from fembvp.base.checks import check_type
+from fembvp.base.checks import check_type, is_number
 from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.equation import Problem
 from fembvp.space.fields import Fields, gradient_at, values_at, values_on
-from fembvp.space.rules import tabulate
+from fembvp.space.rules import lattice_rule
 from fembvp.space.space import FunctionSpace, locate, stack_points
 
 
@@ -60,26 +61,38 @@ class Solution:
         """The bare function, as the solvers pass it around."""
         return Fields(self.space, self.values[None])
 
-    def __call__(self, *point: ArrayLike) -> Any:
-        """Return u at these points, in their shape."""
-        return self._evaluate(point, gradient=False)[0]
+    def __call__(self, *point: ArrayLike, outside: float | None = None) -> Any:
+        """Return u at these points, in their shape. Off the mesh it is ``outside``, if given."""
+        return evaluate_fields(self.fields, point, outside)[0]
 
-    def gradient(self, *point: ArrayLike) -> Any:
+    def gradient(self, *point: ArrayLike, outside: float | None = None) -> Any:
         """Return du/dx, or in 2D the pair (∂u/∂x, ∂u/∂y). Between cells it is one side's."""
-        components = self._evaluate(point, gradient=True)
+        components = _at_points(
+            self.mesh, point, outside, partial(gradient_at, self.space, self.values)
+        )
         return components[0] if len(components) == 1 else tuple(components)
 
-    def in_cells(self, cells: Array, reference: Array, gradient: bool) -> Array:
-        """Return u[0, point] or ∇u[axis, point], each with its own cell and ξ[axis, point]."""
-        if gradient:
-            return gradient_at(self.space, self.values, cells, reference)
-        return values_at(self.fields, cells, reference)
 
-    def _evaluate(self, point: tuple[ArrayLike, ...], gradient: bool) -> Array:
-        x = stack_points(self.mesh, point)
-        cells, reference = locate(self.mesh, x.reshape(len(x), -1), "The point")
-        result = self.in_cells(cells, reference, gradient)
-        return result.reshape(len(result), *x.shape[1:])
+def evaluate_fields(fields: Fields, point: tuple[ArrayLike, ...], outside: Any) -> Array:
+    """Return u[function, …] at the points that a user gives."""
+    return _at_points(fields.mesh, point, outside, partial(values_at, fields))
+
+
+def _at_points(
+    mesh: Mesh, point: tuple[ArrayLike, ...], outside: Any, find: Callable[[Array, Array], Array]
+) -> Array:
+    x = stack_points(mesh, point)
+    flat = x.reshape(len(x), -1)
+    if outside is None:
+        result = find(*locate(mesh, flat, "The point"))
+    elif is_number(outside):
+        cells, reference, is_inside = mesh.kind.locate(mesh, flat)
+        found = find(cells[is_inside], reference[:, is_inside])
+        result = np.full((len(found), len(cells)), float(outside))
+        result[:, is_inside] = found
+    else:
+        raise ProblemError(f"outside = {outside!r:.60}: give a number, such as np.nan.")
+    return result.reshape(len(result), *x.shape[1:])
 
 
 class MeshTried(NamedTuple):
@@ -116,6 +129,6 @@ def check_solution(u: Any) -> None:
 def resample(u: Solution, steps: int) -> tuple[Array, Array]:
     """Return x[axis, point, cell] and u[point, cell] on an even lattice, for drawing or export."""
     kind, everywhere = u.mesh.kind, slice(None)
-    rule = tabulate(kind, u.degree, kind.corners @ kind.lattice(steps) / steps, np.empty(0))
+    rule = lattice_rule(kind, u.degree, steps)
     x = kind.place(u.mesh, everywhere, rule.points).x
     return x, values_on(u.space, u.values, everywhere, rule)

@@ -1,18 +1,23 @@
-"""The result of a time-dependent problem: a solution for each requested time."""
+"""The result of a time-dependent problem: u at each requested time."""
 
 import operator
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterator, MutableMapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.tables import format_times
-from fembvp.problem.equation import Problem
-from fembvp.solution.solution import Solution
+from fembvp.problem.equation import Problem, at_time
+from fembvp.solution.solution import Fluxes, Solution, check_solution, evaluate_fields
+from fembvp.space.fields import Fields
+from fembvp.space.space import FunctionSpace
 
 SAME_TIME = 1e-9  # of the least gap between two times: it lets 0.3 stand for 0.1 + 0.2
 
@@ -24,49 +29,85 @@ class Snapshot(Solution):
     time: float
 
 
+class Block(NamedTuple):
+    """One unknown at some successive times, on one space. Each array has a row for each time."""
+
+    space: FunctionSpace
+    facets: Array  # those that have a condition
+    times: Array
+    data_times: Array  # at which the data count: just before any jump in them
+    values: Array
+    fluxes: Array  # through each of the facets
+    inflows: Array  # their integrals since the start
+
+    @property
+    def fields(self) -> Fields:
+        """The bare functions."""
+        return Fields(self.space, self.values)
+
+    def snapshot(self, row: int, problem: Problem, name: str) -> Snapshot:
+        """Return u at one of the times, as an ordinary solution."""
+        problem = at_time(problem, self.data_times.item(row))
+        fluxes, time = Fluxes(self.facets, self.fluxes[row]), self.times.item(row)
+        return Snapshot(problem, self.space, self.values[row], fluxes, time, name=name)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class TransientSolution:
-    """A sequence of snapshots: ``result[k]`` is u at ``times[k]``, as an ordinary solution.
+    """A history: ``result[k]`` is u at ``times[k]``, and ``result(x)`` is u there at all times.
 
     ``error_estimate`` is relative to the largest |u| of the run. Where the solver chose the mesh,
-    each snapshot may have its own.
+    each snapshot may have its own. ``stopped`` says whether ``until`` ended the run.
     """
 
     problem: Problem
-    times: Array
-    snapshots: tuple[Snapshot, ...]
+    name: str  # of the unknown
+    blocks: tuple[Block, ...]
+    chosen: range  # among all their rows; a slice has fewer
     error_estimate: float
     covers_space: bool = False  # the solver chose the meshes, so the estimate holds their error too
-
-    def __post_init__(self) -> None:
-        self.times.flags.writeable = False
+    stopped: bool = False
+    _made: MutableMapping[int, Snapshot] = field(default_factory=WeakValueDictionary)
 
     def __repr__(self) -> str:
-        low = min(u.values.min() for u in self)
-        high = max(u.values.max() for u in self)
+        low = self.gather(lambda block: block.values.min(axis=1)).min()
+        high = self.gather(lambda block: block.values.max(axis=1)).max()
         first, last = format_times(self.times[[0, -1]])
         return (
             f"<TransientSolution at {len(self):,} times from {first} to {last}: "
             f"values from {low:g} to {high:g}>"
         )
 
-    @property
-    def name(self) -> str:
-        """That of the unknown."""
-        return self.snapshots[0].name
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_made": {}}
+
+    @cached_property
+    def times(self) -> Array:
+        """Those of the snapshots."""
+        times = self.gather(lambda block: block.times)
+        times.flags.writeable = False
+        return times
+
+    def gather(self, measure: Callable[[Block], Array]) -> Array:
+        """Return an array with a row for each time, given how to find those of a block."""
+        return np.concatenate([measure(block) for block in self.blocks])[self.chosen]
+
+    def __call__(self, *point: ArrayLike, outside: float | None = None) -> Array:
+        """Return u at these points, as [time, …]. For ``outside``, see a solution."""
+        return self.gather(lambda block: evaluate_fields(block.fields, point, outside))
 
     def __len__(self) -> int:
-        return len(self.snapshots)
+        return len(self.chosen)
 
     def __iter__(self) -> Iterator[Snapshot]:
-        return iter(self.snapshots)
+        return map(self._snapshot, self.chosen)
 
     def __getitem__(self, index: Any) -> Any:
         """Return a snapshot by its number, or for a slice a result with fewer times."""
         if isinstance(index, slice):
-            if not self.snapshots[index]:
+            if not self.chosen[index]:
                 raise IndexError(f"That slice holds none of the snapshots, 0 to {len(self) - 1}.")
-            return replace(self, times=self.times[index], snapshots=self.snapshots[index])
+            return replace(self, chosen=self.chosen[index])
         if not hasattr(index, "__index__"):
             raise TypeError(
                 f"[{index!r:.60}]: snapshots are numbered 0 to {len(self) - 1}. "
@@ -74,7 +115,7 @@ class TransientSolution:
             )
         if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"[{index}]: snapshots are numbered 0 to {len(self) - 1}.")
-        return self.snapshots[index]
+        return self._snapshot(self.chosen[index])
 
     def at(self, t: float) -> Snapshot:
         """Return the snapshot at one of the requested times."""
@@ -88,4 +129,26 @@ class TransientSolution:
                 f"t = {asked} is not among the times that were kept; the nearest is {kept}. "
                 "Nothing is interpolated: add it to `times`."
             )
-        return self.snapshots[nearest]
+        return self[nearest]
+
+    @cached_property
+    def _firsts(self) -> Array:
+        return np.cumsum([0, *(len(block.times) for block in self.blocks)])
+
+    def _snapshot(self, number: int) -> Snapshot:
+        if (snapshot := self._made.get(number)) is None:
+            home = self._firsts.searchsorted(number, "right") - 1
+            row = number - self._firsts[home]
+            snapshot = self._made[number] = self.blocks[home].snapshot(row, self.problem, self.name)
+        return snapshot
+
+
+def blocks_in(result: Any) -> tuple[Block, ...]:
+    """Return those of a history. A solution makes one, with a time of NaN if it is steady."""
+    if isinstance(result, TransientSolution):
+        return result.blocks
+    check_solution(result)
+    time, fluxes = np.array([getattr(result, "time", np.nan)]), result.fluxes.values[None]
+    return (
+        Block(result.space, result.fluxes.facets, time, time, result.values[None], fluxes, fluxes),
+    )

@@ -12,6 +12,14 @@ from fembvp.space.fields import Fields
 from fembvp.space.space import FunctionSpace
 
 
+class Snapshots(NamedTuple):
+    """All the states of a run in time."""
+
+    values: Array  # [time and component, node]
+    hiding: Array  # by how much each one's tail understates its error, in each cell
+    solved: Any  # the run itself
+
+
 class Answer(NamedTuple):
     """Values, with the problem linearised about them."""
 
@@ -23,7 +31,8 @@ class Answer(NamedTuple):
     reactions: Array | None = None  # the residual at the fixed entries, if that is at hand
     imbalances: Any = None  # where means are given: see mean.py
     root: Any = None  # how Newton's method went
-    floors: Any = 0.0  # the sizes below which components hold only each other's round-off
+    t: float | None = None  # if the values are the last of a run in time:
+    run: Snapshots | None = None  # all of it, which the error is measured by
 
     @property
     def space(self) -> FunctionSpace:
@@ -33,10 +42,15 @@ class Answer(NamedTuple):
     @property
     def fields(self) -> Fields:
         """The values as functions."""
-        return Fields(self.form.space, self.form.unknowns.by_component(self.values))
+        rows = self.run.values if self.run else self.form.unknowns.by_component(self.values)
+        return Fields(self.form.space, rows)
 
     @property
     def sizes(self) -> Array:
-        """A column with the size against which each component's errors count."""
-        sizes = np.maximum(self.form.unknowns.sizes(self.values), self.floors)
-        return np.where(sizes > 0, sizes, 1.0)[:, None]
+        """A column with the size against which each of those functions' errors count."""
+        return np.resize(self.form.unknowns.magnitudes(self.values), (len(self.fields.values), 1))
+
+    @property
+    def tail_sizes(self) -> Array:
+        """The same for their tails, perhaps in each cell."""
+        return self.sizes / self.run.hiding if self.run else self.sizes

@@ -186,11 +186,11 @@ def _finer(form: Form, values: Array, means: Means, index: int, is_plain: bool) 
     values = interpolate(Fields(form.space, form.unknowns.by_component(values)), space).ravel()
     for step in (1, 2, 9, 24) if len(mesh.cells) <= MANY_CELLS else (1, 2):
         finer = make_form(form.model, space, min(form.order + step, MAX_ORDER), keep=False)
-        finer.unknowns.scales[:] = form.unknowns.scales
+        finer = finer.with_scales(form.unknowns.scales)
         loads = _loads(finer, values, k)
         if is_plain:
             yield loads.sum() / assemble_vector(finer.space).sum(), abs(loads).sum()
         else:
-            known = finer.prescribed.at() - values[finer.unknowns.fixed]
+            known = finer.unknowns.known(None) - values[finer.unknowns.fixed]
             solve = mean_solver(finer, linearise(finer, values), means)
             yield solve(values, -residual(finer, values), known)[1][index], abs(loads).sum()

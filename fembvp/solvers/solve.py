@@ -1,6 +1,7 @@
 """Solve a steady problem on a given mesh: form, factor or Newton's method, guards, fluxes."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def solve(
 
     check_limits(answer, OVERSHOOT)
     if resonance := nearest_resonance(answer):
-        check_resonance(form, answer.values, resonance)
+        check_resonance(answer.form, answer.values, resonance)
     fluxes = conclude(answer, means)
     warn_of_mesh(answer.form, answer.linearised, answer.values, fluxes)
     if answer.error > NOTABLE_ERROR:
@@ -92,8 +93,11 @@ def solve_form(form: Form, means: Means, guess: Any, tolerance: float) -> Answer
         return _solve_linear(form, means)
 
     def stage(start: Fields, easing: Easing) -> Answer:
+        nonlocal form
         aim = tolerance if easing.is_none else STAGE_TOLERANCE
-        return solve_eased(form, means, start.values, easing, aim)
+        found = solve_eased(form, means, start.values, easing, aim)
+        form = replace(form, model=found.form.model)  # with what has been learnt of the data
+        return found
 
     remedy = "refine the mesh at any layer (solve_adaptive does)"
     return solve_nonlinear(stage, form, means, guess, remedy)
@@ -145,7 +149,7 @@ def conclude(answer: Answer, means: Means, is_quiet: bool = False) -> list[Fluxe
 
 
 def _solve_linear(form: Form, means: Means) -> Answer:
-    linearised, known = linearise(form), form.prescribed.at()
+    linearised, known = linearise(form), form.unknowns.known(None)
     at_rest = np.zeros(form.unknowns.size)
     check_conditions(form, at_rest)
     check_held(form, linearised, means)

@@ -7,6 +7,7 @@ import numpy as np
 from fembvp.base.arrays import Array, batches
 from fembvp.mesh.kind import Placement
 from fembvp.mesh.mesh import Cells, Mesh, coordinates
+from fembvp.space.pieces import Pieces, shrink
 from fembvp.space.rules import Rule
 from fembvp.space.space import FunctionSpace
 
@@ -41,7 +42,7 @@ def interpolate(fields: Fields, space: FunctionSpace) -> Array:
 def values_at(fields: Fields, cells: Array, reference: Array) -> Array:
     """Return u[function, point], each point with its own cell and ξ[axis, point]."""
     space, result = fields.space, np.empty((len(fields.values), len(cells)))
-    for part in batches(len(cells), space.connectivity.shape[1]):
+    for part in batches(len(cells), space.connectivity.shape[1] * len(result)):
         local = fields.values.take(space.connectivity[cells[part]].T, axis=1)
         shapes, _ = space.mesh.kind.shapes(space.degree, reference[:, part])
         result[:, part] = local[:, 0] + np.einsum("np,fnp->fp", shapes, local - local[:, :1])
@@ -59,6 +60,26 @@ def gradient_at(space: FunctionSpace, values: Array, cells: Array, reference: Ar
         by_reference = (slopes * (local - local[0])).sum(axis=1)
         result[:, part] = np.array(_chain(by_reference[:, None], place))[:, 0]
     return result
+
+
+def in_pieces(
+    fields: Fields, pieces: Pieces, rule: Rule, with_gradients: bool = False
+) -> tuple[Array, list[Array], Placement]:
+    """Return u[function, point, piece] at a rule's points; perhaps ∇u by axis; and the points."""
+    space, kind = fields.space, fields.mesh.kind
+    local = fields.values.take(space.connectivity[pieces.cells].T, axis=1)
+    first, steps = local[:, :1], local - local[:, :1]  # differences keep the digits
+    if pieces.corners is None:
+        place = kind.place(space.mesh, pieces.cells, rule.points)
+        gradients = gradients_of(steps, rule, place) if with_gradients else []
+        return first + values_of(steps, rule), gradients, place
+    reference = shrink(kind, pieces.corners, rule.points[..., 0])
+    place, (shapes, slopes) = (
+        kind.place(space.mesh, pieces.cells, reference),
+        kind.shapes(space.degree, reference),
+    )
+    gradients = _chain(np.einsum("anqp,fnp->afqp", slopes, steps), place) if with_gradients else []
+    return first + np.einsum("nqp,fnp->fqp", shapes, steps), gradients, place
 
 
 def values_on(space: FunctionSpace, values: Array, cells: Cells, rule: Rule) -> Array:

@@ -72,12 +72,21 @@ def cell_rule(kind: CellKind, degree: int, order: int) -> Rule:
 
 
 @lru_cache(maxsize=64)
-def lobatto_rule(kind: CellKind, degree: int) -> Rule:
-    """Return the rule whose points are an interval's nodes. Data are taken from just inside."""
+def nodal_rule(kind: CellKind, degree: int) -> Rule:
+    """Return the rule at the nodes: on an interval, Lobatto's. Data are taken from just inside."""
     gauss = cell_rule(kind, degree, degree + 1)
     rule = tabulate(kind, degree, kind.nodes(degree), gauss.values @ gauss.weights)
-    points = rule.points.clip(INSET - 1, 1 - INSET)
-    return replace(rule, points=points, values=np.eye(degree + 1), is_nodal=True)
+    centre = kind.corners.mean(axis=1)[:, None, None]
+    points = rule.points + INSET * (centre - rule.points) * (
+        kind.dimension > 1 or abs(rule.points) == 1
+    )
+    return replace(rule, points=points, values=np.eye(len(rule.weights)), is_nodal=True)
+
+
+@lru_cache(maxsize=64)
+def lattice_rule(kind: CellKind, degree: int, steps: int) -> Rule:
+    """Return evenly spaced points, with no weights."""
+    return tabulate(kind, degree, kind.corners @ kind.lattice(steps) / steps, np.empty(0))
 
 
 @lru_cache(maxsize=64)

@@ -5,6 +5,7 @@ entries are *fixed* by a Dirichlet condition, and some are copies of others acro
 The rest are *free*.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,8 +23,12 @@ class Unknowns:
 
     space: FunctionSpace
     fixed: Array  # in rising order
-    scales: Array  # a typical size of each component, which the solvers keep up to date
+    scales: Array  # a typical size of each component, for difference quotients and pivots
     originals: Array | None = None  # with periodic sides: the entry that each one is a copy of
+    known: Callable[[Any], Any] = lambda t: (
+        0.0
+    )  # the values at the fixed entries, at one time or several
+    floors: Any = 0.0  # the sizes below which the components hold only each other's round-off
 
     @cached_property
     def count(self) -> int:
@@ -61,12 +66,20 @@ class Unknowns:
         """Return max |u| of each component."""
         return abs(self.by_component(vector)).max(axis=-1)
 
-    def joined(self, vector: Array) -> Array:
-        """Return a copy in which each entry and its periodic copies have their mean."""
-        if self.originals is None:
-            return vector.copy()
-        copies = np.bincount(self.originals)[self.originals]
-        return np.bincount(self.originals, vector)[self.originals] / copies
+    def magnitudes(self, vector: Array) -> Array:
+        """Return the size against which each component's errors count; 1 if it has none."""
+        sizes = np.maximum(self.sizes(vector), self.floors)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def constrained(self, vector: Array, t: Any = None, since: Any = None) -> Array:
+        """Return a copy that meets all constraints at this time; or several, at several times.
+
+        With ``since``, the vector is a change from those values.
+        """
+        result = vector.copy() if self.originals is None else vector[..., self.originals]
+        if self.fixed.size:
+            result[..., self.fixed] = self.known(t) - (0 if since is None else since[self.fixed])
+        return result
 
     def restrict(self, load: Array) -> Array:
         """Return the load on the free entries, with that on their copies. It may have columns."""

@@ -9,7 +9,7 @@ from scipy.special import erf, erfc
 
 import fembvp as fb
 from fembvp import Dirichlet, Neumann, Problem, solve_transient
-from fembvp.adaptive.time import remesh
+from fembvp.adaptive.time import meshes
 from fembvp.solvers.transient.radau import radau_method
 
 COLUMN = Problem(
@@ -89,22 +89,22 @@ def test_a_change_of_mesh_keeps_the_latent_heat(symmetry, slope, monkeypatch):
         boundary={"right": Neumann(inflow)},
         symmetry=symmetry,
     )
-    carried, keep = [], remesh.with_stored_kept
+    carried, keep = [], meshes.with_stored_kept
 
-    def watched(old, before, new, values):
-        after = keep(old, before, new, values)
-        carried.append([stored(old, before), stored(new, values), stored(new, after)])
+    def watched(old, new):
+        after = keep(old, new)
+        carried.append([stored(old, old.values), stored(new, new.values), stored(new, after)])
         return after
 
-    def stored(lines, u):
+    def stored(state, u):
         heat = 0
-        for batch in lines.form.mass_batches():
+        for batch in state.form.mass_batches():
             v, density = batch.rule.values.T @ u[batch.nodes], 1 + slope * batch.place.x[0]
             enthalpy = density * (v + 25 * np.clip(v - 0.9, 0, 0.2))
             heat += (batch.rule.weights @ (enthalpy * batch.place.volume)).sum()
         return heat / volume
 
-    monkeypatch.setattr(remesh, "with_stored_kept", watched)
+    monkeypatch.setattr(meshes, "with_stored_kept", watched)
     solve_transient(problem, (0, 1), 0, [0, 0.3], tol=1e-2)
     before, interpolated, after = np.transpose(carried)
     assert (

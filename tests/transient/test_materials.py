@@ -14,7 +14,7 @@ from scipy.special import erf, erfc
 import fembvp as fb
 from fembvp import Dirichlet, Neumann, Problem, solve_transient
 from fembvp.adaptive.time import march, runs
-from fembvp.linear import iterative, pencil
+from fembvp.linear import factor, iterative
 
 SQUARE = fb.rectangle_mesh((0, 0.01), (0, 0.01), 3)
 WIDE_SQUARE = fb.rectangle_mesh((0, 0.1), (0, 0.1), 3)
@@ -213,8 +213,9 @@ def test_steps_on_triangles_by_multigrid(monkeypatch):
         iterative.MultigridSolver, "cycle", lambda *a: cycles.append(1) or cycle(*a)
     )
     mesh, hump = fb.rectangle_mesh((0, pi), (0, pi), 27), lambda x, y: sin(x) * sin(y)
-    u = solve_transient(Problem(boundary=Dirichlet(0)), mesh, hump, [0, 0.5], degree=4)[-1]
-    assert len(u.values) > pencil.ITERATE_FROM and cycles
+    by_steps = Problem(source=lambda x, y, u: 0 * u, boundary=Dirichlet(0))
+    u = solve_transient(by_steps, mesh, hump, [0, 0.5], degree=4)[-1]
+    assert len(u.values) > factor.MULTIGRID_FROM and cycles
     assert abs(u.values - hump(*u.nodes.T) / np.e).max() < 1e-6
 
 

@@ -237,4 +237,4 @@ def test_snapshots_and_slices():
     assert fb.errors(result[1], lambda x, t: sin(x) * exp(-t)).max < 1e-6
     assert result[1:].times.tolist() == [1, 2] and result[1:].at(2) is result[2]
     with pytest.raises(fb.ProblemError, match=r"result\[-1\]"):
-        fb.flux(result)
+        fb.errors(result, 0)

@@ -8,8 +8,9 @@ from fembvp.assembly.form import locate_loads
 from fembvp.base.arrays import Array, is_among
 from fembvp.base.checks import check_domain
 from fembvp.base.exceptions import ProblemError, ToleranceError
-from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of, remeshed
 from fembvp.mesh.mesh import Mesh
+from fembvp.mesh.selection import OnLine, members
 from fembvp.problem.model import Model
 
 MAX_ELEMENTS = 10_000
@@ -27,7 +28,7 @@ SHORTEST_SHARE = 1e-100  # of the domain; at x = 0 an ulp sets no limit
 
 
 def first_mesh(model: Model, domain: Any) -> Mesh:
-    """Return the mesh of (a, b), or the given one, with a point at each point load."""
+    """Return the mesh of (a, b), or the given one, with a point at each load and support."""
     mesh = domain if isinstance(domain, Mesh) else _interval(domain)
     strengths = [datum.data for equation in model.equations for datum in equation.loads.values()]
     if len(mesh.cells) + len(strengths) > MAX_ELEMENTS:
@@ -35,22 +36,33 @@ def first_mesh(model: Model, domain: Any) -> Mesh:
             f"domain = {mesh}: with its point loads, that is over the limit of "
             f"{MAX_ELEMENTS:,} elements. Give only the points that must be kept."
         )
-    if not strengths:
-        return mesh
-    loads = np.hstack([locate_loads(each, mesh)[0] for each in model.equations if each.loads])
+    loads = np.hstack(
+        [[], *(locate_loads(own, mesh)[0][0] for own in model.equations if own.loads)]
+    )
     loads = loads.clip(mesh.points[0], mesh.points[-1])
-    if model.problem.symmetry and np.any((loads == 0) & list(map(bool, strengths))):
+    if model.problem.symmetry and any(
+        x == 0 and each for x, each in zip(loads, strengths, strict=True)
+    ):
         raise ToleranceError(
             "No tolerance can be met: u is infinite at a point load at the radius 0. Spread the "
             "load over a small radius as a source, or solve on a mesh, which is right away from it."
         )
-    points = np.union1d(mesh.points, loads)
+    if not (held := held_points(model)):
+        return mesh
+    points = np.union1d(mesh.points, np.clip(held, mesh.points[0], mesh.points[-1]))
     # A load at 0.3 needs no point of its own beside one at 0.1 + 0.2.
     is_given = is_among(points, mesh.points)
     close = np.diff(points) <= ROUNDING_ULPS * np.spacing(abs(points).max())
     repeats_previous = np.append(False, close)
     precedes_given = np.append(close & is_given[1:], False)
-    return mesh_of(points[is_given | ~(repeats_previous | precedes_given)])
+    return remeshed(mesh, points[is_given | ~(repeats_previous | precedes_given)])
+
+
+def held_points(model: Model) -> list[float]:
+    """Return the places of the point loads, and of the conditions given by ``on_line``."""
+    places = [np.ravel(position)[0] for own in model.equations for position in own.loads]
+    lines = [each for own in model.equations for side in own.sides for each in members(side.where)]
+    return places + [each.position for each in lines if isinstance(each, OnLine)]
 
 
 def _interval(domain: Any) -> Mesh:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +20,6 @@ BREAK_GAP = 2e-11  # the same at a break, of the domain: round-off places a kink
 NARROW = 1e-7  # of the domain; data that are still rough at this width have a break there
 STRICT_WIDTH = 1e-5  # of the domain; below it more is asked, so a kink is followed like a jump
 STRICTEST = 1e-13  # a relative misfit that round-off alone does not reach
-# Rough elements at a time. A table has one for each point, and a mesh can take no more than this.
-# Noisy data would be rough everywhere, at any width.
-MAX_ROUGH = 10_000
 
 # A 2D array of points -> some functions there, stacked
 Sampler = Callable[[Array], Array]
@@ -33,12 +31,13 @@ def bisect_rough(
     breaks: Array,
     accuracy: float,
     logarithms: int,
-    fewest: int,
-    probes: int,
+    spacing: Callable[[Array], Any],
+    most_rough: int,
 ) -> tuple[Array, float]:
     """Bisect, widest first, until the functions are smooth in each element or it cannot be cut.
 
-    ``breaks`` are those of the kept points that an earlier pass found.
+    ``breaks`` are those of the kept points that an earlier pass found. Probes are never further
+    apart than the ``spacing`` there, so the halves of an element see all that it was sure to see.
     Return the points and, if too many elements stay rough, the share of the data left unmatched.
     """
     length, ulp = np.ptp(kept), largest_ulp(kept)
@@ -51,9 +50,8 @@ def bisect_rough(
         (left, right), width = waiting[:, is_wide], widths[is_wide]
         waiting = waiting[:, ~is_wide]
         share = width.max() / length
-        is_given = fewest > FEWEST_PROBES and np.any(is_among(left, kept) & is_among(right, kept))
-        count = 2 ** math.ceil(math.log2(probes * share))
-        count = max(count, fewest if is_given else FEWEST_PROBES)
+        count = 2 ** math.ceil(math.log2((width / spacing(left)).max()) - 1e-9)
+        count = max(count, FEWEST_PROBES)
         gaps = END_GAP * ulp + BREAK_GAP * length * is_among(np.array([left, right]), breaks)
         gaps = np.minimum(gaps, width / 64)
         try:
@@ -75,7 +73,7 @@ def bisect_rough(
         allowed = tolerance * scales + _round_off(probed, width, ulp)
         is_rough = (misfit > allowed).any(axis=0) & (width > 2 * ulp)
 
-        if is_rough.sum() > MAX_ROUGH:
+        if is_rough.sum() > most_rough:
             relative = (misfit / np.maximum(scales, TINY)).max(axis=0)
             unresolved += relative[is_rough] @ width[is_rough] / length
             is_rough[:] = False

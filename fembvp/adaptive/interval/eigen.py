@@ -13,7 +13,7 @@ from fembvp.adaptive.interval.estimate import tails
 from fembvp.adaptive.interval.survey import survey
 from fembvp.adaptive.interval.waves import mesh_for_waves
 from fembvp.base.arrays import Array
-from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.interval.mesh import remeshed
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.model import Model
 from fembvp.solvers.eigen.pairs import EXTRA
@@ -38,8 +38,8 @@ class IntervalCutter:
                 points
             )
             points = points[~is_crowded | np.isin(points, np.append(mesh.points, found.breaks))]
-        points = mesh_for_waves(model, points, count, PHASE)
-        self.first = function_space(mesh_of(points), DEGREE)
+        points = mesh_for_waves(model, remeshed(mesh, points), count, PHASE)
+        self.first = function_space(remeshed(mesh, points), DEGREE)
         self.most_cells = min(MAX_ELEMENTS, MAX_MODE_NUMBERS // (5 * DEGREE * (count + EXTRA)))
         self.is_singular = bool(found.singular.size)
 
@@ -58,8 +58,9 @@ class IntervalCutter:
         if targets.size:
             halvings = int(np.clip(np.log2(1 + excess.max()), *GRADING)) * (1 + is_checked)
             refined = bisect_towards(refined, targets, found.breaks, halvings)
-        return mesh if len(refined) == len(points) else mesh_of(refined)
+        return mesh if len(refined) == len(points) else remeshed(mesh, refined)
 
     def enrich(self, space: FunctionSpace, errors: Array) -> FunctionSpace:
         """Cut every element."""
-        return function_space(mesh_of(check_points(space.mesh.points, self.found.breaks)), DEGREE)
+        points = check_points(space.mesh.points, self.found.breaks)
+        return function_space(remeshed(space.mesh, points), DEGREE)

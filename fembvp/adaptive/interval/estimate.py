@@ -10,7 +10,8 @@ from fembvp.adaptive.loop import MARGIN, SLOWEST, series_estimate
 from fembvp.base.arrays import Array, largest
 from fembvp.base.polynomials import lobatto_points
 from fembvp.solvers.answer import Answer
-from fembvp.space.fields import Fields, values_at
+from fembvp.space.fields import Fields, interpolate, values_at
+from fembvp.space.space import function_space
 
 SMOOTH_GAIN = 10  # where u is smooth, cutting the elements shrinks the tails far more than this
 
@@ -24,7 +25,7 @@ def tails(fields: Fields) -> Array:
 
 def relative_tails(answer: Answer) -> Array:
     """Return each element's largest tail, each unknown's against its own size."""
-    return (tails(answer.fields) / answer.sizes).max(axis=0)
+    return (tails(answer.fields) / answer.tail_sizes).max(axis=0)
 
 
 def compare(answer: Answer, split: Callable[[Answer], Answer], goal: float) -> tuple[float, Array]:
@@ -39,7 +40,10 @@ def compare(answer: Answer, split: Callable[[Answer], Answer], goal: float) -> t
     changes = _difference(finer, answer)
     first = largest(changes)
     ends, x = answer.space.mesh.points, finer.space.nodes
-    lines = [np.interp(x, ends, np.interp(ends, x, change)) for change in changes]
+    linear = function_space(answer.space.mesh)
+    lines = interpolate(
+        Fields(linear, interpolate(Fields(finer.space, changes), linear)), finer.space
+    )
     own = np.maximum.reduceat(abs(changes - lines).max(axis=0), x.searchsorted(ends[:-1]))
 
     is_smooth = relative_tails(finer).max() <= relative_tails(answer).max() / SMOOTH_GAIN

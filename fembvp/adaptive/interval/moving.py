@@ -7,16 +7,18 @@ import numpy as np
 from fembvp.adaptive.interval.bisection import MAX_ELEMENTS, bisect_towards, can_split, split
 from fembvp.adaptive.interval.estimate import tails
 from fembvp.adaptive.interval.survey import Survey, resolve_held, survey
+from fembvp.adaptive.sampling import OFF_CENTRE
 from fembvp.base.arrays import TINY, Array, is_among
 from fembvp.base.exceptions import ToleranceError, warn
 from fembvp.base.functions import State
-from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of, remeshed
 from fembvp.mesh.mesh import Mesh
+from fembvp.problem.data import Datum
 from fembvp.problem.model import Model
 from fembvp.solution.solution import Solution
 from fembvp.solvers.transient.start import Start, initial_values
 from fembvp.space.fields import Fields, interpolate
-from fembvp.space.space import function_space
+from fembvp.space.space import FunctionSpace, function_space
 
 # Shares of the error that an element is allowed. Changing the mesh is dear, so when one element
 # must be cut, those that soon will be are cut with it.
@@ -39,6 +41,7 @@ class Needs:
     """What the data ask of every mesh, and what they and the starts ask of the first."""
 
     model: Model
+    mesh: Mesh  # the user's, with its regions
     accuracy: float
     data: Survey
     start: Survey
@@ -46,6 +49,10 @@ class Needs:
     def add(self, more: Survey) -> None:
         """Take in what a run has found of the data."""
         self.data, self.start = self.data.joined(more), self.start.joined(more)
+
+    def space(self, points: Array, degree: int) -> FunctionSpace:
+        """Return the space on these points."""
+        return function_space(remeshed(self.mesh, points), degree)
 
     def kept_points(self, run: int) -> Array:
         """At a singularity the error comes from quadrature, which u does not show: so grade it."""
@@ -68,19 +75,26 @@ def find_needs(
     """Survey the data in these states, and then the starts."""
     data = start = survey(model, mesh, accuracy, states)
     for each in starts:
-        start = _with_start(start, each, accuracy)
+        start = _with_start(start, each, mesh, accuracy)
     if 2 * len(start.points) > MAX_ELEMENTS:
         raise ToleranceError(
             f"The data and the start alone need {len(start.points) - 1:,} elements, and the "
             f"limit is {MAX_ELEMENTS // 2:,}. Smooth them, or give a mesh as the domain."
         )
-    return Needs(model, accuracy, data, start)
+    return Needs(model, mesh, accuracy, data, start)
 
 
-def warn_of_moving_breaks(needs: Needs, mesh: Mesh, states: list[State]) -> None:
+def warn_of_moving_breaks(needs: Needs, state: State, times: Array) -> None:
     """Compare two close instants. No mesh point follows a break, so u jolts at each Gauss point."""
-    before, after = (survey(needs.model, mesh, needs.accuracy, [each]).breaks for each in states)
-    if len(before) == len(after) and not are_still(before, after, mesh):
+    data = [datum for own in needs.model.equations for datum in own.terms.values()]
+    if not (needs.data.breaks.size and any("t" in each.takes for each in data)):
+        return
+    close = times[0] + np.ptp(times) * (OFF_CENTRE + np.array([-1e-4, 1e-4]))
+    before, after = (
+        survey(needs.model, needs.mesh, needs.accuracy, [{**state, "t": t}]).breaks
+        for t in close.tolist()
+    )
+    if len(before) == len(after) and not are_still(before, after, needs.mesh):
         warn(
             f"The data have a jump or a kink that moves, near x = {before[0]:.3g}. The run will be "
             "slow, and may miss tol. Smooth it, with a tanh or a Gaussian.",
@@ -95,18 +109,19 @@ def are_still(before: Array, after: Array, mesh: Mesh) -> bool:
 
 def resolved_start(needs: Needs, starts: list[Start], points: Array) -> Fields:
     """Return the initial state for the first snapshot. A jump is shown as a thin ramp."""
-    breaks = needs.start.breaks
-    points = split(points, can_split(points, breaks))
-    at_breaks = points.searchsorted(np.setdiff1d(breaks, needs.data.singular))
-    sizes = np.diff(points)
-    room = np.minimum(sizes[at_breaks - 1], sizes[at_breaks])
+    jumps = np.setdiff1d(needs.start.breaks, needs.data.singular)
+    if any(isinstance(each, Datum) and not isinstance(each.data, float) for each in starts):
+        given = needs.mesh.points
+        jumps = np.union1d(jumps, given if needs.model.is_periodic else given[1:-1])
+    points = split(points, can_split(points, needs.start.breaks))
+    at, sizes = points.searchsorted(jumps), np.pad(np.diff(points), 1, "edge")
+    room = np.minimum(sizes[at], sizes[at + 1])
     widths = np.minimum(RAMP * room + 1e4 * np.spacing(abs(points).max()), room / 4)
-    lefts, rights = points[at_breaks] - widths, points[at_breaks] + widths
-    points = np.union1d(np.delete(points, at_breaks), [lefts, rights])
+    points = np.union1d(points, np.clip([jumps - widths, jumps + widths], points[0], points[-1]))
 
-    space = function_space(mesh_of(points), START_DEGREE)
+    space = needs.space(points, START_DEGREE)
     values = initial_values(needs.model, starts, space)
-    ramps = space.connectivity[points.searchsorted(lefts)]
+    ramps = space.connectivity[is_among(points[:-1], jumps) | is_among(points[1:], jumps)]
     for own in values:
         own[ramps] = np.interp(space.nodes[ramps], points, own[::START_DEGREE])
     return Fields(space, values)
@@ -168,7 +183,7 @@ def spare_points(fields: Fields, allowed: Array, sizes: Array, kept: Array) -> A
     return points[candidates[is_smooth[candidates - 1] & is_smooth[candidates]]]
 
 
-def _with_start(found: Survey, start: Start, accuracy: float) -> Survey:
+def _with_start(found: Survey, start: Start, mesh: Mesh, accuracy: float) -> Survey:
     """Add the points that a start needs, with one at each of its jumps and kinks."""
     points = found.points
     if isinstance(start, Solution):
@@ -178,7 +193,7 @@ def _with_start(found: Survey, start: Start, accuracy: float) -> Survey:
         return found._replace(points=np.union1d(points, own[is_new]))
     if start is None or not start.has_function:
         return found
-    return found.joined(resolve_held(start, mesh_of(points), accuracy))
+    return found.joined(resolve_held(start, remeshed(mesh, points), accuracy))
 
 
 def _shortest_first(candidates: Array, points: Array) -> Array:

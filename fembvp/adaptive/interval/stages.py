@@ -4,6 +4,7 @@ Newton's method on a mesh too coarse for a layer fails, or finds oscillations th
 So here each stage of continuation adapts the mesh too, to a loose tolerance.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from fembvp.adaptive.interval.bisection import bisect_worst, can_split, split
 from fembvp.adaptive.interval.estimate import tails
 from fembvp.adaptive.task import Task, form_on
 from fembvp.base.arrays import TINY, Array
-from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.interval.mesh import mesh_of, remeshed
+from fembvp.mesh.mesh import Mesh
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.nonlinear.equations import Easing, solve_eased
 from fembvp.solvers.nonlinear.newton import NewtonError, spreads
@@ -44,15 +46,16 @@ ADDED_ELEMENTS = 500  # that a rough solution may add to the mesh
 
 
 def first_solution(
-    task: Task, points: Array, breaks: Array, degree: int, guess: Any
-) -> tuple[Answer, Array]:
-    """Return a rough solution and the points of a better mesh, or raise ConvergenceError."""
+    task: Task, mesh: Mesh, breaks: Array, degree: int, guess: Any
+) -> tuple[Answer, Mesh]:
+    """Return a rough solution and a better mesh, or raise ConvergenceError."""
+    points = mesh.points
     most_points = len(points) + ADDED_ELEMENTS
     for _ in range(FIRST_HALVINGS):
         points = split(points, np.diff(points) > 1.01 * np.ptp(points) / 2**FIRST_HALVINGS)
     for each in filter(callable, guess or ()):
         points = _follow_guess(each, points, breaks, degree, most_points)
-    form = form_on(task.model, function_space(mesh_of(points), degree))
+    form = form_on(task.model, function_space(remeshed(mesh, points), degree))
 
     def refined(points: Array, roughness: Roughness) -> Array:
         marked = (roughness.values > SMOOTH.values) | (roughness.slopes > SMOOTH.slopes)
@@ -68,11 +71,12 @@ def first_solution(
         points, roots = refined(start.mesh.points, _roughness(start)), []
         for _ in range(MAX_SOLVES):
             if not np.array_equal(points, form.space.mesh.points):
-                form = form_on(task.model, function_space(mesh_of(points), degree))
+                form = form_on(form.model, function_space(remeshed(mesh, points), degree))
             values = interpolate(start, form.space)
             found = solve_eased(form, task.means, values, easing, STAGE_TOLERANCE)
+            form = replace(form, model=found.form.model)
             roots.append(found.root)
-            roughness = _roughness(found.fields, found.floors)
+            roughness = _roughness(found.fields, found.form.unknowns.floors)
             worst = Roughness(roughness.values.max(), roughness.slopes.max())
             if worst.values <= RESOLVED.values and worst.slopes <= RESOLVED.slopes:
                 break
@@ -87,7 +91,8 @@ def first_solution(
         return found._replace(root=roots[0]._replace(corrections=corrections))
 
     answer = solve_nonlinear(stage, form, task.means, guess, "give more points as the domain")
-    return answer, refined(answer.space.mesh.points, _roughness(answer.fields, answer.floors))
+    roughness = _roughness(answer.fields, answer.form.unknowns.floors)
+    return answer, remeshed(mesh, refined(answer.space.mesh.points, roughness))
 
 
 def _follow_guess(guess: Any, points: Array, breaks: Array, degree: int, most_points: int) -> Array:

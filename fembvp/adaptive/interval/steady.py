@@ -21,7 +21,7 @@ from fembvp.adaptive.sampling import missed_by_quadrature, state_of_cell, typica
 from fembvp.adaptive.task import Task, solve_on
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import SingularError, ToleranceError
-from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.interval.mesh import remeshed
 from fembvp.mesh.mesh import Mesh
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.nonlinear.equations import round_off
@@ -54,7 +54,7 @@ class IntervalRun:
             points = split(mesh.points, can_split(mesh.points, self.found.breaks))
             if self.accidents > SINGULAR_MESHES or len(points) > MAX_ELEMENTS:
                 raise
-            return self.solve(mesh_of(points), guess)
+            return self.solve(remeshed(mesh, points), guess)
 
     def refine(self, answer: Answer, excess: Array, is_checked: bool) -> Mesh:
         """Halve the worst elements. What a rule misses at a singularity shows only in a check."""
@@ -64,7 +64,7 @@ class IntervalRun:
         if is_checked:
             points = bisect_towards(points, found.singular, found.breaks, HALVINGS_AT_SINGULARITY)
             points = np.union1d(points, found.points)
-        return mesh if len(points) == len(mesh.points) else mesh_of(points)
+        return mesh if len(points) == len(mesh.points) else remeshed(mesh, points)
 
     def check(self, answer: Answer, indicators: Array) -> Check:
         """Compare with finer meshes; and if the data take u, sample them along the solution."""
@@ -75,14 +75,14 @@ class IntervalRun:
             estimate, own = KINK_MARGIN * max(estimate, missed.max()), np.maximum(own, missed)
             if missed.max() > task.goal:
                 self._look_closer(answer, int(missed.argmax()))
-        floor = found.unresolved * answer.values.any()
+        floor = found.unresolved * answer.fields.values.any()
         estimate += answer.error + round_off(answer) + PRECISION * answer.values.any()
         return Check(answer, estimate + floor, own, floor)
 
     def _solve_split(self, coarse: Answer) -> Answer:
         kept = None if self.task.model.is_linear else self.found.points
         points = check_points(coarse.space.mesh.points, self.found.breaks, kept)
-        return self.solve(mesh_of(points), coarse)
+        return self.solve(remeshed(coarse.space.mesh, points), coarse)
 
     def _look_closer(self, answer: Answer, cell: int) -> None:
         form = answer.form
@@ -93,12 +93,16 @@ class IntervalRun:
 
 def adapt_interval(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
     """Return the outcome, and why its estimate is no better."""
-    found = _survey(task, mesh, guess)
-    run, points = IntervalRun(task, found), found.points
+    return adapt_surveyed(task, mesh, _survey(task, mesh, guess), guess)
+
+
+def adapt_surveyed(task: Task, mesh: Mesh, found: Survey, guess: Any = None) -> tuple[Outcome, str]:
+    """The same, given what the data ask of the mesh."""
+    run, first = IntervalRun(task, found), remeshed(mesh, found.points)
     if not task.model.is_linear:
-        guess, points = first_solution(task, points, found.breaks, DEGREE, guess)
+        guess, first = first_solution(task, first, found.breaks, DEGREE, guess)
     steps = Steps(run.solve, relative_tails, run.refine, run.check)
-    outcome = refine_until_checked(steps, run.solve(mesh_of(points), guess), task.goal, BUDGET)
+    outcome = refine_until_checked(steps, run.solve(first, guess), task.goal, BUDGET)
     return outcome, _cause(outcome)
 
 

@@ -1,17 +1,19 @@
 """A first mesh from the data alone: one that sees narrow features and has a point at each jump."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fembvp.adaptive.interval.bisection import MAX_ELEMENTS, held_points
 from fembvp.adaptive.interval.breaks import NARROW, Sampler, bisect_rough, find_breaks, nearest
 from fembvp.adaptive.interval.layers import grade_for_layers, grade_for_shocks
 from fembvp.adaptive.sampling import SAMPLES, Held, held_data, sample_held
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import State
-from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.interval.mesh import remeshed
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.data import Datum
 from fembvp.problem.model import Model, Terms
@@ -39,7 +41,7 @@ def survey(model: Model, mesh: Mesh, accuracy: float, states: list[State]) -> Su
     """Add points to the mesh until polynomials match the data in these states; grade for layers."""
     found = _resolve_terms(model, mesh, accuracy, states)
     kept, points = np.union1d(mesh.points, found.breaks), found.points
-    loads = [np.ravel(position)[0] for equation in model.equations for position in equation.loads]
+    loads = held_points(model)
     for terms in (equation.terms for equation in model.equations):
         if "c" in terms and terms.keys() & {"bx", "r"}:
             coefficients = partial(_stack, _coefficients(terms, states[0]), mesh)
@@ -54,7 +56,9 @@ def look_closer(model: Model, mesh: Mesh, cell: int, states: list[State]) -> Sur
 
     The data may have a feature in those, and in none that was tried before the solve.
     """
-    found = _resolve_terms(model, mesh_of(mesh.points[cell : cell + 2]), LATE_ACCURACY, states)
+    found = _resolve_terms(
+        model, remeshed(mesh, mesh.points[cell : cell + 2]), LATE_ACCURACY, states
+    )
     is_noise = len(found.points) > MOST_LATE_POINTS
     return Survey(NOWHERE) if is_noise else Survey(found.points[1:-1], found.breaks)
 
@@ -64,19 +68,20 @@ def resolve(
     given: Array,
     accuracy: float,
     logarithms: int = 0,
-    fewest: int = 16,
-    probes: int = SAMPLES[1],
+    spacing: Callable[[Array], Any] | None = None,
+    most_rough: int = MAX_ELEMENTS,
 ) -> Survey:
     """Bisect where the functions are rough, and start again from the breaks that this closes in on.
 
-    The first few may be ``logarithms``. There are so many ``probes`` over the whole interval, and
-    the ``fewest`` in each of the given elements.
+    The first few may be ``logarithms``. ``spacing`` is that of the probes to the right of a point.
+    A table has a rough element for each of its points, and noise is rough at any width: so only
+    the ``most_rough`` are followed.
     """
-    kept = given
+    kept, spacing = given, spacing or (lambda _: np.ptp(given) / SAMPLES[1])
     for _ in range(MAX_PASSES):
         known = np.setdiff1d(kept, given)
         points, unresolved = bisect_rough(
-            sampler, kept, known, accuracy, logarithms, fewest, probes
+            sampler, kept, known, accuracy, logarithms, spacing, most_rough
         )
         breaks = find_breaks(points, kept)
         if not breaks.size:
@@ -120,10 +125,12 @@ def _logarithm(diffusion: Held, x: Array, mesh: Mesh, cells: Array) -> Array:
 
 def _stack(fields: list, mesh: Mesh, x: Array) -> Array:
     """Return the fields at a 2D array of points."""
-    cells = np.zeros(x.shape[1], dtype=int)  # only regions need them, and 1D has none
+    cells = mesh.points[1:-1].searchsorted(x.ravel(), "right") if mesh.regions else np.zeros(1, int)
 
     def sample_at(points: Array) -> Array:
-        return np.array([field(points[None], mesh, cells) if field else 0 * x for field in fields])
+        flat = points.reshape(1, 1, -1)
+        values = [field(flat, mesh, cells)[0] if field else 0 * x.ravel() for field in fields]
+        return np.reshape(values, (-1, *x.shape))
 
     try:
         return sample_at(x)

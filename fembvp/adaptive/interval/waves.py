@@ -5,7 +5,8 @@ from scipy.optimize import brentq
 
 from fembvp.adaptive.sampling import OFF_CENTRE
 from fembvp.base.arrays import Array
-from fembvp.mesh.interval.mesh import mesh_of
+from fembvp.mesh.interval.mesh import remeshed
+from fembvp.mesh.mesh import Mesh
 from fembvp.problem.model import Model
 from fembvp.solvers.eigen.checks import sample_terms
 
@@ -13,14 +14,14 @@ SAMPLES = 64  # in an element, for the forecast
 MAX_FORECASTS = 6  # each samples the elements of the one before, and so finds a narrow well
 
 
-def mesh_for_waves(model: Model, points: Array, count: int, phase: float) -> Array:
+def mesh_for_waves(model: Model, mesh: Mesh, count: int, phase: float) -> Array:
     """Cut the elements so that none holds more than this phase of the highest mode.
 
     Mode k has about k + 1 half waves: ∫ √((λ m − r) / c) dx ≈ (k + 1) π, where the root is real.
     """
-    kept = points
+    kept = points = mesh.points
     for _ in range(MAX_FORECASTS):
-        edges, phases = _phases(model, points, count)
+        edges, phases = _phases(model, remeshed(mesh, points), count)
         # A slight slope keeps the total increasing where the mode only decays.
         total = np.cumsum(np.append(0, phases + 1e-9 / len(phases)))
         at_kept = np.interp(kept, edges, total)
@@ -34,18 +35,19 @@ def mesh_for_waves(model: Model, points: Array, count: int, phase: float) -> Arr
     return points
 
 
-def _phases(model: Model, points: Array, count: int) -> tuple[Array, Array]:
+def _phases(model: Model, mesh: Mesh, count: int) -> tuple[Array, Array]:
     """Return the edges of small steps through the elements, and the phase that each step holds.
 
     A mode's amplitude follows c and m, so their growth counts too. An element across which they
     change by many orders of magnitude would also be singular in double precision.
     """
+    points = mesh.points
     samples = max(SAMPLES, 8 * count // (len(points) - 1))
     fractions = np.arange(samples)[:, None] / samples
     widths = np.diff(points)
     starts = points[:-1] + fractions * widths  # [step, element]
     x = starts + OFF_CENTRE / samples * widths
-    c, r, m = sample_terms(model, x[None], mesh_of(points), slice(None))
+    c, r, m = sample_terms(model, x[None], mesh, slice(None))
     times = np.broadcast_to(np.sqrt(m / c) * widths / samples, x.shape).T.ravel()
     potentials = np.broadcast_to(r / m, x.shape).T.ravel()
     heights = potentials - potentials.min()

@@ -1,177 +1,164 @@
-"""One run through time: try a step, judge it, and choose the length of the next."""
+"""One run through time: aim, try a step, judge it, and let the mesh follow."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from fembvp.adaptive.time.checks import DIP, PASSING_DIP, check_forward
-from fembvp.adaptive.time.failures import WINDOW, check_domain, check_length, check_progress
-from fembvp.adaptive.time.growth import longest_after
-from fembvp.adaptive.time.judge import judge_step
-from fembvp.adaptive.time.remesh import follow, go_back_if_unresolved
-from fembvp.adaptive.time.roughness import graded_space, judge_mesh
-from fembvp.adaptive.time.state import Instant, Run
-from fembvp.adaptive.time.tolerances import (
-    SETTLED,
+from fembvp.adaptive.time.budget import Budget
+from fembvp.adaptive.time.checks import check_state, longest_after, outruns_growth, unseen_error
+from fembvp.adaptive.time.meshes import FixedMesh
+from fembvp.adaptive.time.record import Stretch, blocks_of
+from fembvp.adaptive.time.schedule import Leg, Schedule
+from fembvp.adaptive.time.state import (
+    State,
+    allowed_in_cells,
     at_entries,
-    local_rates,
-    weight_of_step,
+    prepared,
+    surviving_share,
+    with_rates,
 )
-from fembvp.base.arrays import Array
-from fembvp.base.exceptions import ToleranceError
-from fembvp.base.progress import show_progress
-from fembvp.mesh.interval.mesh import mesh_of
-from fembvp.solvers.transient.radau import radau_method
-from fembvp.solvers.transient.start import initial_values
+from fembvp.assembly.fluxes import facet_fluxes
+from fembvp.base.arrays import Array, largest
+from fembvp.solution.transient import Block
+from fembvp.solvers.nonlinear.equations import shaken_load, with_floors
+from fembvp.solvers.transient.controller import Controller, decide
+from fembvp.solvers.transient.lines import equations_of_step
+from fembvp.solvers.transient.radau import Radau, polynomial
 from fembvp.solvers.transient.stepper import Step, try_step
-from fembvp.space.fields import interpolate
-from fembvp.space.space import FunctionSpace, function_space
 
-FIRST_STEP = 0.01  # of the time from a jump to the next stop
-SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.85, 0.1, 5.0  # for the change in the length of a step
-WORTH_FACTORING = 1.3  # a step is not lengthened by less
-# A step is lengthened less if Newton's method took many iterations, and shortened beyond so many.
-EASY_ITERATIONS, LEAST_AFTER_MANY = 9, 0.8
-MOST_NEWTON_SLACK = 30  # in a step that counts little
-FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
-MAX_TRIALS = 20_000  # between two stops
+# The estimate of a step's error has a lower order than the step. RADAU5 allows for that by the
+# factor 10 ∛tol. Half as much will do here, where a second run checks each.
+OVERESTIMATE = 5
 
 
-def march(run: Run) -> Iterator[Instant]:
-    """Yield the state at each requested time after the first."""
-    schedule = run.plan.schedule
-    while run.stop + 1 < len(schedule.stops):
-        if schedule.is_jump[run.stop]:
-            _restart(run)
-        step, target = _cross(run)
-        form, times = run.form, schedule.stops[run.stop + 1 : target]
-        if times.size:  # these were passed over, and are read from the step's polynomial
-            values, stored = step.at(1 - (schedule.stops[target] - times) / step.length)
-            values[:, form.unknowns.fixed] = form.prescribed.at(times[:, None, None])
-            yield from map(partial(Instant, form), values, stored, times)
-        if schedule.is_requested[target]:
-            stored = step.method.slopes[-1] @ step.gains / step.length
-            yield Instant(form, step.values, stored, step.clock(np.ones(1)).item())
-        run.stop, run.elapsed = target, 0.0
+class Settings(NamedTuple):
+    """What sets one run's steps apart."""
+
+    method: Radau
+    is_checked: bool  # the first run serves only for comparison, and needs no look between stages
+    # Two runs must not agree by taking the same steps.
+    first: float  # the first after a jump, as a share of the time to the next stop
+    ends: Array  # up to each of these times,
+    longest: Array  # a step is no longer than this
 
 
-def _restart(run: Run) -> None:
-    """Prepare for the first step after a jump, at which u may differ from its Dirichlet values."""
-    plan, settings, needs = run.plan, run.settings, run.plan.needs
-    run.last_jump, t = run.time, run.time + plan.schedule.margin
-    horizon = plan.schedule.stops[run.stop + 1] - run.time
-    run.next_length = run.meshed_at = FIRST_STEP * horizon / (1 + settings.number / 2)
-    values_on: Callable[[FunctionSpace], Array]
-    if run.stop:
-        run.stepper.restart()
-        space, values_on = run.form.space, partial(interpolate, run.fields(run.stepper.values))
-    else:
-        space, values_on = plan.space, partial(initial_values, plan.model, plan.starts)
-        if needs:
-            space = function_space(mesh_of(needs.first_points(settings.number)), settings.degree)
-    run.move_to(space, values_on(space), t, None)
-    if needs and (graded := graded_space(run, needs, values_on, t, horizon)) is not run.form.space:
-        run.move_to(graded, values_on(graded), t, None)
-    run.make_consistent(t)
-    run.note_sizes()
+def march(
+    state: State, schedule: Schedule, mesh: FixedMesh, settings: Settings
+) -> Iterator[tuple[State, Stretch]]:
+    """Yield each step that is accepted, with the state at its end."""
+    budget, controller, has_jumped = Budget(), Controller(0.0), True
+    while state.stop + 1 < len(schedule.stops):
+        if has_jumped:
+            controller = Controller(settings.first * schedule.gap_after(state.stop))
+            state = mesh.restart(state, schedule.aim(state.stop, 0.0, controller.length))
+            has_jumped = False
+        now = schedule.stops[state.stop] + state.elapsed
+        wanted = min(controller.length, settings.longest[settings.ends.searchsorted(now, "right")])
+        leg = schedule.aim(state.stop, state.elapsed, wanted)
+
+        step = _try(state, leg, settings.method)
+        step, error = _judged(state, leg, step, settings.is_checked)
+        budget = budget.spent(state, leg, step, error, mesh.cost(state))
+        state = _informed(state, leg, step)
+        if error <= 1:  # but it may have gone where the data or the mesh were not ready for it
+            ready = prepared(state, step.start + step.changes, leg.end)
+            if (ready := mesh.before(ready, leg, step)) is not state:
+                state = ready
+                continue
+
+        # Just after a jump u looks the same on all scales, and only the step's weight shrinks.
+        order = 1 if state.last is None and error > 1 else len(settings.method.points) + 1
+        most = longest_after(state, step)
+        controller = decide(controller, leg.length, error, order, step.iterations, most)
+        if not controller.was_rejected:
+            state, stretch = _advanced(state, leg, step, settings.is_checked)
+            yield state, stretch
+            state = mesh.after(state, leg, step)
+            has_jumped = leg.is_last and schedule.is_jump(leg.target)
 
 
-def _cross(run: Run) -> tuple[Step, int]:
-    """Step to the next stop, or past some to a later one. Return the last step, and that stop."""
-    needs, was_rejected, mark, failures = run.plan.needs, False, 0.0, 0
-    for trial in range(1, MAX_TRIALS + 1):
-        if trial % WINDOW == 0:
-            check_progress(run, run.elapsed - mark, failures)
-            mark, failures = run.elapsed, 0
-        target, length, is_last = _aim(run)
-        step = _try(run, target, length)
-        roughness = judge_mesh(run, needs, step, is_last) if step and needs else None
-        error = np.inf if step is None else judge_step(run, step, target, is_last, roughness)
-        if step is None or error > 1:
-            run.next_length = length * _factor(run, step, error)
-            was_rejected, failures = True, failures + 1
-            continue
-        if needs and roughness and go_back_if_unresolved(run, needs, step, roughness, is_last):
-            continue
+def _try(state: State, leg: Leg, method: Radau) -> Step:
+    def allowed(change: Array) -> Array:
+        return at_entries(state.form, allowed_in_cells(state, change, leg.remaining))
 
-        _advance(run, step, is_last)
-        factor = _factor(run, step, error)
-        is_free = run.stepper.is_stale  # the factors are to be made anew in any case
-        if factor < (1 if is_free else SAFETY):
-            run.next_length = length * factor
-        elif factor > (1 if is_free else WORTH_FACTORING) and not was_rejected:
-            run.next_length = max(run.next_length, length * factor)
-        if is_last:
-            return step, target
-        was_rejected = False
-        if needs and roughness:
-            follow(run, needs, step, roughness)
-    raise ToleranceError(
-        f"It took {MAX_TRIALS:,} steps from t = {run.plan.schedule.stops[run.stop]:.12g}. If so "
-        "many are to be expected, ask for more times."
+    earlier = state.last and state.last.factors and state.last.factors.pencil
+    equations = equations_of_step(state.storage, method, leg.times, allowed, earlier)
+    return try_step(equations, method, state.values, leg.length, state.last)
+
+
+def _judged(state: State, leg: Leg, step: Step, is_checked: bool) -> tuple[Step, float]:
+    """Return the error of a trial, as a multiple of what is allowed."""
+    if step.error == np.inf or outruns_growth(state, step):
+        return step, np.inf
+    survives = surviving_share(state, leg)
+    error = OVERESTIMATE * state.scales.tolerance ** (1 / 3) * survives * step.error
+    if leg.passes:  # snapshots are read from within this step
+        error = max(step.inner_error, _error_against_stored(state, step))
+    if error > 1 or not is_checked:
+        return step, error
+    step, unseen = unseen_error(state, leg, step, survives)
+    return step, error if unseen <= 1 else unseen
+
+
+def _error_against_stored(state: State, step: Step) -> float:
+    """Return how far u between the stages is from storing what the polynomial in ∫ m du says."""
+    if not state.form.model.conserved:
+        return 0.0
+    points = step.method.points
+    shapes, _ = polynomial(points, points - np.diff(points, prepend=0) / 2)
+    gains = state.storage.gains
+    loads = (gains(shapes @ step.changes) - shapes @ gains(step.changes)) / step.length
+    return max(largest(step.response(load) / step.allowed) for load in loads)
+
+
+def _informed(state: State, leg: Leg, step: Step) -> State:
+    """Learn from any trial, rejected or not: the edges of the data, and the sizes of unknowns."""
+    if step.gains is None:
+        state = prepared(state, step.start + step.changes, leg.end, tables=False)
+    form, scales = state.form, state.scales
+    if step.factors is not None and form.unknowns.count > 1:
+        form = form.with_scales(form.unknowns.magnitudes(scales.sizes))
+        values = step.values if step.gains is not None or not scales.sizes.any() else step.start
+        load = shaken_load(step.factors.pencil.jacobian, values)
+        form = with_floors(form, step.factors.inverses[0](load))
+        scales = scales._replace(sizes=np.maximum(scales.sizes, form.unknowns.floors))
+    return state._replace(form=form, scales=scales)
+
+
+def _advanced(state: State, leg: Leg, step: Step, is_checked: bool) -> tuple[State, Stretch]:
+    """Go to the end of a step. What has flowed in is integrated by the same rule as u."""
+    form, method = state.form, step.method
+    gained = [np.full((len(method.points), 1), np.nan)] * form.unknowns.count
+    if is_checked:
+        rates, times = method.slopes @ step.gains / step.length, leg.times(method.points)
+        fluxes = facet_fluxes(form, step.start + step.changes, None, times, rates)
+        gained = [step.length * method.integrals @ own.values for own in fluxes]
+    stretch = Stretch(leg.end, leg.length, partial(_within, state, leg, step, gained))
+
+    state = state._replace(
+        values=step.values,
+        scales=state.scales.including(state.fields(step.values).values),
+        inflows=[before + own[-1] for before, own in zip(state.inflows, gained, strict=True)],
+        stop=leg.target if leg.is_last else state.stop,
+        elapsed=0.0 if leg.is_last else state.elapsed + leg.length,
+        last=step,
     )
+    t = leg.times(np.ones(1)).item()
+    is_constant = form.model.has_constant_jacobian and form.model.has_constant_mass
+    if (step.factors.pencil.may_grow or state.rates.growth.any()) and not is_constant:
+        state = with_rates(state, t)
+    check_state(state, leg)
+    return state, stretch
 
 
-def _aim(run: Run) -> tuple[int, float, bool]:
-    """Return the stop to aim at, the length of the step, and whether it gets there."""
-    schedule, settings, wanted, now = run.plan.schedule, run.settings, run.next_length, run.time
-    show_progress(run.plan.clock, f"solve_transient: run {settings.number + 1}, t = {now:.9g}")
-    if settings.longest is not None:
-        wanted = min(wanted, settings.longest[settings.looser_ends[:-1].searchsorted(now, "right")])
-    stops, target = schedule.stops, run.stop + 1
-    duration = stops[target] - stops[run.stop]
-    check_length(run, wanted, duration)
-    if wanted > FEWEST_PASSED * duration:
-        within = schedule.is_needed[target : stops.searchsorted(now + wanted, "right")]
-        passed = int(within.argmax()) if within.any() else len(within) - 1
-        if passed >= FEWEST_PASSED:
-            return target + passed, stops[target + passed] - stops[run.stop] - run.elapsed, True
-    steps_left = math.ceil((duration - run.elapsed) / wanted - 1e-9) or 1
-    return target, (duration - run.elapsed) / steps_left, steps_left == 1
-
-
-def _try(run: Run, target: int, length: float) -> Step | None:
-    schedule, start, elapsed = run.plan.schedule, run.plan.schedule.stops[run.stop], run.elapsed
-    earliest = start + schedule.margin * schedule.is_jump[run.stop]
-    latest = schedule.stops[target] - schedule.margin * schedule.is_jump[target]
-
-    def clock(fractions: Array) -> Array:
-        times = np.minimum(np.maximum(start + (elapsed + length * fractions), earliest), latest)
-        return times[:, None, None]
-
-    def allowed(values: Array) -> Array:
-        return at_entries(run.stepper.lines, run.allowed_errors(values))
-
-    weight = weight_of_step(run.stepper.lines, *run.age_and_horizon(length))
-    slack = 1.0 if run.stepper.lines.is_constant else min(1 / weight, MOST_NEWTON_SLACK)
-    return try_step(run.stepper, radau_method(run.settings.stages), clock, length, allowed, slack)
-
-
-def _factor(run: Run, step: Step | None, error: float) -> float:
-    """The error estimate of s stages grows as the step's length to the power s + 1."""
-    if step is None:
-        return 0.5 if run.stepper.last else LEAST_FACTOR
-    if error > 1 and run.stepper.last is None and not run.stepper.lines.is_constant:
-        return max(0.5 / error, LEAST_FACTOR**2)  # after a jump, only the step's weight shrinks
-    factor = SAFETY * (error + 1e-30) ** (-1 / (run.settings.stages + 1))
-    most = min(max((EASY_ITERATIONS / step.iterations) ** 1.3, LEAST_AFTER_MANY), MOST_FACTOR)
-    return min(max(factor, LEAST_FACTOR), most, longest_after(run, step))
-
-
-def _advance(run: Run, step: Step, is_last: bool) -> None:
-    stepper, (age, horizon) = run.stepper, run.age_and_horizon(step.length)
-    stepper.values, stepper.last = step.values, step
-    run.elapsed += step.length
-    run.steps.append((run.time, step.length))
-    run.note_sizes()
-    if stepper.lines.is_constant:
-        return
-    t, linearised = step.clock(np.ones(1)).item(), stepper.lines.linearised
-    if (linearised and linearised.can_resonate) or run.rates.growth.any():
-        run.rates = local_rates(stepper.lines, stepper.values, t)
-    if age > SETTLED * horizon:
-        if run.plan.model.met_wrong_sign or is_last:
-            check_forward(run.form, stepper.values, t, dip=DIP if is_last else PASSING_DIP)
-        check_domain(run, is_resolved=is_last and run.plan.needs is not None)
+def _within(state: State, leg: Leg, step: Step, gained: list[Array], times: Array) -> list[Block]:
+    """Read u from the polynomial of the step that began in this state."""
+    fractions = np.clip(1 - (leg.end - times) / leg.length, 0, 1)
+    (values, stored), at = step.at(fractions), leg.times(fractions)
+    shapes, _ = polynomial(step.method.points, fractions)
+    inflows = [before + shapes @ own for before, own in zip(state.inflows, gained, strict=True)]
+    values = state.form.unknowns.constrained(values, at)
+    fluxes = facet_fluxes(state.form, values, None, at, stored)
+    return blocks_of(state.form, times, at.ravel(), values, fluxes, inflows)

@@ -5,7 +5,8 @@ integrated again by a far denser rule, and the elements in which the two differ 
 """
 
 import math
-from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -13,11 +14,11 @@ from scipy.linalg import LinAlgError
 from fembvp.adaptive.interval.bisection import can_split
 from fembvp.adaptive.interval.moving import NEARLY_ROUGH, Needs, are_still
 from fembvp.adaptive.interval.survey import look_closer
-from fembvp.adaptive.sampling import dense_form, shares_by_cell, state_of_cell
-from fembvp.adaptive.time.checks import missed_in_space
+from fembvp.adaptive.sampling import dense_form, missed_load, shares_by_cell, state_of_cell
+from fembvp.adaptive.time.checks import sampled_data, samples_of
 from fembvp.adaptive.time.roughness import Roughness
-from fembvp.adaptive.time.state import Look, Run
-from fembvp.adaptive.time.tolerances import END_SLACK, SETTLED, weight_of_step
+from fembvp.adaptive.time.schedule import Leg
+from fembvp.adaptive.time.state import State, surviving_share
 from fembvp.assembly.form import Form
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.exceptions import UndefinedError
@@ -33,93 +34,75 @@ HIDDEN = 100  # times the error allowed: so large a fault of the rule shows a fe
 MOST_SURVEYED = 16  # instants of a step, at which such a feature is looked for
 
 
-def faulty_elements(run: Run, needs: Needs, step: Step, found: Roughness) -> Array | None:
-    """Say which elements to cut before this step is tried again, if any."""
-    if not _is_look_due(run, step):
-        return None
-    form, dense = run.form, run.last_look and run.last_look.dense
-    with suppress(UndefinedError, LinAlgError), np.errstate(all="ignore"):
-        if dense is None or dense.space is not form.space:
-            dense = dense_form(form)
-        faults = _faults(run, step, dense)
-        if not run.plan.dependence.on_position:  # then they vary only as u does
-            faults *= _varies_beyond_error(form, step)
+@dataclass(eq=False)
+class Watch:
+    """The last look that found no fault."""
+
+    time: float
+    levels: Any = np.inf  # the least, the mean and the largest value of each unknown then
+    dense: Any = None  # the batches of the dense rule, and the space that they serve
+
+    def faulty_elements(
+        self, state: State, leg: Leg, step: Step, found: Roughness, needs: Needs
+    ) -> Array | None:
+        """Say which elements to cut before this step is tried again, if any."""
+        form, rows = state.form, state.fields(step.values).values
+        data = sampled_data(form.model, form.materials, in_cells=True)
+        if not data or leg.is_early:
+            return None
+        uneven = [datum for datum in data if not datum.is_uniform]
+        looks = LOOKS if uneven else LOOKS_IF_UNIFORM
+        levels = np.array([rows.min(1), rows.mean(1), rows.max(1)])
+        has_moved = (abs(levels - self.levels) > state.scales.ranges / looks).any()
+        if not (has_moved or leg.end - self.time >= leg.duration / looks or leg.is_final):
+            return None
+
+        # The end of the step will do, unless data take both x and t.
+        has_spots = any("t" in datum.takes for datum in uneven)
+        instants = math.ceil(leg.length * looks / leg.duration) if has_spots else 1
+        weight = STEEP if any(datum.takes - {"t"} for datum in data) else 1
+        faults = weight * self._faults(state, leg, step, instants)
+        if not uneven:  # then they vary only as u does, and within its error that may be noise
+            variations = np.ptp(rows[:, form.space.connectivity], axis=2)
+            noise = 10 * state.fields(step.allowed).values[:, form.space.connectivity].min(axis=2)
+            faults *= (variations > noise).any(axis=0)
         is_faulty = faults > max(1, NEARLY_WORST * faults.max())
         is_faulty &= can_split(form.space.mesh.points, needs.start.breaks)
-        if is_faulty.any():
-            # Where u itself is rough, so are the data: that shows no feature of their own.
-            is_rough = np.convolve(found.excess, np.ones(3))[1:-1] > NEARLY_ROUGH / 3
-            worst = int(faults.argmax())
-            if run.plan.dependence.on_position and faults[worst] > HIDDEN and not is_rough[worst]:
-                _keep_hidden_feature(run, needs, step, worst)
-            return is_faulty
-    run.last_look = Look(run.time + step.length, _levels(form, step.values), dense)
-    return None
+        if not is_faulty.any():
+            self.time, self.levels = leg.end, levels
+            return None
+        # Where u itself is rough, so are the data: that shows no feature of their own.
+        worst = int(faults.argmax())
+        is_rough = found.excess[max(worst - 1, 0) : worst + 2].sum() > NEARLY_ROUGH / 3
+        if uneven and faults[worst] > HIDDEN and not is_rough:
+            times = leg.times(np.linspace(0, 1, min(instants, MOST_SURVEYED) + 1)[1:]).ravel()
+            _keep_hidden_feature(form, step.values, times, worst, needs)
+        return is_faulty
+
+    def _faults(self, state: State, leg: Leg, step: Step, instants: int) -> Array:
+        """Return each element's part in the error since the last look, over the error allowed."""
+        form, fractions = state.form, np.arange(1, instants + 1) / instants
+        own = samples_of(form, leg, step, fractions, np.full(instants, 1 / instants))
+        own = own._replace(rates=None)
+        # Over more than an e-folding time, the response to a load would resonate with a mode.
+        folding = 0.5 / (state.rates.growth.max() + TINY)
+        duration = max(min(leg.end - self.time, folding), leg.length)
+        try:
+            if self.dense is None or self.dense[1] is not form.space:
+                self.dense = dense_form(form).kept, form.space
+            missed = missed_load(own._replace(form=replace(form, kept=self.dense[0])), own)
+            change = step.factors.pencil.inverses([1 / duration])[0](missed)
+        except (UndefinedError, LinAlgError):  # a point of the dense rule has hit a singularity
+            return np.zeros(len(form.space.mesh.cells))
+        errors = surviving_share(state, leg) * form.unknowns.sizes(change / step.allowed)
+        return (errors[:, None] * shares_by_cell(form, missed)).max(axis=0)
 
 
-def _is_look_due(run: Run, step: Step) -> bool:
-    """Say whether t or u has moved far enough since the last look, or the run is at its end."""
-    age, horizon = run.age_and_horizon(step.length)
-    if not run.plan.dependence.in_cells or age < SETTLED * horizon:
-        return False
-    last, stops, end = run.last_look, run.plan.schedule.stops, run.time + step.length
-    if last is None or end >= stops[-1]:
-        return True
-    moves = abs(_levels(run.form, step.values) - last.levels)
-    has_moved = (moves > run.scales.ranges / _looks(run)).any()
-    return bool(has_moved or end - last.time >= _time_between_looks(run))
-
-
-def _faults(run: Run, step: Step, dense: Form) -> Array:
-    """Return each element's part in the error since the last look, over the error allowed."""
-    form, stepper = run.form, run.stepper
-    missed = missed_in_space(form, dense, step, _instants(run, step))
-
-    # Over more than an e-folding time, the response to a load would resonate with a growing mode.
-    then = run.last_look.time if run.last_look else run.plan.schedule.stops[0]
-    duration = min(run.time + step.length - then, 0.5 / (run.rates.growth.max() + TINY))
-    change = stepper.response(missed, max(duration, step.length))
-
-    weight = weight_of_step(stepper.lines, *run.age_and_horizon(step.length))
-    weight *= STEEP if run.plan.dependence.on_unknowns else 1 / END_SLACK
-    errors = weight * form.unknowns.sizes(change / step.allowed)
-    return (errors[:, None] * shares_by_cell(form, missed)).max(axis=0)
-
-
-def _varies_beyond_error(form: Form, step: Step) -> Array:
-    """Say in which elements an unknown varies by more than a step may err. Less may be noise."""
-    nodes, rows = form.space.connectivity, form.unknowns.by_component
-    variations = np.ptp(rows(step.values)[:, nodes], axis=2)
-    return (variations > END_SLACK * rows(step.allowed)[:, nodes].min(axis=2)).any(axis=0)
-
-
-def _keep_hidden_feature(run: Run, needs: Needs, step: Step, cell: int) -> None:
+def _keep_hidden_feature(form: Form, values: Array, times: Array, cell: int, needs: Needs) -> None:
     """Have every later mesh resolve the data in this cell, unless their feature moves with u."""
-    form, count = run.form, min(_instants(run, step), MOST_SURVEYED)
-    times = step.clock(np.linspace(0, 1, count + 1)[1:]).ravel()
     found = []
     for point in form.order // 2, form.order // 2 + 1:
-        states = [state_of_cell(form, step.values, t, cell, point) for t in times]
+        states = [state_of_cell(form, values, t, cell, point) for t in times]
         found.append(look_closer(form.model, form.space.mesh, cell, states))
     if are_still(found[0].points, found[1].points, form.space.mesh):
         needs.add(found[0])
-
-
-def _levels(form: Form, values: Array) -> Array:
-    """Return the least, the mean and the largest value, as [which, unknown]."""
-    rows = form.unknowns.by_component(values)
-    return np.array([rows.min(axis=1), rows.mean(axis=1), rows.max(axis=1)])
-
-
-def _looks(run: Run) -> int:
-    return LOOKS if run.plan.dependence.on_position else LOOKS_IF_UNIFORM
-
-
-def _time_between_looks(run: Run) -> float:
-    stops = run.plan.schedule.stops
-    return (stops[-1] - stops[0]) / _looks(run)
-
-
-def _instants(run: Run, step: Step) -> int:
-    """Return at how many instants of a step to look: its end will do, unless data take x and t."""
-    return math.ceil(step.length / _time_between_looks(run)) if run.plan.dependence.on_both else 1

@@ -4,28 +4,33 @@ Error control is blind to a pulse that falls between the stages of a step. So th
 are first surveyed over the whole run, just as data are over an interval.
 """
 
-from collections.abc import Iterator
+import math
 from contextlib import suppress
-from typing import NamedTuple
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 
 from fembvp.adaptive.interval.breaks import Sampler as Sampled
 from fembvp.adaptive.interval.survey import resolve
-from fembvp.adaptive.sampling import OFF_CENTRE
+from fembvp.adaptive.sampling import OFF_CENTRE, SAMPLES
 from fembvp.assembly.form import Form, locate_loads
 from fembvp.base.arrays import Array, batches
 from fembvp.base.exceptions import UndefinedError
 from fembvp.base.functions import State
-from fembvp.mesh.mesh import Mesh
-from fembvp.problem.data import Datum, Sampler
+from fembvp.problem.data import Datum, Sampler, cells_in
 from fembvp.space.rules import cell_rule, walk_sides
 
-PROBES = 2048  # over the run: two fall on a pulse that lasts a thousandth of it
+PROBES = 1024  # over the run, so that one falls on any pulse that lasts a thousandth of it
 PROBES_BETWEEN = 128  # between two requested times, while there are no more of those than this:
 MOST_GAPS = 2000
+MOST_KINKS = 100_000  # between the requested times: over ten years of hourly values
 POINTS = 512  # in the domain, at which a datum is followed; in 1D they miss no 250th of it
+FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
+SETTLED = 1e-3  # of the time from a jump to the next stop
+MOST_POINTS = 50_000  # of a rule; on a larger mesh, one point in each cell is followed
 MARGIN_ULPS = 32  # the data are never asked for closer to a jump, which rounding may have moved
 JUMP_RATIO = 30  # of the change across a stop to that over as long a time beside it
 MOST_CANDIDATES = 200  # among the instants at which data may show new features in space
@@ -33,22 +38,111 @@ MOST_INSTANTS = 8  # of those, for each datum
 INDEPENDENT = 1e-6  # of a datum's largest profile: less than this adds no new feature
 
 
+class Leg(NamedTuple):
+    """A trial step's place in the run."""
+
+    origin: float  # the last stop
+    elapsed: float  # since then
+    length: float
+    end: float
+    earliest: float  # the data are asked for between these two times, clear of any jump
+    latest: float
+    target: int  # the stop that it aims at
+    is_last: bool  # it ends there
+    passes: bool  # over other stops
+    age: float  # at its end, since the last jump
+    horizon: float  # the time from that jump to the next stop
+    remaining: float  # of the run
+    duration: float  # of the whole run
+    pulse: float  # the shortest that must be seen
+
+    def times(self, fractions: Array) -> Array:
+        """Return the times at these fractions of the step, as [instant, 1, 1]."""
+        times = self.origin + (self.elapsed + self.length * fractions)
+        return np.minimum(np.maximum(times, self.earliest), self.latest)[:, None, None]
+
+    @property
+    def is_early(self) -> bool:
+        """Whether a jump has only just happened, so that u may still overshoot widely."""
+        return self.age <= SETTLED * self.horizon
+
+    @property
+    def is_final(self) -> bool:
+        """Whether it ends the run."""
+        return self.is_last and self.length > self.remaining * (1 - 1e-9)
+
+
 class Schedule(NamedTuple):
     """The stops of a run, from its start to its end."""
 
+    times: Array  # those requested
     stops: Array
-    is_requested: Array
     is_needed: Array  # by the data, or as the end. A step may pass over any other stop
-    is_jump: Array  # of the data; the start counts as one
+    last_jumps: Array  # the time of the last jump in the data, at each stop; the start is one
     margin: float  # of a jump
+    accuracy: float  # to which polynomials match the data between the stops, if ``is_matched``
+    is_matched: bool
     instants: Array  # a few times that between them show every profile of the data in space
 
-    def shortest_pulse(self, stop: int) -> float:
-        """Return the length of the shortest pulse that must be seen on the way to this stop."""
-        times = self.stops[self.is_requested]
-        after, duration = times.searchsorted(self.stops[stop]), times[-1] - times[0]
-        gap = max(times[after] - times[after - 1], duration / MOST_GAPS)
-        return min(2 * duration / PROBES, gap / PROBES_BETWEEN)
+    def is_jump(self, stop: Any) -> Any:
+        """Say whether the data jump at a stop."""
+        return self.last_jumps[stop] == self.stops[stop]
+
+    def gap_after(self, stop: int) -> float:
+        """Return the time from a stop to the next."""
+        return self.stops.item(stop + 1) - self.stops.item(stop)
+
+    def aim(self, stop: int, elapsed: float, wanted: float) -> Leg:
+        """Return the next step, of at most this length. Equal steps lead to the next stop."""
+        stops, times, origin, target = self.stops, self.times, self.stops.item(stop), stop + 1
+        if wanted > FEWEST_PASSED * self.gap_after(stop):
+            within = self.is_needed[target : stops.searchsorted(origin + elapsed + wanted, "right")]
+            passed = int(within.argmax()) if within.any() else len(within) - 1
+            target += passed if passed >= FEWEST_PASSED else 0
+        left = stops.item(target) - origin - elapsed
+        count = math.ceil(left / wanted - 1e-9) or 1
+        length = left / count
+        duration, since = times.item(-1) - times.item(0), origin - self.last_jumps.item(stop)
+        return Leg(
+            origin=origin,
+            elapsed=elapsed,
+            length=length,
+            end=stops.item(target) if count == 1 else origin + (elapsed + length),
+            earliest=origin + self.margin * self.is_jump(stop),
+            latest=stops[target] - self.margin * self.is_jump(target),
+            target=target,
+            is_last=count == 1,
+            passes=target > stop + 1,
+            age=since + elapsed + length,
+            horizon=since + self.gap_after(stop),
+            remaining=times.item(-1) - origin - elapsed,
+            duration=duration,
+            pulse=_spacing(times, stops[stop:target]).min(),
+        )
+
+    def clear_of_jumps(self, times: Array) -> Array:
+        """Return the times at which the data count: just before any jump, or after the start."""
+        after = self.stops.searchsorted(times).clip(1)
+        earliest = self.stops[after - 1] + self.margin * self.is_jump(after - 1)
+        return times.clip(earliest, self.stops[after] - self.margin * self.is_jump(after))
+
+    def since_break(self, times: Array) -> Array:
+        """Return how long before each time the data last jumped or bent, or the run began."""
+        breaks = np.append(self.stops[0], self.stops[self.is_needed])
+        last = (breaks.searchsorted(times - 4 * self.margin) - 1).clip(0)
+        return (times - breaks[last]).clip(self.margin)
+
+    def with_stop(self, t: float) -> "Schedule":
+        """Return the schedule in which a step ends at this time too."""
+        at, is_needed = int(self.stops.searchsorted(t - 4 * self.margin)), self.is_needed.copy()
+        if self.stops[at] <= t + 4 * self.margin:
+            is_needed[at] = True
+            return self._replace(is_needed=is_needed)
+        return self._replace(
+            stops=np.insert(self.stops, at, t),
+            is_needed=np.insert(is_needed, at, True),
+            last_jumps=np.insert(self.last_jumps, at, self.last_jumps[at - 1]),
+        )
 
 
 class History(NamedTuple):
@@ -61,75 +155,92 @@ class History(NamedTuple):
     def profiles(self, times: Array) -> Array:
         """Return it as [instant, point]. If undefined in this state, it is left to the steps."""
         with suppress(UndefinedError):
-            return self.sampler({**self.state, "t": times.reshape(-1, 1, 1)}).reshape(
-                len(times), -1
-            )
+            values = self.sampler({**self.state, "t": times.reshape(-1, 1, 1)})
+            return values.reshape(len(times), -1)
         return np.zeros((len(times), self.points))
 
-    def mean(self, times: Array) -> Array:
-        """Return a mean over the points, with uneven weights so that no two changes cancel."""
-        weights, flat = 1.5 + np.cos(np.arange(self.points) ** 2.0) / 2, times.ravel()
-        means = [self.profiles(flat[part]) @ weights for part in batches(flat.size, self.points)]
-        return np.concatenate(means).reshape(times.shape)
+    def means(self, times: Array, count: int) -> Array:
+        """Return so many means, as [instant, mean], with uneven weights so that nothing cancels."""
+        numbers = np.arange(self.points)[:, None] + self.points * np.arange(count, 2 * count)
+        weights = 1.5 + np.cos(numbers[:, : self.points] ** 2.0) / 2
+        parts = batches(len(times), self.points, shortest=1)
+        return np.concatenate([self.profiles(times[part]) @ weights for part in parts])
 
 
 def make_schedule(form: Form, state: State, times: Array, accuracy: float) -> Schedule:
     """Cut the run at the requested times, and so that no piece hides a change in the data."""
-    histories = list(_histories(form, state))
+    histories = histories_of(form, state)
     margin = MARGIN_ULPS * np.spacing(abs(times).max()) + 1e-13 * np.ptp(times)
     margin = min(margin, np.diff(times).min() / 8)
     stops, (is_jump, is_kink) = times, np.zeros((2, len(times)), dtype=bool)
-    instants = times[:1] + OFF_CENTRE * np.ptp(times)
+    instants, is_matched = times[:1] + OFF_CENTRE * np.ptp(times), True
     if histories:
 
         def means(at: Array) -> Array:
-            return np.array([history.mean(at) for history in histories])
+            return np.array([each.means(at.ravel(), 1).reshape(at.shape) for each in histories])
 
-        is_dense = len(times) > MOST_GAPS
-        given = times[[0, -1]] if is_dense else times
-        probes = PROBES_BETWEEN * MOST_GAPS if is_dense else PROBES
-        found = resolve(means, given, accuracy, fewest=PROBES_BETWEEN, probes=probes)
-        needed = _apart(np.setdiff1d(found.points, given), times, 4 * margin)
+        found = resolve(means, times, accuracy, 0, partial(_spacing, times), MOST_KINKS)
+        is_matched = not (found.unresolved or found.singular.size)
+        points = found.breaks if found.unresolved else found.points  # noise is left to the steps
+        needed = _apart(np.setdiff1d(points, times), times, 4 * margin)
         stops = np.union1d(times, needed)
         is_jump, is_kink = _breaks_among(means, stops, margin, accuracy)
         is_kink |= np.isin(stops, needed)
         instants = np.union1d(instants, _varied_instants(histories, stops))
     is_needed = is_jump | is_kink
     is_jump[0] = is_needed[-1] = True
-    return Schedule(stops, np.isin(stops, times), is_needed, is_jump, margin, instants)
+    last_jumps = np.maximum.accumulate(np.where(is_jump, stops, -np.inf))
+    return Schedule(times, stops, is_needed, last_jumps, margin, accuracy, is_matched, instants)
 
 
-def _histories(form: Form, state: State) -> Iterator[History]:
-    """Yield each datum that takes t: in the domain, on its side, or at its point."""
-    mesh = form.space.mesh
+def _spacing(times: Array, t: Any) -> Any:
+    """Return how far apart the data may be sampled just after the time t."""
+    duration, after = times[-1] - times[0], times[:-1].searchsorted(t, "right")
+    gap = times[after] - times[after - 1]
+    if len(times) > MOST_GAPS + 1:
+        gap = np.maximum(gap, duration / MOST_GAPS)
+    return np.minimum(duration / PROBES, gap / PROBES_BETWEEN)
 
-    def history(datum: Datum, x: Array, cells: Array) -> History:
-        if datum.ignores_position(state):
+
+def histories_of(form: Form, state: State, is_dense: bool = False) -> list[History]:
+    """Return each datum that takes t: in its part of the domain, on its side, or at its point."""
+    mesh, found = form.space.mesh, []
+
+    def add(datum: Datum, x: Array, cells: Array) -> None:
+        if datum.blind:
             x, cells = x[:, :1, :1], cells[:1]
-        return History(datum.at(x, mesh, cells), state, x[0].size)
+        found.append(History(datum.at(x, mesh, cells), state, x[0].size))
 
     for equation in form.model.equations:
-        for datum in equation.terms.values():
-            if "t" in datum.takes:
-                yield history(datum, *_spread_points(mesh))
+        for datum, regions in chain(*(each.parts() for each in equation.terms.values())):
+            if "t" in datum.takes and (cells := cells_in(mesh, regions)).size:
+                add(datum, *_spread_points(form, cells, is_dense))
         for i, datum in enumerate(equation.loads.values()):
             if "t" in datum.takes:
                 x, cells, _ = locate_loads(equation, mesh)
-                yield history(datum, x[:, None, [i]], cells[[i]])
+                add(datum, x[:, None, [i]], cells[[i]])
     for part in form.parts:
         for datum in part.terms.values():
-            for sides in walk_sides(form.space, part.facets, 3) if "t" in datum.takes else ():
-                yield history(datum, sides.place.x, sides.cells)
+            if "t" in datum.takes:
+                for sides in walk_sides(form.space, part.facets, 3 + is_dense):
+                    add(datum, sides.place.x, sides.cells)
+    return found
 
 
-def _spread_points(mesh: Mesh) -> tuple[Array, Array]:
-    """Return points x[axis, point, cell] all over the domain, and their cells."""
+def _spread_points(form: Form, cells: Array, is_dense: bool) -> tuple[Array, Array]:
+    """Return points x[axis, point, cell] all over these cells, and the cell of each."""
+    mesh = form.space.mesh
     if mesh.dimension == 1:
-        x = mesh.points[0] + np.ptp(mesh.points) * (np.arange(POINTS) + OFF_CENTRE) / POINTS
-        return x[None, None], mesh.points.searchsorted(x) - 1
-    cells = np.arange(0, len(mesh.cells), len(mesh.cells) // (8 * POINTS) + 1)
-    rule = cell_rule(mesh.kind, 1, int(np.ceil(np.sqrt(POINTS / len(cells)))))
-    return mesh.kind.place(mesh, cells, rule.points).x, cells
+        count, ends = SAMPLES[1] if is_dense else POINTS, np.diff(mesh.points)[cells].cumsum()
+        along = ends[-1] * (np.arange(count) + OFF_CENTRE) / count
+        homes = ends.searchsorted(along)
+        return (mesh.points[cells[homes] + 1] - (ends[homes] - along))[None, None], cells[homes]
+    if is_dense:
+        order = form.order if len(cells) * form.order**2 <= MOST_POINTS else 1
+    else:
+        cells = cells[:: len(cells) // (8 * POINTS) + 1]
+        order = int(np.ceil(np.sqrt(POINTS / len(cells))))
+    return mesh.kind.place(mesh, cells, cell_rule(mesh.kind, 1, order).points).x, cells
 
 
 def _apart(new: Array, kept: Array, reach: float) -> Array:
@@ -150,9 +261,8 @@ def _breaks_among(
         values = means(inner + np.array([-5, -3, -1, 1, 3, 5])[:, None] * step)
         changes = abs(np.diff(values, order + 1, axis=1))
         noise = (accuracy if order == 0 else 1e-13) * abs(values).max(axis=(1, 2))[:, None]
-        is_break[order, 1:-1] = (
-            changes[:, 2] > JUMP_RATIO * (changes[:, 0] + changes[:, -1]) + noise
-        ).any(axis=0)
+        beside = JUMP_RATIO * (changes[:, 0] + changes[:, -1])
+        is_break[order, 1:-1] = (changes[:, 2] > beside + noise).any(axis=0)
     return is_break[0], is_break[1]
 
 

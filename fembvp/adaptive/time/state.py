@@ -1,157 +1,185 @@
-"""What a run through time is asked to do, and how far it has come."""
+"""How far a run has come, and the error that its next step may make."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.adaptive.interval.moving import Needs
-from fembvp.adaptive.time.checks import Dependence
-from fembvp.adaptive.time.schedule import Schedule
-from fembvp.adaptive.time.tolerances import Rates, allowed_in_cells, local_rates
-from fembvp.adaptive.time.transfer import with_start_stored
-from fembvp.assembly.form import Form, make_form, with_lumped_mass
+from fembvp.adaptive.time.schedule import Leg
+from fembvp.assembly.fluxes import inflows_at_once
+from fembvp.assembly.form import Form, data_in, state_in
+from fembvp.assembly.jacobian import tangents
 from fembvp.assembly.limits import explore
-from fembvp.assembly.material import Material
+from fembvp.assembly.material import covering
+from fembvp.assembly.storage import Storage, mass_terms
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import UndefinedError
-from fembvp.problem.model import Model
-from fembvp.solvers.transient.lines import Lines, Scales
+from fembvp.mesh.mesh import Mesh
+from fembvp.problem.pointwise import diffusion_of, least_diffusion
+from fembvp.solvers.nonlinear.newton import LEAST_SPREAD
 from fembvp.solvers.transient.start import Start, with_constraints_met
-from fembvp.solvers.transient.stepper import Step, Stepper
+from fembvp.solvers.transient.stepper import Step
 from fembvp.space.fields import Fields
-from fembvp.space.space import FunctionSpace
 
-LEAST_REACH = 1e-3  # of diffusion over the run, as a share of the element on the axis
-
-
-class Plan(NamedTuple):
-    """What all runs of one call share."""
-
-    model: Model
-    starts: list[Start]
-    schedule: Schedule
-    dependence: Dependence
-    materials: dict[int, Material]
-    space: FunctionSpace  # the user's, if there are no ``needs``
-    needs: Needs | None
-    clock: float  # when the user's wait began
+STORAGE_SHARE = 0.1  # of the error allowed in u, for the integral of m over one panel
+EARLY = 0.2  # of the time from a jump to the next stop: see surviving_share
+NEAR = 1 / 50  # of an interval: see _largest_nearby
+MOST_FOLDINGS = 230  # e^230 is 1e100
 
 
-class Settings(NamedTuple):
-    """What sets one run apart."""
+class Scales(NamedTuple):
+    """What a run knows of each unknown."""
 
-    number: int
-    stages: int
-    degree: int
-    order: int | None
-    is_lumped: bool  # the mass
-    looser_ends: Array  # of the last run's steps
-    longest: Array | None  # a limit on the steps up to each of those
+    tolerance: float  # of a step, relative to the size
+    sizes: Array  # the largest |u| so far, or in the last run
+    lows: Array
+    highs: Array
+
+    @property
+    def ranges(self) -> Array:
+        """The variation so far."""
+        return np.maximum(self.highs - self.lows, LEAST_SPREAD * self.sizes)
+
+    def including(self, rows: Array) -> "Scales":
+        """Take in the values[component, node]."""
+        lows = np.minimum(self.lows, rows.min(axis=1))
+        highs = np.maximum(self.highs, rows.max(axis=1))
+        sizes = np.maximum(self.sizes, abs(rows).max(axis=1))
+        return self._replace(sizes=sizes, lows=lows, highs=highs)
 
 
-class Instant(NamedTuple):
-    """The state at a requested time."""
+class Rates(NamedTuple):
+    """How fast things happen, as [component, cell]."""
+
+    diffusivity: Array  # the largest c / m nearby
+    growth: Array  # the largest rate at which a small change in u grows, diffusion aside; or 0
+
+
+class State(NamedTuple):
+    """u at the time ``elapsed`` after a stop. The first steps may be shorter than an ulp of t."""
 
     form: Form
     values: Array
-    stored: Array  # ∫ m (∂u/∂t) φ_i
-    t: float  # at which the data count
-
-
-class Look(NamedTuple):
-    """A check of the quadrature, which found no fault."""
-
-    time: float
-    levels: Array  # of the unknowns then
-    dense: Form | None  # with the dense rule, which serves again on the same mesh
-
-
-@dataclass(eq=False)
-class Run:
-    """How far a run has come."""
-
-    plan: Plan
-    settings: Settings
     scales: Scales
-    stepper: Stepper = field(init=False)
-    rates: Rates = field(init=False)
-    stop: int = 0  # the last one reached
-    elapsed: float = 0.0  # since then. The first steps may be shorter than an ulp of t itself
-    last_jump: float = 0.0
-    next_length: float = 0.0
-    steps: list[tuple[float, float]] = field(default_factory=list)  # each one's end and length
-    peaks: Any = 0.0  # the largest |u| of each unknown
-    last_look: Look | None = None
-    meshed_at: float = 0.0  # the time from the last jump to the last change of mesh
-    meshed_step: int = -1  # the number of steps taken by then
+    inflows: list[Any]  # of each unknown through each facet, since the start
+    stop: int = 0
+    elapsed: float = 0.0
+    rates: Any = None
+    last: Step | None = None  # the step that led here, unless the data have jumped since
 
     @property
-    def time(self) -> float:
-        """The time reached."""
-        return self.plan.schedule.stops[self.stop] + self.elapsed
-
-    @property
-    def form(self) -> Form:
-        """That of the present mesh."""
-        return self.stepper.lines.form
+    def storage(self) -> Storage:
+        """The means to integrate m from here, within the tolerance."""
+        allowed = STORAGE_SHARE * self.scales.tolerance * self.scales.sizes
+        return Storage(self.form, self.values, self.scales.ranges, allowed)
 
     def fields(self, *vectors: Array) -> Fields:
         """Return these vectors' components as functions on the present mesh."""
         space = self.form.space
         return Fields(space, np.concatenate(vectors, axis=None).reshape(-1, len(space.nodes)))
 
-    def move_to(self, space: FunctionSpace, values: Array, t: float, last: Step | None) -> None:
-        """Go on from these values, with the Dirichlet values of the time t."""
-        if not hasattr(self, "stepper") or space is not self.form.space:
-            form = make_form(self.plan.model, space, self.settings.order)
-            form = replace(form, materials=self.plan.materials)
-            if self.settings.is_lumped:
-                # Newton's method follows a latent heat well only with a diagonal mass.
-                may_melt = bool(self.plan.model.conserved)
-                form = with_lumped_mass(form, may_melt and self._diffuses_at_axis(space))
-            self.stepper = Stepper(Lines(form, self.scales), values, last)
-        unknowns, before = self.form.unknowns, values.ravel()
-        values = self.stepper.values = unknowns.joined(before)
-        values[unknowns.fixed] = self.form.prescribed.at(t)
-        explore(self.form, before, values, t)
-        self.stepper.lines.set_scales(values)
-        try:
-            self.rates = local_rates(self.stepper.lines, values, t)
-        except UndefinedError:  # the constraints are not yet met
-            self.rates = Rates(*np.zeros((2, unknowns.count, len(space.mesh.cells))))
 
-    def make_consistent(self, t: float) -> None:
-        """Give the start its stored heat, if this is the start; solve for unknowns without mass."""
-        starts = self.plan.starts if not self.steps else None
-        if starts and self.plan.needs:
-            self.stepper.values = with_start_stored(
-                self.stepper.lines, starts, self.stepper.values, t
-            )
-        self.stepper.values = with_constraints_met(self.form, self.stepper.values, t, starts)
+def after_jump(state: State, t: float, starts: list[Start] | None) -> State:
+    """Bring u to its Dirichlet values, and solve for any unknowns without mass."""
+    values = state.form.unknowns.constrained(state.values, t)
+    state = state._replace(scales=state.scales.including(state.fields(values).values), last=None)
+    state = prepared(state, values, t)
+    form, inflows = state.form, state.inflows
+    if (jump := values - state.values).any():
+        gains = mass_terms(form, values - jump / 2, jump, t, form.model.free_masses)
+        gains += state.storage.gains(jump[None])[0]
+        inflows = [a + b for a, b in zip(inflows, inflows_at_once(form, gains), strict=True)]
+    values = with_constraints_met(form, values, t, starts)
+    scales = state.scales.including(state.fields(values).values)
+    state = state._replace(values=values, scales=scales, inflows=inflows)
+    return with_rates(prepared(state, values, t), t)
 
-    def note_sizes(self) -> None:
-        """Take the present values into the scales."""
-        scales, rows = self.scales, self.form.unknowns.by_component(self.stepper.values)
-        lows, highs = rows.min(axis=1), rows.max(axis=1)
-        scales.lows, scales.highs = np.minimum(scales.lows, lows), np.maximum(scales.highs, highs)
-        self.peaks = np.maximum(self.peaks, np.maximum(highs, -lows))
-        scales.sizes = np.maximum(scales.sizes, self.peaks)
 
-    def allowed_errors(self, values: Array) -> Array:
-        """Return those of a step that ends with these values, as [component, cell]."""
-        remaining = self.plan.schedule.stops[-1] - self.time
-        return allowed_in_cells(self.stepper.lines, values, self.rates, remaining)
+def prepared(state: State, wanted: Array, t: float, tables: bool = True) -> State:
+    """Scan the data for edges as far as these values, and extend their ``tables``.
 
-    def age_and_horizon(self, length: float) -> tuple[float, float]:
-        """Return the times from the last jump to the end of a trial step, and to the next stop."""
-        reached, following = self.plan.schedule.stops[self.stop : self.stop + 2] - self.last_jump
-        return reached + self.elapsed + length, following
+    If that is all done already, return this very state.
+    """
+    form, scales = explore(state.form, state.values, wanted, t), state.scales
+    for k, material in form.materials.items() if tables else ():
+        own = form.unknowns.by_component(wanted)[..., k, :]
+        low, high = min(own.min(), scales.lows[k]), max(own.max(), scales.highs[k])
+        span = max(high - low, LEAST_SPREAD * scales.sizes[k]) or 1.0
+        if (wider := covering(material, form.model, k, low, high, span)) is not material:
+            form = replace(form, materials={**form.materials, k: wider})
+    return state if form is state.form else state._replace(form=form)
 
-    def _diffuses_at_axis(self, space: FunctionSpace) -> bool:
-        """Say whether diffusion, as last seen, would set the value of a node without mass there."""
-        if not hasattr(self, "rates"):
-            return False
-        duration = self.plan.schedule.stops[-1] - self.plan.schedule.stops[0]
-        reach = np.sqrt(self.rates.diffusivity[:, 0].min() * duration)
-        return bool(reach > LEAST_REACH * space.mesh.points[1])
+
+def with_rates(state: State, t: float, may_grow: bool = True) -> State:
+    """Return the state with its rates found anew."""
+    form = state.form.with_scales(state.form.unknowns.magnitudes(state.scales.sizes))
+    return state._replace(form=form, rates=rates_at(form, state.values, t, may_grow))
+
+
+def rates_at(form: Form, values: Array, t: float, may_grow: bool) -> Rates:
+    """Return the rates at these values. A change in b only moves u, and is no growth."""
+    diffusivity, growth = np.zeros((2, form.unknowns.count, len(form.space.mesh.cells)))
+    for batch in form.cell_batches():
+        at_points, zero = state_in(form, batch, values, t), 0 * batch.place.x[0]
+        for k, terms in batch.terms.items():
+            if "m" not in terms:
+                continue
+            data = data_in(form, batch, k, at_points, ("m", "bx", "by"))
+            m = abs(terms["m"].at(at_points)) + zero + 1e-150
+            if (c := diffusion_of(data)) is not None:
+                diffusivity[k, batch.cells] = (abs(least_diffusion(c)) / m).max(axis=0)
+            if may_grow and (r := dict(tangents(form, batch, k, data, at_points))[k].r) is not None:
+                growth[k, batch.cells] = (-form.signs[k, 0] * r / m).max(axis=0, initial=0)
+    return Rates(_largest_nearby(form.space.mesh, diffusivity), growth)
+
+
+def allowed_in_cells(state: State, change: Array | float, remaining: float) -> Array:
+    """Return the error allowed in a step, as [component, cell], or as a column if it is even.
+
+    That is a share of the unknown's size. Where u is small and unstable, as ahead of a flame, less
+    is allowed: an error there grows as u does, for the ``remaining`` time or until u has its size.
+    """
+    unknowns, scales, values = state.form.unknowns, state.scales, state.values + change
+    sizes = np.maximum(scales.sizes, unknowns.sizes(values))
+    if not state.rates.growth.any():
+        return scales.tolerance * sizes[:, None]
+    damping = np.exp(-np.minimum(state.rates.growth * remaining, MOST_FOLDINGS))
+    local = abs(unknowns.by_component(values).take(unknowns.space.connectivity.T, axis=1))
+    nearby = _largest_nearby(unknowns.space.mesh, local.max(axis=1))
+    return scales.tolerance * np.maximum(nearby, sizes[:, None] * damping)
+
+
+def surviving_share(state: State, leg: Leg) -> float:
+    """Return how much of an error that is made now lasts until the next stop.
+
+    A jump starts a layer that is at first too fast for any step. What a step misses of it has the
+    layer's own width, √age, and diffusion spreads that thin: by age / horizon, as no heat is lost.
+    But a quick reaction may decide the whole run, so every step counts a little.
+    """
+    if not state.form.model.is_diffusive:
+        return 1.0
+    return min(max(leg.age / (EARLY * leg.horizon), state.scales.tolerance**0.5), 1.0)
+
+
+def at_entries(form: Form, in_cells: Array) -> Array:
+    """Give each node the largest value of its cells."""
+    if in_cells.shape[1] == 1:
+        return form.unknowns.at_entries(in_cells[:, 0])
+    values = np.zeros((len(in_cells), len(form.space.nodes)))
+    for own, cells in zip(values, in_cells, strict=True):
+        np.maximum.at(own, form.space.connectivity, cells[:, None])
+    return values.ravel()
+
+
+def _largest_nearby(mesh: Mesh, in_cells: Array) -> Array:
+    """On an interval, return the largest value near each cell: a front will soon bring it there."""
+    if mesh.dimension > 1:
+        return in_cells
+    points = mesh.points
+    bins = ((points - points[0]) / (NEAR * (points[-1] - points[0]))).astype(int) + 1
+    peaks = np.zeros((len(in_cells), bins[-1] + 2))
+    for ends in (bins[:-1], bins[1:]):
+        np.maximum.at(peaks.T, ends, in_cells.T)
+    peaks[:, 1:-1] = np.maximum(np.maximum(peaks[:, :-2], peaks[:, 2:]), peaks[:, 1:-1])
+    # A long cell does not count as near for what only touches its end.
+    is_short = bins[1:] - bins[:-1] <= 2
+    return np.where(is_short, np.maximum(peaks[:, bins[:-1]], peaks[:, bins[1:]]), in_cells)

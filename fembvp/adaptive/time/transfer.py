@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fembvp.adaptive.time.state import State
 from fembvp.assembly.antiderivative import PANELS, integrals
 from fembvp.assembly.limits import BETWEEN_NODES
 from fembvp.base.arrays import TINY, Array
 from fembvp.problem.data import Datum
 from fembvp.solution.solution import Solution
-from fembvp.solvers.transient.lines import Lines
-from fembvp.solvers.transient.start import Start, initial_values, start_at
+from fembvp.solvers.transient.start import Start, start_at
 from fembvp.space.rules import INSET
 from fembvp.space.symmetry import weighted
 
@@ -35,58 +35,50 @@ class Patches(NamedTuple):
     is_chosen: Array  # the others are left as they are, and count as storing nothing
 
 
-def with_stored_kept(old: Lines, before: Array, new: Lines, values: Array) -> Array:
-    """Correct ``values`` on the new mesh, which were interpolated from those ``before``.
+def with_stored_kept(old: State, new: State) -> Array:
+    """Correct the values on the new mesh, which were interpolated from the old.
 
     A patch lies between two points that both meshes have.
     """
     if not new.form.model.conserved:
-        return values
+        return new.values
     meshes = old.form.space.mesh.points, new.form.space.mesh.points
     ends = np.intersect1d(*meshes)
     patches = Patches(ends, np.diff(np.union1d(*meshes).searchsorted(ends)) > 1)
-    rows = new.form.unknowns.by_component(values.copy())
+    before, rows = old.fields(old.values).values, new.fields(new.values).values
     for k in new.form.model.conserved:
-        wanted = _stored(old, k, old.form.unknowns.by_component(before)[k], patches)
-        rows[k] = _shifted(new, k, rows[k], patches, wanted)
+        rows[k] = _shifted(new, k, rows[k], patches, _stored(old, k, before[k], patches))
     return rows.ravel()
 
 
-def with_start_stored(lines: Lines, starts: list[Start], values: Array, t: float) -> Array:
-    """Correct ``values``, which were interpolated from the starts. Each element is a patch."""
-    form, unknowns, points = lines.form, lines.form.unknowns, lines.form.space.mesh.points
+def with_start_stored(state: State, starts: list[Start]) -> Array:
+    """Correct the values, which were interpolated from the starts. Each element is a patch."""
+    points, rows = state.form.space.mesh.points, state.fields(state.values).values
     patches = Patches(points, np.ones(len(points) - 1, dtype=bool))
-    rows = unknowns.by_component(values.copy())
-    for k in form.model.conserved:
+    for k in state.form.model.conserved:
         start = starts[k]
-        if start is None or (isinstance(start, Datum) and isinstance(start.data, float)):
-            continue
-        # A Dirichlet value brings its own heat, so it is left out here.
-        given = unknowns.joined(initial_values(form.model, starts, form.space).ravel())
-        lines.reach(values, given, t)
-        u = unknowns.by_component(given)[k]
-        rows[k] = _shifted(lines, k, u, patches, _stored_by_start(lines, k, start, u))
-    rows.flat[unknowns.fixed] = values[unknowns.fixed]
+        if not (start is None or (isinstance(start, Datum) and isinstance(start.data, float))):
+            rows[k] = _shifted(state, k, rows[k], patches, _stored_by_start(state, k, start))
     return rows.ravel()
 
 
-def _shifted(lines: Lines, k: int, u: Array, patches: Patches, wanted: Array) -> Array:
+def _shifted(state: State, k: int, u: Array, patches: Patches, wanted: Array) -> Array:
     """Shift u until each patch stores the heat that is ``wanted``."""
-    space, ends = lines.form.space, patches.ends
+    space, ends = state.form.space, patches.ends
     homes = ends[1:-1].searchsorted(space.nodes)
     along = (space.nodes - ends[homes]) / np.diff(ends)[homes]
     parabolas = 4 * along * (1 - along)
     local = u[space.connectivity.T]
-    lacking = wanted - _stored(lines, k, u, patches)
+    lacking = wanted - _stored(state, k, u, patches)
 
     # The data have been scanned for edges only so far past u.
     ranges = BETWEEN_NODES * _ranges(u, space.nodes.searchsorted(ends))
     shifts = SHIFTS * ranges * patches.is_chosen
     for _ in range(MOST_PASSES):
-        excess = _gained(lines, k, u + shifts[:, homes] * parabolas, ends, local) - lacking
+        excess = _gained(state, k, u + shifts[:, homes] * parabolas, ends, local) - lacking
         shift, gap = _root_among(shifts, excess)
         u = u + shift[homes] * parabolas
-        if abs(shift).max() <= SMALL_SHIFT * lines.scales.tolerance * lines.scales.sizes[k]:
+        if abs(shift).max() <= SMALL_SHIFT * state.scales.tolerance * state.scales.sizes[k]:
             break
         shifts = SHIFTS * gap
     return u
@@ -111,27 +103,28 @@ def _root_among(shifts: Array, excess: Array) -> tuple[Array, Array]:
     return root, gap
 
 
-def _stored(lines: Lines, k: int, u: Array, patches: Patches) -> Array:
+def _stored(state: State, k: int, u: Array, patches: Patches) -> Array:
     """Return what u stores in each patch, by the form's own rule."""
-    space = lines.form.space
+    space = state.form.space
     homes = patches.ends[1:-1].searchsorted(space.mesh.points[:-1], "right")
-    local = np.where(patches.is_chosen[homes], lines.scales.lows[k], u[space.connectivity.T])
-    return _gained(lines, k, u[None], patches.ends, local)[0]
+    local = np.where(patches.is_chosen[homes], state.scales.lows[k], u[space.connectivity.T])
+    return _gained(state, k, u[None], patches.ends, local)[0]
 
 
-def _gained(lines: Lines, k: int, trials: Array, ends: Array, local: Array) -> Array:
+def _gained(state: State, k: int, trials: Array, ends: Array, local: Array) -> Array:
     """Return what u = trials[trial, node] stores in each patch beyond local[node, cell]."""
-    space = lines.form.space
+    space = state.form.space
     changes = trials.take(space.connectivity.T, axis=-1) - local
-    in_cells = lines.storage_from(trials[0]).gains_in_cells(k, local, changes)
+    in_cells = state.storage.gains_in_cells(k, local, changes)
     return np.add.reduceat(in_cells, space.mesh.points.searchsorted(ends[:-1]), axis=-1)
 
 
-def _stored_by_start(lines: Lines, k: int, start: Datum | Solution, u: Array) -> Array:
+def _stored_by_start(state: State, k: int, start: Datum | Solution) -> Array:
     """Return what the start itself stores in each element, by adaptive quadrature in ξ."""
-    space, mesh = lines.form.space, lines.form.space.mesh
-    storage, lowest = lines.storage_from(u), lines.scales.lows[k]
-    storage.allowed *= START_SHARE  # or its errors would pass for roughness in x
+    space, mesh = state.form.space, state.form.space.mesh
+    # With less accuracy, the errors of ∫ m du would pass for roughness in x.
+    storage = state.storage._replace(allowed=START_SHARE * state.storage.allowed)
+    lowest = state.scales.lows[k]
 
     def heats_and_volumes(reference: Array, cells: Array) -> tuple[Array, Array]:
         place = weighted(space, mesh.kind.place(mesh, cells, (1 - INSET) * reference[None]))
@@ -149,5 +142,5 @@ def _stored_by_start(lines: Lines, k: int, start: Datum | Solution, u: Array) ->
         return heats * volumes + lifts[cells]
 
     lows, widths = np.full(len(cells), -1.0), np.full(len(cells), 2.0)
-    span, allowed = 2 * PANELS / START_PANELS, START_SHARE * lines.scales.tolerance
+    span, allowed = 2 * PANELS / START_PANELS, START_SHARE * state.scales.tolerance
     return integrals(lifted, lows, widths, span, allowed) - 2 * lifts

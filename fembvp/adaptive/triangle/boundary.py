@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.linalg import inv
@@ -22,7 +23,7 @@ from fembvp.mesh.triangle.mapping import along_facets
 from fembvp.problem.conditions import Dirichlet
 from fembvp.problem.model import Model
 from fembvp.solvers.answer import Answer
-from fembvp.space.fields import gradient_at, values_at
+from fembvp.space.fields import Fields, gradient_at, values_at
 from fembvp.space.space import function_space
 
 SAMPLES = 2**13  # along each part of the boundary, at least
@@ -40,7 +41,7 @@ def survey_fluxes(model: Model, mesh: Mesh, along: State | Answer, goal: float) 
     """
     totals = np.zeros(len(model.names))
     if isinstance(along, Answer) and any(_varying_fluxes(model, mesh)):
-        fluxes = facet_fluxes(along.form, along.values, along.reactions)
+        fluxes = facet_fluxes(along.form, along.values, along.reactions, along.t)
         totals = np.array([abs(own.values).sum() for own in fluxes])
     for _ in range(MOST_HALVINGS):
         marked = [np.empty(0, dtype=int)]
@@ -56,7 +57,9 @@ def survey_fluxes(model: Model, mesh: Mesh, along: State | Answer, goal: float) 
     return mesh
 
 
-def survey_values(model: Model, mesh: Mesh, sizes: Array, goal: float) -> tuple[Mesh, str]:
+def survey_values(
+    model: Model, mesh: Mesh, state: State, sizes: Array, goal: float
+) -> tuple[Mesh, str]:
     """Halve edges until polynomials match the Dirichlet values; ``sizes`` are about max |u|.
 
     Return also the place of any jump in them, as the end of a sentence.
@@ -67,7 +70,7 @@ def survey_values(model: Model, mesh: Mesh, sizes: Array, goal: float) -> tuple[
         if not parts:
             break
         facets = np.concatenate([part.facets for part in parts])
-        misfits = np.hstack([_value_misfits(mesh, part, sizes) for part in parts])
+        misfits = np.hstack([_value_misfits(mesh, part, state, sizes) for part in parts])
         worst.append(misfits.max())
         place = along_facets(mesh, facets[[misfits.argmax()]], np.array([0.5]))
         is_rough = misfits > max(goal, 1e-12)
@@ -80,12 +83,12 @@ def survey_values(model: Model, mesh: Mesh, sizes: Array, goal: float) -> tuple[
         mesh, _ = bisect(mesh, marked)
     if len(worst) > JUMP_HALVINGS and max(worst[-3:]) > worst[-JUMP_HALVINGS] / 2:
         return first, f"at {format_point(place.round(11))}"
-    return mesh, _find_clash(model, first, goal * sizes)
+    return mesh, _find_clash(model, first, state["t"], goal * sizes)
 
 
-def _value_misfits(mesh: Mesh, part: Part, sizes: Array) -> Array:
+def _value_misfits(mesh: Mesh, part: Part, state: State, sizes: Array) -> Array:
     """u takes a Dirichlet value however narrow it is, so the largest misfit counts."""
-    *_, misfits = _measure(mesh, part, "f", {}, 0)
+    *_, misfits = _measure(mesh, part, "f", state, 0)
     return misfits / max(sizes[part.component], misfits.max())
 
 
@@ -100,10 +103,10 @@ def _has_varying_value(part: Part) -> bool:
     return isinstance(part.condition, Dirichlet) and not isinstance(part.condition.value, float)
 
 
-def _find_clash(model: Model, mesh: Mesh, allowed: Array) -> str:
+def _find_clash(model: Model, mesh: Mesh, t: float | None, allowed: Array) -> str:
     """Look for a point where two Dirichlet conditions disagree."""
     prescribed = prescribe(function_space(mesh), find_parts(model, mesh), None)
-    for part, slots, own, winning in prescribed.clashes():
+    for part, slots, own, winning in prescribed.clashes(t):
         if largest(own - winning) > max(allowed[part.component], 1e-12 * largest(own)):
             worst = abs(own - winning).argmax()
             where = format_point(mesh.points[prescribed.entries[slots[worst]] % len(mesh.points)])
@@ -135,13 +138,14 @@ def _state_along(along: State | Answer, mesh: Mesh, facets: Array, fit: Fit) -> 
     """
     if not isinstance(along, Answer):
         return along
-    space, state = along.space, {}
+    space, rows = along.space, along.form.unknowns.by_component(along.values)
+    state: dict[str, Any] = {"t": along.t}
     few = chebpts1(space.degree + 1)
     spread = legvander(2 * fit.points - 1, space.degree) @ inv(legvander(few, space.degree))
     x = along_facets(mesh, facets, (1 + few) / 2)
     cells, reference, _ = space.mesh.kind.locate(space.mesh, x.reshape(2, -1))
-    values = values_at(along.fields, cells, reference)
-    for name, u, nodal in zip(along.form.model.names, values, along.fields.values, strict=True):
+    values = values_at(Fields(space, rows), cells, reference)
+    for name, u, nodal in zip(along.form.model.names, values, rows, strict=True):
         gradient = gradient_at(space, nodal, cells, reference)
         state[name] = spread @ u.reshape(x.shape[1:])
         state[f"d{name}"] = tuple(spread @ gradient.reshape(x.shape))

@@ -45,7 +45,7 @@ class TriangleCutter:
         check_cells(mesh, max(most_cells.values()), count)
         while len(mesh.cells) < max(FEWEST_CELLS, count):
             mesh, _ = bisect_cells(mesh, np.ones(len(mesh.cells)))
-        mesh, self.is_rough = survey(model, mesh, {}, goal)
+        mesh, self.is_rough = survey(model, mesh, [{}], goal)
         mesh = survey_fluxes(model, mesh, {}, goal)
 
         # More digits and more modes call for a higher degree, if the mesh then has room to grow.
@@ -89,7 +89,7 @@ class TriangleCutter:
         plan = Plan(np.zeros(len(sizes), dtype=int), CHECK_GRADING * is_singular, CHECK_FLOATS)
         mesh, _ = carry_out(space.mesh, plan)
         if self.is_rough:  # two bisections leave a quarter of the area
-            mesh = close_in(self.model, mesh, {}, cell_areas(mesh) / 3, self.most_cells)
+            mesh = close_in(self.model, mesh, [{}], cell_areas(mesh) / 3, self.most_cells)
         return function_space(mesh, space.degree + 1)
 
 

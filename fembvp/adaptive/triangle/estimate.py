@@ -62,7 +62,7 @@ def check(task: Task, u: Answer, before: Array, is_rough: bool, extra_points: in
     ``before`` are the tails of u. The data are sampled densely along the richer solution, since
     both solves may have missed the same thing.
     """
-    plan = _plan_check(u, before, is_rough)
+    plan = _plan_check(u, before, is_rough, task.effort)
     mesh, parents = carry_out(u.space.mesh, plan)
     degree = u.space.degree + DEGREE_STEP
     finer = solve_on(task, function_space(mesh, degree), u, 2 * extra_points - 2)
@@ -106,7 +106,7 @@ def _missed(task: Task, u: Answer) -> Array:
     return np.zeros(len(u.space.mesh.cells))
 
 
-def _plan_check(u: Answer, sizes: Array, is_rough: bool) -> Plan:
+def _plan_check(u: Answer, sizes: Array, is_rough: bool, effort: int) -> Plan:
     is_singular = (
         singular_errors(u.space.mesh, sizes, max(MINOR_SINGULARITY * sizes.max(), NOISE)) > 0
     )
@@ -114,7 +114,7 @@ def _plan_check(u: Answer, sizes: Array, is_rough: bool) -> Plan:
     is_slow = (last > SLOW_DECAY * previous) & (sizes > max(MINOR_TAIL * sizes.max(), NOISE))
     is_slow &= is_rough | ~is_singular[u.space.mesh.cells].any(axis=1)
     cells = len(sizes) + 3 * is_slow.sum()
-    is_slow &= cells * (u.space.degree + DEGREE_STEP) ** 2 / 2 <= MOST_CHECK_UNKNOWNS
+    is_slow &= cells * (u.space.degree + DEGREE_STEP) ** 2 / 2 <= MOST_CHECK_UNKNOWNS / effort
     return Plan(2 * is_slow, CHECK_GRADING * is_singular, CHECK_FLOATS)
 
 
@@ -122,7 +122,7 @@ def _last_parts(u: Answer) -> Array:
     """Return the sizes of the parts of degree p and p − 1 in each cell, relative to max |u|."""
     local = u.fields.values[:, u.space.connectivity.T]
     parts = projections(u.space.degree)[:, None] @ (local - local[:, :1])  # differences keep digits
-    return (abs(parts).max(axis=2) / u.sizes).max(axis=1)
+    return (abs(parts).max(axis=2) / u.tail_sizes).max(axis=1)
 
 
 @cache
@@ -144,7 +144,7 @@ def _inverse_layer_widths(u: Answer) -> Any:
     for k, bounds in enumerate(u.linearised.bounds):
         if bounds.most_reaction or bounds.least_reaction:
             with suppress(UndefinedError):  # a singular point at a centre
-                c, _, r = coefficients_at(u.form, k, u.values, None, slice(None), rule)
+                c, _, r = coefficients_at(u.form, k, u.values, u.t, slice(None), rule)
                 rates = np.maximum(rates, np.sqrt(abs(r) / np.where(c > 0, c, np.inf))[0])
     return rates
 

@@ -10,45 +10,46 @@ from typing import Any
 
 import numpy as np
 
+from fembvp.assembly.boundary import REST
 from fembvp.base.exceptions import ProblemError
 from fembvp.mesh.mesh import Mesh
-from fembvp.mesh.selection import OnLine, describe, select_facets
+from fembvp.mesh.selection import OnLine, describe, members, select_facets
 from fembvp.mesh.triangle.bisection import bisect
 from fembvp.mesh.triangle.predicates import find_changes
-from fembvp.problem.conditions import Periodic
-from fembvp.problem.model import Model
+from fembvp.problem.model import Model, Side
 
 MOST_PASSES = 30
 CENTRAL = 0.17  # of an edge, from its middle; just over a sixth, so that a third counts
 
 
-def name_predicates(model: Model, mesh: Mesh) -> Mesh:
-    """Put a mesh point wherever a predicate changes, and have the model's conditions use names."""
-    sides = [side for equation in model.equations for side in equation.sides]
-    if any(isinstance(side.condition, Periodic) for side in sides):
+def name_predicates(model: Model, mesh: Mesh) -> tuple[Model, Mesh]:
+    """Return a model whose conditions use names, and a mesh with a point wherever one changes."""
+    if model.is_periodic:
         raise ProblemError(
             "Refinement cannot keep the nodes of Periodic sides matched on triangles. Use the mesh "
             "as it is, and compare with the result on refine(mesh) or at a higher degree."
         )
-    for where, _, _ in sides:
-        if not callable(where):
-            select_facets(mesh, where)  # a misspelt name is refused with the user's names only
-        elif not isinstance(where, OnLine):
-            mesh = _cut_at_changes(mesh, where)
+    for where in [side.where for own in model.equations for side in own.sides]:
+        for each in members(where):
+            if not callable(each) and each != REST:
+                select_facets(mesh, each)  # a misspelt name is refused with the user's names only
+            elif callable(each) and not isinstance(each, OnLine):
+                mesh = _cut_at_changes(mesh, each)
     named = dict(mesh.named_facets)
-    for equation in model.equations:
-        for index, side in enumerate(equation.sides):
-            if callable(side.where):
-                name = describe(side.where)
-                while name in named:
-                    name += "′"
-                named[name] = select_facets(mesh, side.where)
-                equation.sides[index] = side._replace(where=name)
-    return (
-        mesh
-        if len(named) == len(mesh.named_facets)
-        else replace(mesh, named_facets=named, cache={})
-    )
+
+    def by_name(side: Side) -> Side:
+        if not any(map(callable, members(side.where))):
+            return side
+        name = describe(side.where)
+        while name in named:
+            name += "′"
+        named[name] = select_facets(mesh, side.where)
+        return side._replace(where=name)
+
+    equations = [own._replace(sides=list(map(by_name, own.sides))) for own in model.equations]
+    if len(named) > len(mesh.named_facets):
+        mesh = replace(mesh, named_facets=named, cache={})
+    return replace(model, equations=equations), mesh
 
 
 def with_names_of(first: Mesh, refined: Mesh) -> Mesh:

@@ -41,6 +41,7 @@ LEAST_WORK = 10_000
 
 # Between two checks, cells at rough data shrink by this factor at most, and the mesh grows by that.
 MOST_GAIN, MOST_GROWTH = 100, 3
+CELLS_ACROSS_LAYER = 10  # at least, for each length of a layer that is as long as it is wide
 SPARSE_FLOATS = 10**6  # with fewer across it, a cell is near the end of its refinement
 FIRST_RETRIES = 2  # on finer meshes, if the first is singular by accident, or Newton's method fails
 
@@ -52,7 +53,7 @@ class TriangleRun:
     task: Task
     degree: int
     is_rough: bool  # the data jump or bend inside cells
-    state: State  # in which data that depend on the unknowns are surveyed
+    states: list[State]  # in which data that depend on the unknowns or on t are surveyed
     graded: Array = field(default_factory=NO_POINTS.copy)  # the points taken as singular so far
 
     @property
@@ -64,23 +65,33 @@ class TriangleRun:
     def most_cells(self) -> int:
         """The number at which the check would reach the limit on unknowns."""
         count = len(self.task.model.names)
-        return 2 * MAX_UNKNOWNS // (count * (self.degree + DEGREE_STEP)) ** 2
+        return 2 * MAX_UNKNOWNS // self.task.effort // (count * (self.degree + DEGREE_STEP)) ** 2
 
     def solve(self, mesh: Mesh, guess: Any) -> Answer:
-        """Solve on this mesh."""
-        return solve_on(self.task, function_space(mesh, self.degree), guess, self.extra_points)
+        """Solve on this mesh. In time, refuse at once a layer that would take too many cells."""
+        answer = solve_on(self.task, function_space(mesh, self.degree), guess, self.extra_points)
+        # A tail above 1 is the width of a cell over that of a layer in it, divided by degree².
+        hidden = tails(answer) if answer.run else np.zeros(1)
+        if CELLS_ACROSS_LAYER * self.degree**2 * hidden[hidden > 1].sum() > self.most_cells:
+            place = format_point(mesh.points[mesh.cells[hidden.argmax()]].mean(axis=0))
+            raise ToleranceError(
+                f"One mesh for all times would need over {self.most_cells:,} cells: soon after a "
+                f"jump, u has a very thin layer near {place}. Leave out the earliest times after "
+                "the start or the jump, or use a mesh as it is."
+            )
+        return answer
 
     def refine(self, answer: Answer, excess: Array, is_checked: bool) -> Mesh:
         """Bisect cells, and grade the mesh towards singular points."""
         if is_checked:
             return self._refine_blamed(answer, excess)
-        mesh, model, goal = answer.space.mesh, self.task.model, self.task.goal
+        mesh, model, goal = answer.space.mesh, self.task.surveyed or self.task.model, self.task.goal
         plan = plan_refinement(mesh, excess, self.degree, TAIL_PER_ERROR, self.graded)
         self.graded = np.union1d(self.graded, np.flatnonzero(plan.gradings))
         finer = _within_limit(mesh, plan, self.most_cells)
         # Before a check, look again: a jump may now lie beside a cell's side, and u has changed.
         if finer is mesh and self.is_rough:
-            finer, _ = survey(model, mesh, self.state, goal)
+            finer, _ = survey(model, mesh, self.states, goal)
         if finer is mesh and not model.is_linear:
             finer = survey_fluxes(model, mesh, answer, goal)
         return finer
@@ -91,45 +102,56 @@ class TriangleRun:
 
     def _refine_blamed(self, answer: Answer, excess: Array) -> Mesh:
         """Refine after a failed check. Where data are not smooth, errors fall only like widths."""
-        mesh, model = answer.space.mesh, self.task.model
+        mesh, model = answer.space.mesh, self.task.surveyed or self.task.model
         finer, parents = carry_out(mesh, plan_refinement(mesh, excess, self.degree))
         if not model.is_linear:  # the data may have a feature only at the level that u has here
             cell, middle = int(excess.argmax()), answer.form.order**2 // 2
-            self.state = state_of_cell(answer.form, answer.values, None, cell, middle)
+            here = state_of_cell(answer.form, answer.values, answer.t, cell, middle)
+            self.states = [*(self.task.states or ()), here]
         areas = np.where(excess > 1, cell_areas(mesh) / excess.clip(1, MOST_GAIN) ** 2, np.inf)
         most_cells = min(MOST_GROWTH * len(mesh.cells), self.most_cells // 2)
-        finer = close_in(model, finer, self.state, areas[parents], most_cells)
+        finer = close_in(model, finer, self.states, areas[parents], most_cells)
         if not (model.is_linear or self.is_rough):
-            finer, self.is_rough = survey(model, finer, self.state, self.task.goal)
+            finer, self.is_rough = survey(model, finer, self.states, self.task.goal)
         return finer
 
 
 def adapt_triangles(task: Task, mesh: Mesh, guess: Any) -> tuple[Outcome, str]:
     """Return the outcome, and why its estimate is no better."""
     model, goal = task.model, task.goal
-    degree, state = _choose_degree(mesh, goal), typical_state(model, mesh, task.means, guess)
+    degree = _choose_degree(mesh, task)
+    states = task.states or [typical_state(model, mesh, task.means, guess)]
     while len(mesh.cells) < FEWEST_CELLS:
         mesh, _ = bisect_cells(mesh, np.ones(len(mesh.cells)))
-    mesh, is_rough = survey(model, mesh, state, goal)
-    if task.means:  # a missed flux would be taken for an imbalance
+    mesh, is_rough = survey(task.surveyed or model, mesh, states, goal)
+    for state in states if task.means or task.run else ():  # an answer would not show all of them
         mesh = survey_fluxes(model, mesh, state, goal)
-    run = TriangleRun(task, min(degree, _choose_degree(mesh, goal)), is_rough, state)
+    run = TriangleRun(task, min(degree, _choose_degree(mesh, task)), is_rough, states)
 
     answer = _first_answer(run, mesh, guess)
-    mesh, jump = survey_values(model, answer.space.mesh, answer.sizes[:, 0], goal)
-    if obstacle := _find_obstacle(task, jump):
-        tried = MeshTried(len(answer.space.mesh.cells), len(answer.space.nodes), np.inf)
-        return Outcome(Check(answer, np.inf, NO_POINTS), (tried,)), obstacle
+    mesh = answer.space.mesh
+    for state in states:
+        mesh, jump = survey_values(model, mesh, state, answer.sizes[:, 0], goal)
+        if obstacle := _find_obstacle(task, jump):
+            tried = MeshTried(len(answer.space.mesh.cells), len(answer.space.nodes), np.inf)
+            return Outcome(Check(answer, np.inf, NO_POINTS), (tried,)), obstacle
     mesh = survey_fluxes(model, mesh, answer, goal)
     if mesh is not answer.space.mesh:
         answer = run.solve(mesh, answer)
 
     check_work = (1 + DEGREE_STEP / run.degree) ** 2
-    budget = Budget(run.most_cells, MAX_WORK, LEAST_WORK, check_work, NOISE, TAIL_PER_ERROR)
+    budget = Budget(
+        run.most_cells,
+        MAX_WORK // task.effort,
+        LEAST_WORK // task.effort,
+        check_work,
+        NOISE,
+        TAIL_PER_ERROR,
+    )
     outcome = refine_until_checked(
         Steps(run.solve, tails, run.refine, run.check), answer, goal, budget
     )
-    return outcome, _cause(outcome, run.is_rough)
+    return outcome, _cause(outcome, run.is_rough, task.effort)
 
 
 def _within_limit(mesh: Mesh, plan: Plan, most_cells: int) -> Mesh:
@@ -152,17 +174,18 @@ def _first_answer(run: TriangleRun, mesh: Mesh, guess: Any) -> Answer:
     return run.solve(mesh, guess)
 
 
-def _choose_degree(mesh: Mesh, goal: float) -> int:
+def _choose_degree(mesh: Mesh, task: Task) -> int:
     """Take about one degree for each digit, or less if the mesh is large already."""
-    wanted = int(np.clip(round(-np.log10(goal)), LOWEST_DEGREE + 1, HIGHEST_DEGREE))
+    wanted = int(np.clip(round(-np.log10(task.goal)), LOWEST_DEGREE + 1, HIGHEST_DEGREE))
+    limit = MAX_UNKNOWNS // task.effort
     for degree in range(wanted, LOWEST_DEGREE, -1):
-        if _unknowns(mesh, degree + DEGREE_STEP) <= MAX_UNKNOWNS / 3:
+        if _unknowns(mesh, degree + DEGREE_STEP) <= limit / 3:
             return degree
-    if _unknowns(mesh, LOWEST_DEGREE + DEGREE_STEP) > MAX_UNKNOWNS:
-        most = 2 * MAX_UNKNOWNS // (LOWEST_DEGREE + DEGREE_STEP) ** 2
+    if _unknowns(mesh, LOWEST_DEGREE + DEGREE_STEP) > limit:
+        most = 2 * limit // (LOWEST_DEGREE + DEGREE_STEP) ** 2
         raise ToleranceError(
-            f"The mesh has {len(mesh.cells):,} cells, and solve_adaptive takes {most:,} at most. "
-            "Start from a coarse mesh, which it refines where that is needed, or call solve."
+            f"The mesh has {len(mesh.cells):,} cells, and refinement takes {most:,} at most. Start "
+            "from a coarse mesh, which is refined where that is needed, or use this one as it is."
         )
     return LOWEST_DEGREE
 
@@ -187,7 +210,7 @@ def _unknowns(mesh: Mesh, degree: int) -> int:
     return len(mesh.cells) * degree**2 // 2
 
 
-def _cause(outcome: Outcome, is_rough: bool) -> str:
+def _cause(outcome: Outcome, is_rough: bool, effort: int) -> str:
     best = outcome.best
     if best.estimate < 100 * NOISE:
         return "That is the limit of double precision."
@@ -197,7 +220,8 @@ def _cause(outcome: Outcome, is_rough: bool) -> str:
     where = f"u is roughest near {format_point(mesh.points[mesh.cells[worst]].mean(axis=0))}."
     stop = "Refinement no longer helps"
     if outcome.is_capped:
-        stop = f"Refinement stops at about {MAX_UNKNOWNS:,} unknowns, or {MAX_WORK:,} in all solves"
+        most, in_all = MAX_UNKNOWNS // effort, MAX_WORK // effort
+        stop = f"Refinement stops at about {most:,} unknowns, or {in_all:,} in all solves"
     if not can_split(mesh, SPARSE_FLOATS)[worst]:
         cause = "Floats are too sparse there for smaller cells: shift that point to the origin."
     elif is_rough:

@@ -70,12 +70,12 @@ def matters(misfits: Array, goal: float) -> Array:
     return misfits > max(goal / 1000, 1e-13)
 
 
-def survey(model: Model, mesh: Mesh, state: State, goal: float) -> tuple[Mesh, bool]:
-    """Bisect cells where the data have a misfit. Data that depend on u are sampled in this state.
+def survey(model: Model, mesh: Mesh, states: list[State], goal: float) -> tuple[Mesh, bool]:
+    """Bisect cells where the data have a misfit. Data that depend on u are sampled in these states.
 
     Say also whether the data are *rough*: whether they jump, bend or blow up along a line.
     """
-    fields = _fields(model, state)
+    fields = _fields(model, states)
     if not fields:
         return mesh, False
     while (is_large := area_shares(mesh) * SAMPLES[2] > 1.01 * ORDERS[-1] ** 2).any():
@@ -93,9 +93,9 @@ def survey(model: Model, mesh: Mesh, state: State, goal: float) -> tuple[Mesh, b
         cells = np.flatnonzero(np.bincount(parents)[parents] > 1)
 
 
-def close_in(model: Model, mesh: Mesh, state: State, areas: Array, most_cells: int) -> Mesh:
+def close_in(model: Model, mesh: Mesh, states: list[State], areas: Array, most_cells: int) -> Mesh:
     """Bisect cells down to these areas, but only the parts in which the data are not smooth."""
-    fields = _fields(model, state)
+    fields = _fields(model, states)
     while fields and len(mesh.cells) <= most_cells:
         marked = cell_areas(mesh) > areas
         found = _measure(fields, mesh, np.flatnonzero(marked))
@@ -129,14 +129,14 @@ def _share_of(sizes: Array, parts: Array) -> Array:
     return (parts / (sizes.sum(axis=1, keepdims=True) + TINY)).max(axis=0)
 
 
-def _fields(model: Model, state: State) -> list[tuple[Held, bool]]:
+def _fields(model: Model, states: list[State]) -> list[tuple[Held, bool]]:
     """Return the data that vary with the position, and whether each is a diffusion."""
     return [
         (field, symbol in ("c", "cxx", "cyy"))
         for equation in model.equations
         for symbol, datum in equation.terms.items()
         if datum.has_function
-        for field in held_data([datum], [state])
+        for field in held_data([datum], states)
     ]
 
 

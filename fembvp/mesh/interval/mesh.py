@@ -1,12 +1,15 @@
 """Meshes of an interval."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fembvp.base.arrays import Array
-from fembvp.base.checks import check_domain, check_positive, check_reals, check_whole
+from fembvp.base.arrays import Array, is_among
+from fembvp.base.checks import check_domain, check_number, check_positive, check_reals, check_whole
 from fembvp.base.exceptions import ProblemError, warn
 from fembvp.mesh.interval import element
 from fembvp.mesh.kind import CellKind
@@ -20,14 +23,22 @@ def interval_mesh(
     *,
     size: float | None = None,
     points: ArrayLike | None = None,
+    layers: Mapping[str, float] | None = None,
 ) -> Mesh:
     """Cut [a, b] into equal elements, by their number or size; or at the given ``points``.
 
-    The ends are named "left" and "right".
+    The ends are named "left" and "right". ``layers`` is {name: thickness}, from ``a`` (by default
+    0) on. Each layer is a region, and one element unless ``elements`` or ``size`` cuts it further.
 
     >>> interval_mesh(0, 1, size=0.25).points
     array([0.  , 0.25, 0.5 , 0.75, 1.  ])
+    >>> interval_mesh(layers={"brick": 0.2, "foam": 0.1}, size=0.1).regions
+    {'brick': array([0, 1]), 'foam': array([2])}
     """
+    if layers is not None:
+        if b is not None or points is not None:
+            raise ProblemError("layers= fixes the length: leave out b and points.")
+        return _layered(0.0 if a is None else check_number(a, "a"), layers, elements, size)
     if points is None:
         if a is None or b is None:
             raise ProblemError("Give both ends, as in interval_mesh(0, 1, 8), or give points=[…].")
@@ -41,6 +52,24 @@ def interval_mesh(
         raise ProblemError(f"points has shape {given.shape}: give a flat list of two or more.")
     check_cell_count(LINE, len(given) - 1, "points")
     return mesh_of(given.copy())
+
+
+def _layered(start: float, layers: Any, elements: Any, size: Any) -> Mesh:
+    if not (isinstance(layers, Mapping) and layers):
+        raise ProblemError(f"layers = {layers!r:.60}: give a dict, as in {{'brick': 0.2}}.")
+    widths = np.array([check_positive(each, f"layers[{name!r}]") for name, each in layers.items()])
+    if size is None or elements is not None:
+        counts = np.full(
+            len(widths), count_cells((0, 1), 1 if elements is None else elements, size)
+        )
+    else:
+        counts = np.ceil(widths / check_positive(size, "size") - 1e-9).clip(1, 1e18)
+    check_cell_count(LINE, int(counts.sum()), "size" if elements is None else "elements")
+    edges = [math.fsum([start, *widths[:k]]) for k in range(len(widths) + 1)]
+    firsts = np.append(0, counts.cumsum()).astype(int)
+    points = np.interp(np.arange(firsts[-1] + 1), firsts, edges)
+    regions = {str(name): np.arange(*firsts[k : k + 2]) for k, name in enumerate(layers)}
+    return replace(mesh_of(points), regions=regions)
 
 
 def count_cells(ends: tuple[float, float], elements: Any, size: Any) -> int:
@@ -91,9 +120,18 @@ def mesh_of(points: Array) -> Mesh:
     return Mesh(LINE, points, element.connectivity(count, 1), ends, names)
 
 
+def remeshed(mesh: Mesh, points: Array) -> Mesh:
+    """Make the mesh of these points, whose cells take their regions from another."""
+    if not mesh.regions:
+        return mesh_of(points)
+    parents = mesh.points[1:-1].searchsorted((points[:-1] + points[1:]) / 2)
+    regions = {name: np.flatnonzero(is_among(parents, own)) for name, own in mesh.regions.items()}
+    return replace(mesh_of(points), regions=regions)
+
+
 def halve(mesh: Mesh) -> Mesh:
     """Cut every cell in two."""
-    return mesh_of(element.number(mesh, 2)[0])
+    return remeshed(mesh, element.number(mesh, 2)[0])
 
 
 LINE = CellKind(

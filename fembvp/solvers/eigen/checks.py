@@ -25,7 +25,7 @@ SIDE_ORDER = 5  # of the rule at whose points a boundary value must be 0
 
 def eigen_model(problem: Problem, dimension: int) -> Model:
     """Refuse, by name, each term that the eigenvalue problem has no place for."""
-    for datum in make_model(problem, dimension, transient=True, checked=False).equations[0].data:
+    for datum in make_model(problem, dimension, start=0.0, checked=False).equations[0].data:
         if taken := sorted(datum.takes & {"u", "du", "t"}):
             kind = "depends on time" if taken == ["t"] else "is nonlinear"
             raise ProblemError(

@@ -11,9 +11,9 @@ from fembvp.assembly.form import Form, residual
 from fembvp.assembly.jacobian import linearise, uniform_mass
 from fembvp.assembly.limits import explore
 from fembvp.assembly.matrices import assemble_vector
-from fembvp.base.arrays import TINY, Array, largest
+from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import UndefinedError
-from fembvp.linear.blocks import BlockMatrix, combine
+from fembvp.linear.blocks import combine, grid_of
 from fembvp.linear.factor import factor
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means, mean_solver
@@ -29,7 +29,7 @@ PICARD_STEPS = 15
 DATA_ROUND_OFF = 1e-15  # relative, in the values of the user's functions
 # A component that is below this share of what the others' terms would make it, were they not to
 # cancel, is measured against that share.
-CANCELLED = 1e-6
+CANCELLED = 1e-4
 
 
 class Easing(NamedTuple):
@@ -55,19 +55,17 @@ class Equations:
     form: Form
     means: Means
     t: float | None = None
-    known: Array | None = None  # the fixed values, if they are not the form's
     mass: Any = None  # with ``past``, the residual has the further term mass · (u − past)
     past: Any = None
     last: Any = None  # the last values at which J was made; and that, its solver and its corrector
     linearised: Any = None
     solver: Any = None
     imbalances: Any = None
-    floors: Any = 0.0
 
     def residual(self, values: Array) -> Array:
         """Return R(u), or raise UndefinedError if u is outside the problem's domain."""
         vector = values.ravel()
-        explore(self.form, vector if self.last is None else self.last, vector, self.t)
+        self.form = explore(self.form, vector if self.last is None else self.last, vector, self.t)
         found = residual(self.form, vector, self.t)
         if not np.isfinite(found).all():
             raise UndefinedError("the residual overflows")
@@ -76,22 +74,33 @@ class Equations:
     def linearise(self, values: Array, current: Array, lagged: bool = False) -> Corrector:
         """Prepare to solve J δ = −R. The correction also brings u to its Dirichlet values."""
         self.last, fixed = values.ravel(), self.form.unknowns.fixed
-        known = self.form.prescribed.at(self.t) if self.known is None else self.known
-        form = self.form
-        form.unknowns.scales[:] = typical_sizes(form, self.last, known, current)
+        known = self.form.unknowns.known(self.t)
+        form = self.form = self.form.with_scales(
+            typical_sizes(self.form, self.last, known, current)
+        )
         self.linearised = linearised = linearise(form, self.last, self.t, lagged)
-        if self.mass is not None:
-            linearised = linearised._replace(matrix=combine(1, linearised.matrix, 1, self.mass))
-        if isinstance(linearised.matrix, BlockMatrix):
-            self.floors = CANCELLED * coupled_sizes(
-                linearised.matrix, form.unknowns.sizes(self.last)
-            )
         is_exact = (self.last[fixed] == known).all() and not form.unknowns.restrict(current).any()
         if is_exact and not self.means:  # a trivial solution, whose Jacobian may well be singular
             self.solver = None
             return lambda values, current, accuracy: 0 * values
+        if self.mass is not None:
+            linearised = linearised._replace(matrix=combine(1, linearised.matrix, 1, self.mass))
+
+        # A solver must know the scale of a component that is only round-off, before its floor is.
+        shaken, blocks = shaken_load(linearised.matrix, self.last), grid_of(linearised.matrix)
+        diagonal = (
+            [
+                largest(row[k].symmetric) + largest(row[k].row_sums) or np.inf
+                for k, row in enumerate(blocks)
+            ]
+            if len(blocks) > 1
+            else 1
+        )
+        form = form.with_scales(
+            np.maximum(form.unknowns.scales, form.unknowns.sizes(shaken) / diagonal)
+        )
         if self.means:
-            solve = mean_solver(form, linearised, self.means)
+            with_means = mean_solver(form, linearised, self.means)
         else:
             in_1d = form.space.mesh.dimension == 1  # where factors pay from the second load on
             self.solver = solver = factor(
@@ -105,11 +114,14 @@ class Equations:
         def correct(values: Array, current: Array, accuracy: float) -> Array:
             vector = values.ravel()
             if self.means:
-                change, self.imbalances = solve(vector, -current, known - vector[fixed])
+                change, self.imbalances = with_means(vector, -current, known - vector[fixed])
             else:
                 change = solver.solve(-current, known - vector[fixed], accuracy).values
             return change.reshape(values.shape)
 
+        if shaken.any():
+            imposed = form.unknowns.constrained(self.last, self.t)
+            self.form = with_floors(form, correct(imposed, shaken, TEST_ACCURACY))
         return correct
 
 
@@ -133,18 +145,19 @@ def solve_eased(form: Form, means: Means, start: Array, easing: Easing, toleranc
 
 def solve_equations(equations: Equations, start: Array, tolerance: float) -> Answer:
     """Run Newton's method, or raise NewtonError."""
-    unknowns = equations.form.unknowns
-    start = unknowns.joined(start.ravel()).reshape(start.shape)  # as the corrections will be
+    originals = equations.form.unknowns.originals
+    if originals is not None:  # as the corrections will be
+        start = start.ravel()[originals].reshape(start.shape)
     root = newton(
-        equations.residual, equations.linearise, start, tolerance, lambda: equations.floors
+        equations.residual,
+        equations.linearise,
+        start,
+        tolerance,
+        lambda: equations.form.unknowns.floors,
     )
-    form, values, error = equations.form, root.values.ravel(), root.error
-    if equations.known is None:
-        values[unknowns.fixed] = form.prescribed.at(equations.t)
-    linearised, solver = equations.linearised, equations.solver
-    return Answer(
-        form, values, error, linearised, solver, None, equations.imbalances, root, equations.floors
-    )
+    form, linearised, solver = equations.form, equations.linearised, equations.solver
+    values = form.unknowns.constrained(root.values.ravel(), equations.t)
+    return Answer(form, values, root.error, linearised, solver, None, equations.imbalances, root)
 
 
 def typical_sizes(form: Form, values: Array, known: Array, current: Array) -> Array:
@@ -157,20 +170,25 @@ def typical_sizes(form: Form, values: Array, known: Array, current: Array) -> Ar
         mean_load = abs(unknowns.by_component(current)[k]).sum() / assemble_vector(form.space).sum()
         given = abs(known[unknowns.fixed // len(form.space.nodes) == k]).max(initial=0)
         sizes[k] = given or mean_load * form.extent**2 / diffusion or 1.0
-    return sizes
+    return np.maximum(sizes, unknowns.floors)
 
 
-def coupled_sizes(matrix: BlockMatrix, sizes: Array) -> Array:
-    """Return the size that each component would have from the others' reactions and sources."""
-    pulls, holds = np.zeros((2, len(sizes)))
-    for i, j, block in matrix.blocks():
-        if i != j:
-            pulls[i] += abs(block.row_sums).sum() * sizes[j]
-        else:
-            holds[i] = (
-                abs(block.row_sums).sum() + abs(block.symmetric).sum() / block.symmetric.shape[1]
-            )
-    return np.where(holds > 0, pulls / (holds + TINY), 0)
+def shaken_load(matrix: Any, values: Array) -> Array:
+    """Return the terms that each equation gets from the other unknowns, made not to cancel."""
+    blocks = grid_of(matrix)
+    load = np.zeros((len(blocks), len(values) // len(blocks)))
+    if len(blocks) > 1:
+        waves = np.cos(np.linspace(0, 4 * len(blocks), len(values)))  # each with its own phase
+        shaken = (values * waves).reshape(load.shape)
+        for i, j, block in matrix.blocks():
+            load[i] += block.times(shaken[j]) if i != j else 0
+    return load.ravel()
+
+
+def with_floors(form: Form, response: Array) -> Form:
+    """Return the form with the floors that follow from its response to the shaken load."""
+    floors = CANCELLED * np.nan_to_num(form.unknowns.sizes(response), posinf=0)
+    return form.with_scales(np.maximum(form.unknowns.scales, floors), floors=floors)
 
 
 def _picard(equations: Equations, values: Array) -> Array:

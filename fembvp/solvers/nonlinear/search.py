@@ -11,6 +11,7 @@ import numpy as np
 
 from fembvp.assembly.form import Form, residual
 from fembvp.assembly.jacobian import Linearised, linearise
+from fembvp.assembly.limits import explore
 from fembvp.base.arrays import Array, largest
 from fembvp.base.exceptions import ConvergenceError, UndefinedError
 from fembvp.solvers.answer import Answer
@@ -63,8 +64,9 @@ def linearise_at(form: Form, values: Array) -> tuple[Form, Linearised]:
     """Return the form with the sizes of these values, and its Jacobian there."""
     values = values.ravel()
     with np.errstate(all="ignore"):
+        form = explore(form, values, values)
         sizes = typical_sizes(form, values, form.prescribed.at(), residual(form, values))
-        form.unknowns.scales[:] = sizes
+        form = form.with_scales(sizes)
         return form, linearise(form, values)
 
 

@@ -232,7 +232,7 @@ def _root_between(function: Imbalance, first: float, second: float) -> float:
 def _dirichlet_values(form: Form, k: int) -> tuple[Array, Array]:
     """Return the fixed nodes of one component, and its values there."""
     components, nodes = np.divmod(form.unknowns.fixed, len(form.space.nodes))
-    return nodes[components == k], form.prescribed.at(form.model.start)[components == k]
+    return nodes[components == k], form.unknowns.known(form.model.start)[components == k]
 
 
 def _harmonic(space: FunctionSpace, nodes: Array, known: Array) -> Array:
@@ -240,7 +240,7 @@ def _harmonic(space: FunctionSpace, nodes: Array, known: Array) -> Array:
     if known.min() == known.max():
         return np.full(len(space.nodes), known[0])
     if space.mesh.dimension == 1:
-        return np.interp(space.nodes, space.mesh.points[[0, -1]], known)
+        return np.interp(space.nodes, space.nodes[nodes], known)
     return _solve_poisson(space, nodes, known, 0.0)
 
 

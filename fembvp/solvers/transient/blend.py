@@ -30,21 +30,22 @@ class Blend(NamedTuple):
     blended: Array  # w at those
     slopes: Array  # dw/du at each node, in the state of the matrix
 
-    def bent(self, correction: Array, values: Array) -> Array:
-        """Return what to take from values[stage, entry], given the plain correction."""
-        w = np.interp(values[:, self.entries], self.levels, self.blended)
-        corrected = w - self.slopes * correction[:, self.entries]
-        before, after = np.interp([w, corrected], self.blended, self.levels)
-        bent = correction.copy()
-        bent[:, self.entries] = before - after
-        return bent
+
+def bent(blends: list[Blend], start: Array, correction: Array, changes: Array) -> Array:
+    """Return what to take from the changes[stage, entry], given the plain correction."""
+    result = correction.copy() if blends else correction
+    for entries, levels, blended, slopes in blends:
+        w = np.interp(start[entries] + changes[:, entries], levels, blended)
+        before, after = np.interp([w, w - slopes * correction[:, entries]], blended, levels)
+        result[:, entries] = before - after
+    return result
 
 
 def make_blends(form: Form, values: Array, shift: float) -> list[Blend]:
     """Return those of the materials that have curves. The matrix was assembled at these values."""
     blends, x = [], form.space.nodes
     for k, material in form.materials.items():
-        if material.curves is None:
+        if material.curves is None or not form.lumped:
             continue
         levels, stored, potential = material.curves
         below = levels[1:-1].searchsorted(form.unknowns.by_component(values)[k], "right")

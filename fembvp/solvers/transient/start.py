@@ -6,13 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import LinAlgError
 
-from fembvp.assembly.builder import add_vector
-from fembvp.assembly.form import Form
+from fembvp.assembly.boundary import find_parts, join_sides
+from fembvp.assembly.form import Form, add_integrals, state_in
+from fembvp.assembly.jacobian import mass_matrix
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number, is_number
 from fembvp.base.exceptions import IllPosedError, ProblemError, UndefinedError
 from fembvp.base.functions import State
+from fembvp.linear.factor import factor
 from fembvp.mesh.mesh import Mesh, coordinates
 from fembvp.problem.data import Datum, fix_time, make_datum, region_cells
 from fembvp.problem.model import Kind, Model, by_unknown, check_signature
@@ -60,40 +63,64 @@ def initial_values(model: Model, starts: list[Start], space: FunctionSpace) -> A
 
     At a node where u jumps, take the mean of the cells' own limits, weighted by their ∫ m. That
     keeps ∫ m u, and in 1D the moments up to the degree, which is all that diffusion remembers.
+    The two sides of a periodic seam are one such node.
     """
-    mesh, values = space.mesh, np.zeros((len(starts), len(space.nodes)))
+    mesh, local = space.mesh, space.connectivity.T
+    values = np.zeros((len(starts), len(space.nodes)))
     for k, start in enumerate(starts):
         if isinstance(start, Solution):
             values[k] = interpolate(start.fields, space)[0]
         elif start is not None and isinstance(start.data, float):
             values[k] = start.data
-    varying = [
-        k
-        for k, start in enumerate(starts)
-        if isinstance(start, Datum) and not isinstance(start.data, float)
-    ]
-    if not varying:
+    is_function = [isinstance(each, Datum) and not isinstance(each.data, float) for each in starts]
+    if not (any(is_function) or model.is_periodic):
         return values
 
     near, step, volumes = _beside_nodes(space)
-    limits = values[:, space.connectivity.T]
-    for k in varying:
+    limits = values[:, local]
+    for k in np.flatnonzero(is_function).tolist():
         limits[k] = _limits(starts[k], space, near, step)
     state = dict(zip(model.names, limits, strict=True)) | {"t": model.start}
     state |= {f"d{name}": (0 * near[0],) * mesh.dimension for name in model.names}
-    for k in varying:
-        capacities = volumes * (_mass(model, k, near, mesh, state) + LEAST_MASS) + 0 * limits[k]
-        sums, weights = np.zeros((2, len(space.nodes)))
-        values[k, space.connectivity.T] = limits[k]  # any one of them; the means correct it
-        add_vector(
-            sums, space, slice(None), capacities * (limits[k] - values[k, space.connectivity.T])
-        )
-        add_vector(weights, space, slice(None), capacities)
-        values[k] += sums / weights
-    return values
+    masses = [_mass(model, k, near, mesh, state) + 0 * near[0] for k in range(len(starts))]
+    weights = (volumes * (np.array(masses) + LEAST_MASS)).ravel()
+
+    originals = np.arange(values.size)
+    if model.is_periodic:
+        originals = join_sides(space, find_parts(model, mesh), len(starts))  # type: ignore[assignment]
+    entries = originals.reshape(values.shape)[:, local].ravel()
+    joined = values.ravel()
+    joined[entries] = limits.ravel()  # any one of them; the means correct it
+    sums = np.bincount(entries, weights * (limits.ravel() - joined[entries]))
+    means = joined[originals] + sums[originals] / np.bincount(entries, weights)[originals]
+    return means.reshape(values.shape)
 
 
-def start_at(start: Datum | Solution, mesh: Mesh, x: Array, cells: Array) -> Array:
+def projected_start(
+    form: Form, starts: list[Start], values: Array, t: float
+) -> tuple[Array, Array]:
+    """Return the u nearest to the start that meets its Dirichlet values; and what they let in.
+
+    ``values`` are the start's at the nodes. The projection keeps ∫ m u φ_i at all the others.
+    """
+    unknowns, mesh, load = form.unknowns, form.space.mesh, np.zeros(len(values))
+    for batch in form.cell_batches():
+        state = state_in(form, batch, values, t)
+        for k, (name, start) in enumerate(zip(form.model.names, starts, strict=True)):
+            if isinstance(start, Datum) and "m" in batch.terms[k]:
+                misfit = start_at(start, mesh, batch.place.x, batch.cells) - state[name]
+                density = abs(batch.terms[k]["m"].at(state)) * misfit
+                add_integrals(unknowns.by_component(load)[k], form.space, batch, None, density)
+    is_kept = unknowns.at_entries(np.array(["m" not in own.terms for own in form.model.equations]))
+    fixed, mass = np.union1d(unknowns.fixed, np.flatnonzero(is_kept)), mass_matrix(form, values, t)
+    change = unknowns.constrained(values, t) - values
+    with suppress(LinAlgError):  # as where m is 0 in part
+        solver = factor(mass, replace(unknowns, fixed=fixed), unknowns.count == 1, repeated=True)
+        change = solver.solve(load, change[fixed]).values
+    return values + change, mass.times(change) - load
+
+
+def start_at(start: Datum | Solution, mesh: Mesh, x: Array, cells: Any) -> Array:
     """Return a start at the points x[axis, point, cell] of these cells."""
     if isinstance(start, Solution):
         return start(*x)
@@ -113,13 +140,11 @@ def with_constraints_met(form: Form, values: Array, t: float, starts: list[Start
     start = own_levels(
         form, {}, [None if starts and starts[k] is None else row for k, row in enumerate(rows)]
     )
-    known = start.ravel().copy()
-    known[unknowns.fixed] = form.prescribed.at(t)
     is_kept = unknowns.at_entries(is_evolving)
-    known[is_kept] = values[is_kept]
+    known = np.where(is_kept, values, unknowns.constrained(values, t))
     fixed = np.union1d(unknowns.fixed, np.flatnonzero(is_kept))
-    constraints = replace(unknowns, fixed=fixed, scales=unknowns.scales.copy())
-    equations = Equations(replace(form, unknowns=constraints), {}, t, known[fixed])
+    constraints = replace(unknowns, fixed=fixed, known=lambda t: known[fixed])
+    equations = Equations(replace(form, unknowns=constraints), {}, t)
     try:
         return solve_equations(equations, start, CONSTRAINT_TOLERANCE).values
     except NewtonError as error:
