@@ -25,6 +25,7 @@ from fembvp.files.export import write_solution
 from fembvp.files.reader import read_mesh
 from fembvp.measures.integrals import flux, integrate, mean
 from fembvp.measures.norms import errors
+from fembvp.measures.places import crossings, extremes
 from fembvp.measures.study import convergence
 from fembvp.mesh.generate.generate import generate_mesh
 from fembvp.mesh.generate.shapes import Arc, Circle
@@ -62,7 +63,9 @@ __all__ = [
     "assemble_system",
     "assemble_vector",
     "convergence",
+    "crossings",
     "errors",
+    "extremes",
     "flux",
     "function_space",
     "generate_mesh",
