@@ -9,13 +9,14 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from dataclasses import replace
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
+from numpy.polynomial.legendre import legder, legval, legvander
 
 # The handout has you write scripts of the same names. This one builds on ours.
 for script in ["project_part_1"]:
@@ -26,25 +27,39 @@ for script in ["project_part_1"]:
         sys.exit(2)
 
 from project_part_1 import (
+    DEGREE,
+    DEGREES,
     DERIVATIVE,
+    DERIVATIVE_TOO,
     MAX_DEGREE,
     REFERENCE,
     SHAPE,
     Check,
     Failure,
     Parser,
+    asNumbers,
     attempt,
-    findModules,
-    reportChecks,
+    findFunction,
+    mustBeArray,
+    runPart,
     runScript,
     wholeNumber,
 )
 
+ETA = (-1.0, -0.7, 0.0, 0.3, 0.5, 1.0)  # at which the functions are checked: nodes, and others
 FROM_ONE = "Likely cause: a_LocalNode is numbered from 1. Number the local nodes from 0."
 
 # Okabe and Ito's colours, told apart with any colour vision; the dashes do it in grey print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9"]
 DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
+
+
+def showPart(a_Figure: Any, a_Degrees: Sequence[int], a_Path: Path) -> list[Check]:
+    """Plot the functions. That adds no check, as they have been checked at these degrees."""
+    print("Part 2: shape functions and their derivatives, degree", *a_Degrees)
+    plotShapes(a_Figure, a_Degrees)
+    saveFigure(a_Figure, a_Path)
+    return []
 
 
 def plotShapes(a_Figure: Any, a_Degrees: Sequence[int]) -> None:
@@ -54,7 +69,7 @@ def plotShapes(a_Figure: Any, a_Degrees: Sequence[int]) -> None:
         plotCurves(left, SHAPE, degree)
         left.plot(np.linspace(-1, 1, degree + 1), np.zeros(degree + 1), "ko", markersize=4)
         left.set(title=f"Shape functions, degree {degree}", ylabel="$N_i$")
-        plotCurves(right, DERIVATIVE, degree)
+        plotCurves(right, derivativeNames()[0], degree)
         right.set(title=f"Derivatives, degree {degree}", ylabel=r"$dN_i/d\eta$")
         curves = left.lines[:-1] or right.lines
         place = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
@@ -66,7 +81,7 @@ def plotCurves(a_Axes: Any, a_Name: str, a_Degree: int) -> None:
     eta = np.linspace(-1, 1, 121)
     curves = tabulate(a_Name, a_Degree, eta)
     if isinstance(curves, Failure):
-        a_Axes.text(0.5, 0.7, f"{a_Name} failed", ha="center", transform=a_Axes.transAxes)
+        a_Axes.text(0.5, 0.7, str(curves), ha="center", transform=a_Axes.transAxes)
     else:
         for i, curve in enumerate(curves):
             style = {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
@@ -82,46 +97,53 @@ def tabulate(a_Name: str, a_Degree: int, a_Eta: Any, a_FirstNode: int = 0) -> An
         value = attempt(a_Name, float(a_Eta[q]), a_Degree, a_FirstNode + i)
         if isinstance(value, Failure):
             return value
-        try:
-            table[i, q] = float(np.asarray(value).item())
-        except (TypeError, ValueError):
-            return Failure(f"{a_Name} returned {value!r:.60}, not a number")
+        number = asNumbers(value)
+        if number.size != 1:
+            return Failure(a_Name, f"It returns {value!r:.60}, not one number.")
+        table[i, q] = number.item()
     return table
 
 
-def checkShapes(a_Degree: int) -> Iterator[Check]:
-    """Compare the shape functions and their derivatives with the exact polynomials."""
-    nodes = np.linspace(-1, 1, a_Degree + 1)
-    slips = [((nodes + 1) / 2, "the nodes lie on [0, 1]. The reference element is [-1, 1].")]
-    yield Check(REFERENCE, f"degree {a_Degree}", attempt(REFERENCE, a_Degree), nodes, 1e-10, slips)
-
-    eta = np.array([Fraction(tenths, 10) for tenths in (-10, -7, -2, 0, 1, 6, 10)])
-    shapes = exactShapes(a_Degree).T
-    derivatives = shapes[1:] * np.arange(1, a_Degree + 1)[:, None]  # eta^m gives m eta^(m - 1)
-    case = f"degree {a_Degree}, a row for each node, at eta = {eta.astype(float).tolist()}"
-    for function, exact in [(SHAPE, shapes), (DERIVATIVE, derivatives)]:
-        expected = polynomial.polyval(eta, exact).astype(float)
-        obtained = tabulate(function, a_Degree, eta)
-        check = Check(function, case, obtained, expected, 1e-8)
-        if not check.passes() and countsFromOne(check, a_Degree, eta):
-            check = check._replace(obtained=Failure(FROM_ONE))
-        yield check
+def derivativeNames() -> list[str]:
+    """Return those of the handout's two spellings that name a function of their own."""
+    first, second = findFunction(DERIVATIVE), findFunction(DERIVATIVE_TOO)
+    if not callable(second) or second is first:
+        return [DERIVATIVE]
+    return [DERIVATIVE, DERIVATIVE_TOO] if callable(first) else [DERIVATIVE_TOO]
 
 
-def countsFromOne(a_Check: Check, a_Degree: int, a_Eta: Any) -> bool:
-    """Say whether a function would pass if the local nodes were 1 to p + 1."""
-    return a_Check._replace(obtained=tabulate(a_Check.function, a_Degree, a_Eta, 1)).passes()
+def checkShapes(a_Degrees: Sequence[int]) -> Iterator[Check]:
+    """Check the nodes, the functions and their derivatives, at the graded degrees and these."""
+    for degree in sorted({*DEGREES, *a_Degrees}):
+        case, nodes = {DEGREE: f"degree {degree}"}, np.linspace(-1, 1, degree + 1)
+        slips = [((nodes + 1) / 2, "the nodes lie on [0, 1]. The reference element is [-1, 1].")]
+        obtained = mustBeArray(REFERENCE, attempt(REFERENCE, degree))
+        yield Check(REFERENCE, "the nodes", case, obtained, nodes, slips=slips)
+
+        shapes, derivatives = expectedShapes(degree, ETA)
+        yield checkTable(SHAPE, degree, shapes)
+        for name in derivativeNames():
+            yield checkTable(name, degree, derivatives)
 
 
-def exactShapes(a_Degree: int) -> Any:
-    """Return the coefficients of 1, eta, eta^2, ... in each N_i, as exact fractions."""
-    nodes = [Fraction(2 * i, a_Degree) - 1 for i in range(a_Degree + 1)]
-    rows = []
-    for node in nodes:
-        otherNodes = np.array([other for other in nodes if other != node])
-        row = polynomial.polyfromroots(otherNodes)
-        rows.append(row / polynomial.polyval(np.array([node]), row))
-    return np.array(rows)
+def checkTable(a_Name: str, a_Degree: int, a_Expected: np.ndarray) -> Check:
+    """Compare a function's values at ETA; if they are wrong, try the local nodes 1 to p + 1."""
+    label, case = f"a row for each node, at eta = {list(ETA)}", {DEGREE: f"degree {a_Degree}"}
+    check = Check(a_Name, label, case, tabulate(a_Name, a_Degree, ETA), a_Expected, 1e-8)
+    if not check.passes and replace(check, obtained=tabulate(a_Name, a_Degree, ETA, 1)).passes:
+        return replace(check, obtained=Failure(a_Name, FROM_ONE))
+    return check
+
+
+@cache
+def expectedShapes(a_Degree: int, a_Eta: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return N_i and N_i' at the points, in a row for each node.
+
+    They come by another way than the product formula: N_i is the sum of Legendre polynomials
+    whose values at the nodes are column i of the identity.
+    """
+    coefficients = np.linalg.inv(legvander(np.linspace(-1, 1, a_Degree + 1), a_Degree))
+    return legval(a_Eta, coefficients), legval(a_Eta, legder(coefficients))
 
 
 def main() -> int:
@@ -135,35 +157,37 @@ def main() -> int:
     parser.add_argument("--output", type=Path, help="the figure's file (default: under results/)")
     flags = parser.parse_args()
     degrees = list(dict.fromkeys(flags.degree))
-
-    findModules()
-    print("Part 2: shape functions and their derivatives, degree", *degrees)
-    figure = pyplot.figure(figsize=(9, 3 * len(degrees)), layout="constrained")
-    plotShapes(figure, degrees)
     name = "_".join(map(str, degrees))
-    saveFigure(figure, flags.output or Path("results", f"shape_functions_{name}.png"))
-    status = reportChecks(check for degree in degrees for check in checkShapes(degree))
+    path = flags.output or Path("results", f"shape_functions_{name}.png")
+
+    figure = pyplot.figure(figsize=(9, 3 * len(degrees)), layout="constrained")
+    status = runPart(checkShapes(degrees), partial(showPart, figure, degrees, path))
     with warnings.catch_warnings(action="ignore"):  # Matplotlib warns if there is no screen
         pyplot.show()
     return status
 
 
 def saveFigure(a_Figure: Any, a_Path: Path) -> None:
-    """Write the figure whole or not at all, in the format that the suffix names."""
+    """Write the figure in the format that the suffix names."""
     kind, picture = a_Path.suffix[1:].lower(), io.BytesIO()
     if kind not in a_Figure.canvas.get_supported_filetypes():
         raise ValueError(f"--output {a_Path}: end the file name in .png, .pdf or .svg.")
     a_Figure.savefig(picture, format=kind, dpi=150)
+    writeWhole(a_Path, picture.getvalue())
+    print(f"Figure saved as {a_Path}")
+
+
+def writeWhole(a_Path: Path, a_Content: bytes) -> None:
+    """Write the file that --output names, whole or not at all."""
     draft = a_Path.with_name(f".{a_Path.name}.{os.getpid()}.part")
     try:
         a_Path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(picture.getvalue())
+        draft.write_bytes(a_Content)
         draft.replace(a_Path)
     except OSError as error:
         if draft.exists():
             draft.unlink()
         raise ValueError(f"Cannot write {a_Path} ({error.strerror}): change --output.") from None
-    print(f"Figure saved as {a_Path}")
 
 
 if __name__ == "__main__":

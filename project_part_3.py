@@ -6,8 +6,8 @@ python project_part_3.py --degree 3 --size 0.2 --gauss-order 4
 
 import argparse
 import sys
-from collections.abc import Collection, Iterator
-from fractions import Fraction
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -24,45 +24,71 @@ for script in ["project_part_1", "project_part_2"]:
         sys.exit(2)
 
 from project_part_1 import (
+    DEGREE,
+    DEGREES,
     ELEMENT_F,
     ELEMENT_K,
     JACOBIAN,
     MAP,
     POINTS,
+    RULE,
+    RULE_ALONE,
     WEIGHTS,
     Check,
+    Failure,
     Parser,
     Slips,
     asNumbers,
     attempt,
-    findModules,
+    generateNodes,
+    mustBeArray,
     readMesh,
-    reportChecks,
+    runPart,
     runScript,
     show,
     wholeNumber,
 )
-from project_part_2 import checkShapes, exactShapes
+from project_part_2 import checkShapes, expectedShapes
 
-# A Gauss table of six digits passes; the handout's 0.236987 for 0.236927 does not.
-TABLE_TOLERANCE = 1e-5
+TABLE_TOLERANCE = 1e-5  # a Gauss table of six digits passes; the handout's misprint does not
+MOST_POINTS = 4  # of the rules that a module must have
+
+# More respects in which the cases differ.
+INNER_NODES = "how the inner nodes enter: sum over all the element's nodes"
+LENGTH = "each use of the Jacobian J"
+ORDER = "each use of a_GaussOrder and a_Degree: one may stand for the other"
+LOAD = "the point x at which a_Func is evaluated"
+
+Load = Callable[[Any], Any]
+Method = tuple[int, int]  # a degree, and a number of Gauss points
 
 
-def load(a_X: float) -> float:
-    """Return the handout's load, g(x) = x."""
+def handoutLoad(a_X: Any) -> Any:
+    """Return g(x) = x."""
     return a_X
 
 
-def runPart(a_Degree: int, a_Size: float, a_GaussOrder: int) -> Iterator[Check]:
-    """Print the first element's matrix and vector; check them, and what they are built from."""
+def constantLoad(a_X: Any) -> Any:
+    """Return g(x) = 3, in the shape of x."""
+    return 3 + 0 * a_X
+
+
+def curvedLoad(a_X: Any) -> Any:
+    """Return a load that no Gauss rule integrates exactly, so that each rule has its own F."""
+    return (a_X - 2) / (1 + a_X**2)
+
+
+def showPart(a_Degree: int, a_Size: float, a_GaussOrder: int) -> list[Check]:
+    """Print the first element's matrix and vector, and check them."""
     print(f"Part 3: first element, degree {a_Degree}, size {a_Size:g}, g(x) = x")
     nodes = np.linspace(0, a_Size, a_Degree + 1)
     show("Element nodes", nodes)
-    show("Stiffness matrix K", attempt(ELEMENT_K, nodes, a_GaussOrder, a_Degree))
-    orders = loadingOrders(a_Degree, a_GaussOrder)
-    for order, name in orders.items():
-        show(f"Loading vector {name}", attempt(ELEMENT_F, load, nodes, order, a_Degree))
-    yield from checkElements(a_Degree, a_Size, a_GaussOrder, orders)
+    checks = [checkStiffness(nodes, a_GaussOrder)]
+    show("Stiffness matrix K", checks[-1].obtained)
+    for order, name in loadingOrders(a_Degree, a_GaussOrder).items():
+        checks.append(checkLoading(handoutLoad, nodes, order))
+        show(f"Loading vector {name}", checks[-1].obtained)
+    return checks
 
 
 def loadingOrders(a_Degree: int, a_GaussOrder: int) -> dict[int, str]:
@@ -74,86 +100,113 @@ def loadingOrders(a_Degree: int, a_GaussOrder: int) -> dict[int, str]:
     return {a_GaussOrder: "F, 1 Gauss point", enough: f"F, {enough} Gauss points, exact"}
 
 
-def checkElements(
-    a_Degree: int, a_Size: float, a_GaussOrder: int, a_LoadOrders: Collection[int]
-) -> Iterator[Check]:
+def methodsWith(a_Degree: int, a_GaussOrder: int) -> list[Method]:
+    """Return this method, and each graded degree with each graded rule that is enough for it."""
+    graded = {(p, n) for p in DEGREES for n in range(p, MOST_POINTS + 1)}
+    return sorted(graded | {(a_Degree, a_GaussOrder)})
+
+
+def checkElements(a_Degree: int, a_GaussOrder: int) -> Iterator[Check]:
     """Check the functions from the bottom up, so that a fault is met first where it lies."""
-    for degree in sorted({a_Degree, 2}):  # the map is checked at degree 2
-        yield from checkShapes(degree)
-    yield from checkMap()
-    for order in sorted({1, 2, 3, 4, 5, *a_LoadOrders}):
-        yield from checkGaussRule(order, order in a_LoadOrders)
+    degrees = sorted({*DEGREES, a_Degree})
+    yield from checkShapes(degrees)
+    for degree in degrees:
+        yield from checkMap(degree)
 
-    # The first element hides some faults: it starts at 0, and its load is x itself.
-    tolerance = a_Degree * TABLE_TOLERANCE
-    for start, size, factor in [(0.0, a_Size, 1), (1.0, 3.0, -2)]:
-        nodes, J = np.linspace(start, start + size, a_Degree + 1), size / 2
-        element = f"[{start:g}, {start + size:g}]"
-        K = attempt(ELEMENT_K, nodes, a_GaussOrder, a_Degree)
-        expected = expectedStiffness(a_Degree, size)
-        yield Check(ELEMENT_K, f"K on {element}", K, expected, tolerance, slipsInK(expected, J))
-        for order in a_LoadOrders:
-            F = attempt(ELEMENT_F, lambda x, c=factor: c * x, nodes, order, a_Degree)
-            expected = factor * expectedLoading(a_Degree, size, start, order)
-            case = f"F on {element}, g(x) = {'x' if factor == 1 else '-2 x'}, {order} point(s)"
-            yield Check(ELEMENT_F, case, F, expected, tolerance, slipsInF(expected, J))
+    needed = {*range(1, MOST_POINTS + 1), a_GaussOrder}
+    offered = {
+        n for p in degrees for n in (p, p + 1, p + 2) if hasRule(n)
+    }  # SolverMain tries these
+    for order in sorted(needed | offered):
+        yield from checkGaussRule(order)
 
-
-def slipsInK(a_K: np.ndarray, a_J: float) -> Slips:
-    """Return what the usual slips with the Jacobian make of K, which goes as 1 / J."""
-    rule = "K has (N_i' / J) (N_j' / J) J, so divide by J once."
-    return [
-        (a_K * a_J, f"the Jacobian J is left out. {rule}"),
-        (a_K * a_J**2, f"the Jacobian J is inverted: it multiplies, where it must divide. {rule}"),
-        (a_K / a_J, f"the Jacobian J of dx = J deta is left out. {rule}"),
-        (a_K / a_J**2, f"the Jacobian J of dx = J deta is inverted. {rule}"),
-        (a_K / 2, "J is the element's length, not half of it; or the Gauss weight is left out."),
-    ]
+    for degree, order in methodsWith(a_Degree, a_GaussOrder):
+        for left, right in [(1, 3), (-0.75, 0.5)]:
+            nodes = np.linspace(left, right, degree + 1)
+            yield checkStiffness(nodes, order)
+            yield checkLoading(constantLoad, nodes, order)
+            yield checkLoading(curvedLoad, nodes, order)
 
 
-def slipsInF(a_F: np.ndarray, a_J: float) -> Slips:
-    """Return what the usual slips make of F, which goes as J."""
-    return [
-        (a_F / a_J, "the Jacobian J is left out. As dx = J deta, multiply by J."),
-        (a_F / a_J**2, "the Jacobian J is inverted. As dx = J deta, multiply by J."),
-        (a_F * 2, "the Jacobian J is taken as the element's length. It is half of that."),
-        (-a_F, "the sign is reversed. F is the integral of +g N_i; SolverMain passes g = -f."),
-    ]
+def checkOnNodes(a_Check: Callable[[np.ndarray], Check], a_Nodes: np.ndarray) -> Check:
+    """Check with a flat array of nodes, or with a row or a column if the module's own are so."""
+    flat = a_Check(a_Nodes)
+    if flat.passes:
+        return flat
+    nodes = shapedLike(generateNodes([0, 1], 1, 0.5)[2], a_Nodes)
+    shaped = a_Check(nodes) if nodes.ndim > 1 else flat
+    return shaped if shaped.passes or isinstance(flat.obtained, Failure) else flat
 
 
-def checkMap() -> Iterator[Check]:
-    """Check the map and its Jacobian, on an element whose middle node is off centre."""
-    uneven, case = np.array([1.0, 1.8, 3.0]), "at eta = 0.5 on the nodes 1, 1.8, 3"
-    straight = "only the end nodes are used. Sum over all the element's nodes."
-    x = attempt(MAP, uneven, 2, 0.5)  # x = 1.8 + eta + 0.2 eta^2
-    yield Check(MAP, f"x {case}", x, 2.35, 1e-8, [(2.5, straight)])
-    slips = [
-        (1.0, straight),
-        (1 / 1.2, "the Jacobian is inverted. Return dx/deta, not deta/dx."),
-        (2.0, "the Jacobian is taken as the element's length. It is the sum of N_i' x_i."),
-    ]
-    yield Check(JACOBIAN, f"dx/deta {case}", attempt(JACOBIAN, uneven, 2, 0.5), 1.2, 1e-8, slips)
+def shapedLike(a_Model: Any, a_Vector: np.ndarray) -> np.ndarray:
+    """Return the vector as a row or a column, if the model is one."""
+    shape = asNumbers(a_Model).shape
+    if len(shape) != 2 or 1 not in shape:
+        return a_Vector
+    return a_Vector[None, :] if shape[0] == 1 else a_Vector[:, None]
 
 
-def checkGaussRule(a_Order: int, a_IsUsed: bool) -> Iterator[Check]:
-    """Check a rule, whose points may come in any order. The fifth may be missing, if unused."""
-    points = attempt(POINTS, a_Order)
-    isMissing = asNumbers(points).size != a_Order or not asNumbers(points).any()
-    if a_Order == 5 and isMissing and not a_IsUsed:
-        print("Note: there is no 5-point Gauss rule to check. This run does not need one.")
-        return
-    weights = attempt(WEIGHTS, a_Order)
-    if asNumbers(points).size == asNumbers(weights).size == a_Order > 1:
+def nameMethod(a_Degree: int, a_GaussOrder: int, a_Rule: str = RULE_ALONE) -> dict[str, str]:
+    """Return the respects that the cases of all integrals have."""
+    order = "a_GaussOrder = a_Degree" if a_GaussOrder == a_Degree else "a_GaussOrder > a_Degree"
+    return {DEGREE: f"degree {a_Degree}", a_Rule: nameRule(a_GaussOrder), ORDER: order}
+
+
+def nameRule(a_Order: int) -> str:
+    """Return "one Gauss point" or "3 Gauss points"."""
+    return "one Gauss point" if a_Order == 1 else f"{a_Order} Gauss points"
+
+
+# ------------------------------------------------------------------------------------- the map
+
+
+def checkMap(a_Degree: int) -> Iterator[Check]:
+    """Check x = 2 + 1.5 eta + c eta^2, whose nodes are evenly spaced only if c is 0."""
+    reference = np.linspace(-1, 1, a_Degree + 1)
+    for c in [0, 0.2] if a_Degree > 1 else [0]:
+        nodes = 2 + 1.5 * reference + c * reference**2
+        case = {DEGREE: f"degree {a_Degree}", INNER_NODES: "uneven nodes" if c else "even nodes"}
+        for eta in (-0.6, 0.3):
+            label = f"at eta = {eta} on the nodes {nodes.round(4).tolist()}"
+            x, J = 2 + 1.5 * eta + c * eta**2, 1.5 + 2 * c * eta
+            for name, expected in [(MAP, x), (JACOBIAN, J)]:
+                check = partial(checkPoint, name, label, case, eta, expected)
+                yield checkOnNodes(check, nodes)
+
+
+def checkPoint(
+    a_Name: str, a_Label: str, a_Case: dict[str, str], a_Eta: float, a_True: float, a_Nodes: Any
+) -> Check:
+    """Check the map or its Jacobian at one point."""
+    obtained = attempt(a_Name, a_Nodes, a_Nodes.size - 1, a_Eta)
+    slips = [(1 / a_True, "the result is inverted.")]
+    return Check(a_Name, a_Label, a_Case, obtained, a_True, 1e-7, slips)
+
+
+# ------------------------------------------------------------------------------ the Gauss rule
+
+
+def hasRule(a_Order: int) -> bool:
+    """Say whether the module offers a rule of this many points, right or wrong."""
+    points, weights = (asNumbers(attempt(name, a_Order)) for name in (POINTS, WEIGHTS))
+    return points.size == weights.size == a_Order and bool(np.nan_to_num(weights).any())
+
+
+def checkGaussRule(a_Order: int) -> Iterator[Check]:
+    """Check a rule, whose points may come in any order."""
+    points, weights = attempt(POINTS, a_Order), attempt(WEIGHTS, a_Order)
+    if asNumbers(points).size == a_Order > 1:
         ascending = asNumbers(points).ravel().argsort()
-        points, weights = (asNumbers(row).ravel()[ascending] for row in (points, weights))
+        points = asNumbers(points).ravel()[ascending]
+        if asNumbers(weights).size == a_Order:
+            weights = asNumbers(weights).ravel()[ascending]
 
-    truePoints, trueWeights = leggauss(a_Order)
-    case = f"{a_Order}-point rule"
-    check = Check(POINTS, case, points, truePoints, TABLE_TOLERANCE, (), a_IsUsed)
-    yield check
-    if check.passes():  # else the weights cannot be put in order
-        slips = slipsInWeights(asNumbers(weights).ravel(), trueWeights)
-        yield Check(WEIGHTS, case, weights, trueWeights, TABLE_TOLERANCE, slips, a_IsUsed)
+    truePoints, trueWeights = gaussRule(a_Order)
+    case = {RULE_ALONE: nameRule(a_Order)}
+    yield Check(POINTS, "the points", case, points, truePoints, TABLE_TOLERANCE)
+    slips = slipsInWeights(asNumbers(weights).ravel(), trueWeights)
+    tolerance = TABLE_TOLERANCE / trueWeights.max()  # a table's error is absolute
+    yield Check(WEIGHTS, "the weights", case, weights, trueWeights, tolerance, slips)
 
 
 def slipsInWeights(a_Weights: np.ndarray, a_True: np.ndarray) -> Slips:
@@ -161,44 +214,67 @@ def slipsInWeights(a_Weights: np.ndarray, a_True: np.ndarray) -> Slips:
     if len(a_Weights) != len(a_True):
         return []
     shuffled = np.sort(a_True)[a_Weights.argsort().argsort()]
-    cause = "the weights are paired with the wrong points."
+    cause = f"the {len(a_True)} weights are paired with the wrong points."
     if len(a_True) == 4:
         cause += " The handout's table has this fault: 0.652145 goes with +-0.339981."
-    misprinted = np.where(abs(a_True - 0.236927) < 1e-6, 0.236987, a_True)
-    return [(shuffled, cause), (misprinted, "the handout's table has 0.236987 for 0.236927.")]
+    misprinted = np.where(abs(a_Weights - 0.236987) < 1e-6, a_Weights, a_True)
+    misprint = "the handout's table of 5 points has 0.236987 for 0.236927."
+    return [(shuffled, cause), (misprinted, misprint)]
 
 
-# ------------------------------------------------------------ closed forms, in exact fractions
+@cache
+def gaussRule(a_Order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the true points and weights."""
+    return leggauss(a_Order)
 
 
-def expectedStiffness(a_Degree: int, a_Size: float) -> Any:
-    """Return K, from the integrals of (eta^m)' (eta^n)' and the coefficients of each N_i."""
-    onPowers = np.zeros((a_Degree + 1, a_Degree + 1), dtype=object)
-    for m in range(1, a_Degree + 1):
-        for n in range(1, a_Degree + 1):
-            onPowers[m, n] = m * n * integratePower(m + n - 2, a_Degree)
-    shapes = exactShapes(a_Degree)
-    return (shapes @ onPowers @ shapes.T).astype(float) * 2 / a_Size
+# ----------------------------------------------------------------------- the element integrals
 
 
-def expectedLoading(a_Degree: int, a_Size: float, a_Start: Any, a_GaussOrder: int) -> Any:
-    """Return F for g(x) = x = middle + J eta, on the element(s) that begin at a_Start."""
-    integrals = np.array([integratePower(m, a_GaussOrder) for m in range(a_Degree + 2)])
-    shapes = exactShapes(a_Degree)
-    ofShape = (shapes @ integrals[:-1]).astype(float)
-    ofEtaTimesShape = (shapes @ integrals[1:]).astype(float)
-    middle, J = a_Start + a_Size / 2, a_Size / 2
-    return J * (np.multiply.outer(middle, ofShape) + J * ofEtaTimesShape)
+def checkStiffness(a_Nodes: np.ndarray, a_GaussOrder: int) -> Check:
+    """Check K on the element with these evenly spaced nodes."""
+    expected = expectedStiffness(a_Nodes, a_GaussOrder)
+    return checkIntegral(ELEMENT_K, [], {}, a_Nodes, a_GaussOrder, expected)
 
 
-def integratePower(a_Power: int, a_GaussOrder: int) -> Fraction:
-    """Return what a Gauss rule makes of the integral of eta^power over [-1, 1]."""
-    if a_Power % 2:
-        return Fraction(0)
-    if a_Power < 2 * a_GaussOrder:
-        return Fraction(2, a_Power + 1)
-    points, weights = leggauss(a_GaussOrder)
-    return Fraction(float(weights @ points**a_Power))
+def checkLoading(a_Func: Load, a_Nodes: np.ndarray, a_GaussOrder: int) -> Check:
+    """Check F on the element with these evenly spaced nodes."""
+    expected = expectedLoading(a_Func, a_Nodes, a_GaussOrder)
+    case = {LOAD: "a constant load" if a_Func is constantLoad else "a load that varies"}
+    return checkIntegral(ELEMENT_F, [a_Func], case, a_Nodes, a_GaussOrder, expected)
+
+
+def checkIntegral(
+    a_Name: str, a_Load: list[Load], a_Case: Any, a_Nodes: Any, a_GaussOrder: int, a_Expected: Any
+) -> Check:
+    """Call either function, with the load if it takes one."""
+    degree, left, right = len(a_Nodes) - 1, a_Nodes[0], a_Nodes[-1]
+    length = {LENGTH: "J = 1" if right - left == 2 else "J other than 1"}
+    case = nameMethod(degree, a_GaussOrder, RULE) | length | a_Case
+
+    def check(a_Shaped: np.ndarray) -> Check:
+        obtained = mustBeArray(a_Name, attempt(a_Name, *a_Load, a_Shaped, a_GaussOrder, degree))
+        label = f"on [{left:g}, {right:g}]"
+        return Check(a_Name, label, case, obtained, a_Expected, degree * TABLE_TOLERANCE)
+
+    return checkOnNodes(check, a_Nodes)
+
+
+def expectedStiffness(a_Nodes: np.ndarray, a_GaussOrder: int) -> np.ndarray:
+    """Return the sum of w N_i' N_j' / J over the Gauss points."""
+    points, weights = gaussRule(a_GaussOrder)
+    _, dN = expectedShapes(len(a_Nodes) - 1, tuple(points))
+    J = (a_Nodes[-1] - a_Nodes[0]) / 2
+    return (weights * dN) @ dN.T / J
+
+
+def expectedLoading(a_Func: Load, a_Nodes: np.ndarray, a_GaussOrder: int) -> np.ndarray:
+    """Return the sum of w g N_i J over the Gauss points."""
+    points, weights = gaussRule(a_GaussOrder)
+    N, _ = expectedShapes(len(a_Nodes) - 1, tuple(points))
+    J = (a_Nodes[-1] - a_Nodes[0]) / 2
+    x = a_Nodes[0] + J * (1 + points)
+    return N @ (weights * a_Func(x)) * J
 
 
 # -------------------------------------------------------------------------------- command line
@@ -226,8 +302,8 @@ def main() -> int:
     """Run part 3 from the command line."""
     flags = readFlags(__doc__, 0.1)
     size, _ = readMesh(flags, flags.degree, 5_000_001)
-    findModules()
-    return reportChecks(runPart(flags.degree, size, flags.gauss_order))
+    degree, order = flags.degree, flags.gauss_order
+    return runPart(checkElements(degree, order), partial(showPart, degree, size, order))
 
 
 if __name__ == "__main__":

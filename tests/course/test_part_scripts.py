@@ -16,88 +16,162 @@ pytestmark = pytest.mark.usefixtures("unrendered")
         ("project_part_2.py", "shape_functions_1_2.png"),
         ("project_part_2.py --degree 3 4", "shape_functions_3_4.png"),
         ("project_part_3.py", "[0.0025 0.0025]"),
-        ("project_part_3.py --gauss-order 2", "[0.0016666667 0.0033333333]"),
         ("project_part_3.py --degree 2 --size 1", "[ 2.3333333333 -2.6666666667  0.3333333333]"),
-        ("project_part_3.py --degree 9", "degree 9"),
+        ("project_part_3.py --degree 9 --gauss-order 100", "degree 9"),
         ("project_part_4.py", "[0.0625 0.25   0.1875]"),
         ("project_part_4.py --degree 2 --elements 3", "-8. 14. -8."),
-        ("project_part_4.py --elements 10", "[ 10. -10.   0."),
     ],
 )
 def test_the_handouts_cases_pass(course, command, shown):
     result = course.run(command)
     assert (result.status, result.err) == (0, "")
     assert shown in result.out
-    assert "checks passed" in result.out
+    assert result.out.endswith("passed, on the course's own modules and not on a student's.\n")
 
 
 FEM, BVP = "FEM_1D_Functions.py", "Second_Order_BVP.py"
-DIRICHLET = "for n in range(len(a_DirNodes)):"
-
-
-NODES, K, F = "generateMeshNodes", "computeElementStiffness", "computeElementLoading"
+NODES, TABLE = "generateMeshNodes", "generateMeshConnectivity"
+K, F = "computeElementStiffness", "computeElementLoading"
+GLOBAL_K, GLOBAL_F = "assembleGlobalStiffness", "assembleGlobalLoading"
 FOUR_WEIGHTS = "0.347855, 0.652145, 0.652145, 0.347855"
 FROM_ONE = "    z = referenceElementNodes(a_Degree)\n    value"
+K_PARAMETERS = "(a_ElementNodes, a_GaussOrder, a_Degree)"
+FOR_F = "Loading(a_Func, a_Nodes[element], a_GaussOrder"
+
+
+def blamed(result):
+    return result.out.splitlines()[-1].partition("Look at ")[2].rstrip(".").split(", ")
 
 
 @pytest.mark.parametrize(
-    ("module", "old", "new", "parts", "function", "cause"),
+    ("module", "old", "new", "part", "function", "cause"),
     [
-        (BVP, "dN[j] / J", "dN[j]", [3, 4], K, "J is left out"),
-        (BVP, "dN[j] / J", "dN[j] * J", [3], K, "J is inverted"),
-        (BVP, "dN[j] / J", "dN[j] / J**2", [3], K, "dx = J deta is left out"),
-        (BVP, "dN[j] / J", "dN[j] / -J", [3], K, "sign"),
-        (BVP, "* dN[i]", "* 3 * dN[i]", [3], K, "Every entry is 3 times"),
-        (BVP, "* N * J", "* N", [3, 4], F, "J is left out"),
-        (BVP, "* N * J", "* N / J", [3], F, "J is inverted"),
-        (BVP, "* N * J", "* N * -J", [3, 4], F, "sign"),
-        (BVP, "a_Func(x)", "x", [3, 4], F, "obtained"),
-        (BVP, "(a_Nodes[element]", "(a_Nodes[:2]", [4], "assembleGlobalStiffness", "obtained"),
-        (BVP, "Fg[element[i]] +=", "Fg[element[i]] =", [4], "assembleGlobalLoading", "+="),
-        (BVP, "return Fg", "return -Fg", [4], "assembleGlobalLoading", "sign"),
-        (BVP, DIRICHLET, "for n in []:", [4], "applyDirichlet", "obtained"),
-        (BVP, "a_Fg -= ", "a_Fg += ", [4], "applyDirichlet", "sign"),
-        (BVP, "a_Kg[:, node] = 0.0", "pass", [4], "applyDirichlet", "only the rows"),
-        (BVP, "= a_DirNodes[n]", "= a_DirNodes[n] - 1", [4], "applyDirichlet", "from 1"),
-        (FEM, "linspace(a_Domain[0], a_Domain[1]", "linspace(0, 1", [1, 4], NODES, "obtained"),
-        (FEM, "max(1, round(", "max(1, int(", [1, 4], NODES, "cut off"),
-        (FEM, "max(1, round(", "max(1, __import__('math').ceil(", [1], NODES, "rounded up"),
-        (FEM, "a_Degree + i", "a_Degree + i + 1", [1, 4], "generateMeshConnectivity", "from 1"),
-        (FEM, ", dtype=int", "", [4], "generateMeshConnectivity", "dtype=int"),
-        (FEM, "linspace(-1.0,", "linspace(0.0,", [2, 4], "referenceElementNodes", "[0, 1]"),
-        (FEM, FROM_ONE, f"    a_LocalNode -= 1\n{FROM_ONE}", [2, 4], "ShapeFunction", "from 1"),
-        (FEM, "total += term", "total -= term", [2, 3, 4], "ShapeDerivatives", "sign"),
-        (FEM, "return gradient", "return 1 / gradient", [3, 4], "MappingGradient", "inverted"),
-        (FEM, "0.555556, 0.888889", "0.888889, 0.555556", [3], "Weights", "wrong points"),
-        (FEM, "def generateMeshN", "def GenerateMeshN", [1], NODES, "mean GenerateMeshNodes?"),
-        (BVP, "def applyDirichlet", "def apply_dirichlet", [4], "Dirichlet", "mean apply_dir"),
+        (BVP, "dN[j] / J", "dN[j] * J", 3, K, "right with J = 1"),
+        (BVP, "dN[j] / J", "dN[j] / -J", 3, K, "sign"),
+        (BVP, "Ke[i, j] +=", "Ke[i, j] =", 3, K, "one Gauss point, wrong with 2 Gauss points"),
+        (BVP, "weights[q] * dN", "weights[0] * dN", 3, K, "wrong with 3 Gauss points"),
+        (BVP, "range(a_GaussOrder)", "range(a_Degree)", 3, K, "one may stand for the other"),
+        (BVP, "a_Degree + 1))", "a_Degree + 1), int)", 3, K, "holds integers"),
+        (BVP, K_PARAMETERS, "(a_ElementNodes, a_Degree, a_GaussOrder)", 3, K, "handout's order"),
+        (BVP, "weights[q] * dN", "dN", 3, K, None),
+        (BVP, "a_Func(x)", "a_Func(points[q])", 3, F, "right with a constant load"),
+        (BVP, "a_Func(x)", "x", 3, F, None),
+        (BVP, "return Fe", "return list(Fe)", 3, F, "np.array"),
+        (BVP, "return Fe", "pass", 3, F, "returns nothing"),
+        (BVP, "(a_Nodes[element]", "(a_Nodes[: a_Degree + 1]", 4, GLOBAL_K, "equal sizes"),
+        (BVP, FOR_F, "Loading(a_Func, a_Nodes[element], a_Degree", 4, GLOBAL_F, "stand for"),
+        (BVP, "Fg[element[i]] +=", "Fg[element[i]] =", 4, GLOBAL_F, "right with one element"),
+        (BVP, "a_Fg -= ", "a_Fg += ", 4, "applyDirichlet", "right with the value 0"),
+        (BVP, "a_Kg[:, node] = 0.0", "pass", 4, "applyDirichlet", "only the rows"),
+        (BVP, "= a_DirNodes[n]", "= a_DirNodes[n] - 1", 4, "applyDirichlet", "from 1"),
+        (FEM, "linspace(a_Domain[0], a_Domain[1]", "linspace(0, 1", 1, NODES, "a_Domain"),
+        (FEM, "max(1, round(", "max(1, int(", 1, NODES, "the rounding"),
+        (FEM, "max(1, round(", "max(1, __import__('math').ceil(", 1, NODES, "the rounding"),
+        (FEM, "numNodes, nodes]", "numNodes, list(nodes)]", 4, NODES, "np.array"),
+        (FEM, "[numElements,", "[1.0 * numElements,", 1, NODES, "int(...)"),
+        (FEM, "a_Degree + i", "a_Degree + i + 1", 1, TABLE, "from 1"),
+        (FEM, "e * a_Degree + i", "e + i", 4, TABLE, "right with"),
+        (FEM, ", dtype=int", "", 1, TABLE, "dtype=int"),
+        (FEM, "linspace(-1.0,", "linspace(0.0,", 2, "referenceElementNodes", "[0, 1]"),
+        (FEM, FROM_ONE, f"    a_LocalNode -= 1\n{FROM_ONE}", 3, "ShapeFunction", "from 1"),
+        (FEM, "total += term", "total = term", 3, "Derivatives", "degree 1, wrong with degree 2"),
+        (FEM, "return gradient", "return 1 / gradient", 3, "MappingGradient", "inverted"),
+        (FEM, "0.555556, 0.888889", "0.888889, 0.555556", 3, "Weights", "wrong points"),
     ],
 )
-def test_a_failed_check_names_the_one_function_and_the_cause(
-    student, module, old, new, parts, function, cause
+def test_a_slip_gets_its_function_and_a_true_cause_or_none(
+    student, module, old, new, part, function, cause
 ):
     student.edit(module, old, new)
-    for part in parts:
-        result = student.run(f"project_part_{part}.py")
-        assert result.status == 1
-        assert cause in result.out[result.out.index("FAIL") :]
-        (blamed,) = result.out.partition("Look at ")[2].split()
-        assert blamed.endswith(f"{function}.")
-        assert "handout's table" not in result.out
+    result = student.run(f"project_part_{part}.py")
+    (name,) = blamed(result)
+    assert result.status == 1 and name.endswith(function)
+    causes = result.out.partition("Likely cause")[2]
+    assert cause in causes if cause else not causes
+    assert "handout's table" not in result.out
 
 
-def test_a_wrong_rule_that_is_not_in_use_hides_no_other_fault(student):
+def test_an_error_shows_the_call_beside_the_handouts_signature(student):
+    student.edit(BVP, K_PARAMETERS, "(nodes, p)")
+    out = student.run("project_part_3.py").out
+    assert f"the call:    {K}(array([1., 3.]), 1, 1)\n" in out
+    assert f"the handout: {K}{K_PARAMETERS}\n        yours:       {K}(nodes, p)" in out
+
+
+def test_a_wrong_rule_hides_no_other_fault(student):
     student.edit(FEM, FOUR_WEIGHTS, "0.652145, 0.347855, 0.347855, 0.652145")
     student.edit(BVP, "* N * J", "* N")
-    assert f"Look at getGaussQuadratureWeights, {F}." in student.run("project_part_3.py").out
+    result = student.run("project_part_3.py")
+    assert blamed(result) == ["getGaussQuadratureWeights", F]
+    assert "0.652145 goes with" in result.out and f"WAIT  {K}" in result.out
 
 
-def test_correct_vectors_may_be_columns(student):
-    student.edit(BVP, "return Fe", "return Fe[:, None]")
-    student.edit(BVP, "Fg = np.zeros(len(a_Nodes))", "Fg = np.zeros((len(a_Nodes), 1))")
-    student.edit(BVP, "a_Kg[:, node] * a_DirVals", "a_Kg[:, [node]] * a_DirVals")
-    for script in ["project_part_3.py", "project_part_4.py", "SolverMain.py"]:
-        assert student.run(script).status == 0
+@pytest.mark.parametrize("last", ["0.236927", "0.236987"])
+def test_the_handouts_misprint_is_named(student, last):
+    points = "return [-0.90618, -0.538469, 0, 0.538469, 0.90618]"
+    student.edit(FEM, 'sys.exit("Gauss points are not implemented for this order")', points)
+    student.edit(FEM, "sys.exit()", f"return [0.236987, 0.478629, 0.568889, 0.478629, {last}]")
+    assert "0.236987 for 0.236927" in student.run("project_part_3.py").out
+
+
+COLUMNS = [
+    (FEM, "numNodes, nodes]", "numNodes, nodes[:, None]]"),
+    (
+        FEM,
+        "a_ElementNodeCoordinates[i]\n    return x",
+        "a_ElementNodeCoordinates[i, 0]\n    return x",
+    ),
+    (FEM, "a_ElementNodeCoordinates[i]\n", "a_ElementNodeCoordinates[i, 0]\n"),
+    (BVP, "return Fe", "return Fe[:, None]"),
+    (BVP, "Fg = np.zeros(len(a_Nodes))", "Fg = np.zeros((len(a_Nodes), 1))"),
+    (BVP, "a_Kg[:, node] * a_DirVals", "a_Kg[:, [node]] * a_DirVals"),
+]
+ROWS = [
+    (BVP, "return Fg", "return Fg[None, :]"),
+    (BVP, "a_Fg[node] =", "a_Fg[0, node] ="),
+    (FEM, "def lineElementShapeDerivatives", "def lineElementShapeDerivative"),
+    (FEM, "+= lineElementShapeDerivatives", "+= lineElementShapeDerivative"),
+    (BVP, "fem.lineElementShapeDerivatives", "fem.lineElementShapeDerivative"),
+    (FEM, "np.array([0.0])", "np.cos([np.pi / 2])"),
+]
+SYMPY = [
+    (FEM, "return x", "return __import__('sympy').Float(x)"),
+    (BVP, "Fg = np.zeros(len(a_Nodes))", "Fg = np.zeros(len(a_Nodes), object)"),
+    (BVP, "return Kg", "return Kg.astype(object)"),
+]
+
+
+@pytest.mark.parametrize("style", [COLUMNS, ROWS, SYMPY], ids=["columns", "rows", "sympy"])
+def test_sound_work_passes_in_any_style(student, style):
+    if style is SYMPY:
+        pytest.importorskip("sympy")
+    for edit in style:
+        student.edit(*edit)
+    assert student.run("project_part_4.py").out.endswith(" checks passed.\n")
+    assert "2.1592" in student.run("SolverMain.py --gauss-order 1").out
+
+
+@pytest.mark.parametrize(
+    "body", ["pass", '"""To do."""', "raise NotImplementedError", "sys.exit('to do')", "return 0"]
+)
+def test_an_empty_function_is_not_written(student, body):
+    student.edit(FEM, "    connectivity = np.zeros", f"    {body}\ndef draft():\n    c = np.zeros")
+    result = student.run("project_part_1.py")
+    assert result.status == 3 and result.out.endswith(f"Not written yet: {TABLE}.\n")
+
+
+def test_what_rests_on_an_unwritten_function_waits(student):
+    student.edit(FEM, "def lineElementMappingGradient", "def draft")
+    result = student.run("project_part_4.py")
+    assert result.status == 3 and "FAIL" not in result.out
+    assert result.out.endswith("Not written yet: lineElementMappingGradient.\n")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a timer of processor time")
+def test_an_endless_loop_is_named(student):
+    student.edit(BVP, "    return Ke", "    while True:\n        pass")
+    student.edit("project_part_1.py", "CHECK_SECONDS = 20", "CHECK_SECONDS = 0.2")
+    assert student.run("project_part_3.py").out.endswith(f"Timed out. Look at {K}.\n")
 
 
 @pytest.fixture
@@ -115,10 +189,27 @@ def test_run_by_path_the_working_folders_modules_are_tested(course, submission):
     assert result.status == 1
     assert f"Testing {submission / FEM}\nTesting {submission / BVP}\n" in result.out
 
-    (submission / BVP).unlink()
+
+@pytest.mark.parametrize("module", [FEM, BVP])
+@pytest.mark.parametrize("is_copied", [False, True])
+def test_our_module_stands_in_for_no_missing_one(course, submission, module, is_copied):
+    course.edit(BVP, "(x) * N", "(x) * N * J")
+    (submission / module).unlink()
+    if is_copied:
+        shutil.copy(course.folder / module, submission)
     result = course.run(str(course.folder / "project_part_3.py"))
-    assert result.status == 0
-    assert f"Testing {course.folder / BVP} (the working folder has none)" in result.out
+    assert result.status == 3 and result.out.endswith(f"Not written yet: {module}.\n")
+
+
+def test_modules_in_a_folder_below_stop_the_run(course, submission, monkeypatch):
+    (work := course.folder / "work").mkdir()
+    monkeypatch.chdir(work)
+    script = str(course.folder / "project_part_1.py")
+    assert "on the course's own modules" in course.run(script).out.splitlines()[-1]
+    (work / "a/b/c").mkdir(parents=True)
+    submission.rename(work / "a/b/c/d")
+    result = course.run(script)
+    assert result.status == 2 and f"are in {Path('a/b/c/d')}: go there" in result.err
 
 
 @pytest.mark.parametrize(
@@ -151,11 +242,6 @@ def test_beside_a_students_module_a_backup_is_only_named(student):
     assert result.status == 0 and "not FEM_1D_Functions_old.py" in result.out
 
 
-def test_a_computed_midpoint_need_not_be_exactly_zero(student):
-    student.edit(FEM, "np.array([0.0])", "np.cos([np.pi / 2])")
-    assert student.run("project_part_3.py").status == 0
-
-
 @pytest.mark.parametrize(("own", "part"), [(1, 2), (1, 3), (1, 4), (2, 3), (3, 4)])
 def test_a_students_own_part_script_is_not_run(course, own, part):
     Path(f"project_part_{own}.py").write_text("print('mine')")
@@ -167,14 +253,12 @@ def test_a_students_own_part_script_is_not_run(course, own, part):
 @pytest.mark.parametrize(
     ("module", "old", "new", "part", "said"),
     [
-        (FEM, "def generateMeshNodes", "def notWritten", 1, "no function generateMeshNodes"),
-        (FEM, "return [numElements, numNodes, nodes]", "pass", 1, "returned None"),
-        (FEM, "return total", "sys.exit('to do')", 2, "to do"),
-        (FEM, "return value", "pass", 2, "returned None"),
+        (FEM, "def generateMeshN", "def GenerateMeshN", 1, "mean GenerateMeshNodes?"),
+        (FEM, "numNodes, nodes]", "nodes]", 1, "not [numElements, numNodes, nodes]"),
+        (FEM, "return total", "sys.exit('to do')", 3, "to do"),
         (FEM, "if a_Degree == 3:", "if False:", 3, "SystemExit at FEM_1D_Functions.py"),
-        (BVP, "import numpy as np", "raise SystemExit", 3, "SystemExit"),
-        (BVP, "return Ke", "return Ke)", 4, "SyntaxError"),
-        (BVP, "return a_Kg, a_Fg", "pass", 4, "returned None"),
+        (BVP, "import numpy as np", "raise SystemExit", 3, "Look at Second_Order_BVP.py."),
+        (BVP, "return Ke", "return Ke)", 3, "SyntaxError"),
     ],
 )
 def test_the_other_checks_go_on_after_a_failure(student, module, old, new, part, said):
@@ -185,27 +269,9 @@ def test_the_other_checks_go_on_after_a_failure(student, module, old, new, part,
     assert "PASS" in result.out and "check(s) failed" in result.out
 
 
-@pytest.mark.parametrize("part", [3, 4])
-def test_the_handout_is_blamed_for_its_tables(student, part):
-    student.edit(FEM, FOUR_WEIGHTS, "0.652145, 0.347855, 0.347855, 0.652145")
-    points = "return [0, -0.538469, 0.538469, -0.90618, 0.90618]"
-    student.edit(FEM, 'sys.exit("Gauss points are not implemented for this order")', points)
-    student.edit(FEM, "sys.exit()", "return [0.568889, 0.478629, 0.478629, 0.236987, 0.236987]")
-    result = student.run(f"project_part_{part}.py")
-    assert result.out.count("andout's table has") == result.out.count("FAIL") == 2
-
-
-def test_a_students_correct_modules_pass(student):
-    for command in ["1.py", "3.py", "3.py --degree 4", "4.py", "4.py --degree 3 --gauss-order 4"]:
-        assert student.run("project_part_" + command).status == 0
-    student.edit(FEM, "def lineElementShapeDerivatives", "def lineElementShapeDerivative")
-    assert student.run("project_part_2.py").status == 0
-
-
 def test_our_second_module_runs_on_a_students_first(student, root):
     shutil.copy(root / BVP, student.folder)
-    for command in ["3.py", "4.py", "4.py --degree 2 --elements 3"]:
-        assert student.run("project_part_" + command).status == 0
+    assert "2.159280e-02" in student.run("SolverMain.py --gauss-order 1").out
 
 
 @pytest.mark.parametrize(
