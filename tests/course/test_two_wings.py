@@ -58,7 +58,7 @@ MODULES = ["FEM_1D_Functions", "Second_Order_BVP"]
 PARTS = [f"project_part_{part}" for part in (1, 2, 3, 4)]
 
 
-@pytest.mark.parametrize("name", [*MODULES, "SolverMain", *PARTS])
+@pytest.mark.parametrize("name", [*MODULES, "SolverMain", *PARTS, "GradeSubmissions"])
 def test_a_course_file_imports_only_what_lies_below_it(name, root):
     """import-linter checks the library's side; it cannot take single files as its roots."""
     imported = set()
@@ -67,6 +67,7 @@ def test_a_course_file_imports_only_what_lies_below_it(name, root):
             imported |= {alias.name.split(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             imported.add(node.module.split(".")[0])
-    chain = [*MODULES, *PARTS] if name in PARTS else [*MODULES, "SolverMain"]
+    checkers = [*PARTS, "GradeSubmissions"]
+    chain = checkers if name in checkers else [*MODULES, "SolverMain"]
     allowed = {*chain[: chain.index(name)], "numpy", "scipy", "matplotlib"}
     assert imported - sys.stdlib_module_names <= allowed
