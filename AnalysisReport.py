@@ -16,20 +16,23 @@ import sys
 import time
 import traceback
 import warnings
-from importlib.util import find_spec
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import fembvp
 from fembvp.analysis.report import analyse
 from fembvp.analysis.settings import Course
 from fembvp.base.paths import check_path, decode_text, read_bytes
 from fembvp.base.progress import show_progress
+from fembvp.report.blocks import Heading, Paragraph
 from fembvp.report.document import check_output, save_parts, write_document
 
 MODULES = ["FEM_1D_Functions", "Second_Order_BVP", "SolverMain"]
 MAX_NOTES = 5_000_000  # bytes: about a thousand pages
+NOT_OURS = "This folder's SolverMain.py is not the course's, so the handout's parameters are used."
 
 
 def readFlags() -> argparse.Namespace:
@@ -57,17 +60,31 @@ def readNotes(a_Name: str | None) -> str:
     return decode_text(read_bytes(path, MAX_NOTES), path).rstrip().lstrip("\n")
 
 
+def isTheCourses(a_File: Path) -> bool:
+    """Say whether this is the course's SolverMain.py, perhaps edited, and not a student's own."""
+    text = a_File.read_bytes() if a_File.is_file() else b""
+    return b"def solveBVP" in text and b"def findMisfit" in text
+
+
+def loadSolverMain() -> Any:
+    """Import the course's SolverMain: the working folder's, or else the one beside the library."""
+    for folder in (Path.cwd(), Path(fembvp.__file__).parents[1]):
+        if isTheCourses(file := folder / "SolverMain.py"):
+            spec: Any = spec_from_file_location("SolverMain", file)
+            sys.modules["SolverMain"] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            return module
+    raise ValueError("The course's SolverMain.py is gone: put it back, and rename your own.")
+
+
 def loadCourse() -> Course:
     """Import the three modules, from the working folder where it has them, and name their files."""
     here = os.getcwd() + os.sep
     sys.path.insert(0, os.getcwd())
-    spec = find_spec("SolverMain")
-    if not spec or b"def solveBVP" not in Path(str(spec.origin)).read_bytes():
-        raise ValueError(
-            "The report follows the parameters in the course's SolverMain.py: "
-            "put that file in this folder, and give your own another name."
-        )
-    course = Course(*map(importlib.import_module, MODULES))
+    fem, bvp = map(importlib.import_module, MODULES[:2])
+    if len({Path(str(module.__file__)).parent for module in (fem, bvp)}) > 1:
+        warnings.warn("One of the two modules is missing here: the course's is used.", stacklevel=1)
+    course = Course(fem, bvp, loadSolverMain())
     print("Using", ", ".join(str(module.__file__).removeprefix(here) for module in course))
     if hasattr(course.main, "warnOfUnusedFiles"):  # a copy from an earlier release has none
         course.main.warnOfUnusedFiles()
@@ -90,6 +107,10 @@ def main() -> None:
         if isinstance(error, SyntaxError | ImportError | AttributeError):  # these name their place
             raise ValueError(f"{type(error).__name__}: {error}") from None
         raise
+    if Path("SolverMain.py").exists() and not isTheCourses(Path("SolverMain.py")):
+        warnings.warn(NOT_OURS, stacklevel=1)
+        headings = [i for i, block in enumerate(blocks) if isinstance(block, Heading)]
+        blocks.insert(headings[1] + 1, Paragraph(NOT_OURS))  # where the problem is stated
 
     show_progress(start, "Writing the report")
     written = write_document(output, flags.title, flags.author, blocks)

@@ -2,29 +2,20 @@
 
 import inspect
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fembvp.adaptive.solve_adaptive import solve_adaptive
-from fembvp.analysis.features import (
-    Template,
-    find_breaks,
-    find_wavelength,
-    match_template,
-    sample_points,
-    values_of,
-)
+from fembvp import Dirichlet, Problem, ProblemError, ToleranceError, solve_adaptive
+from fembvp.analysis import features
+from fembvp.analysis.features import Template, sample_points, values_of
 from fembvp.analysis.listing import computed_from, statements_behind
 from fembvp.analysis.settings import Settings
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number
-from fembvp.base.exceptions import ProblemError, ToleranceError
-from fembvp.problem.conditions import Dirichlet
 from fembvp.problem.data import check_data
-from fembvp.problem.equation import Problem
-from fembvp.solution.solution import AdaptiveSolution
 
 HANDOUT_K = [2.0, 4.0, 8.0, 16.0, 32.0]
 NONE_GIVEN = "none is given"  # in place of a misfit
@@ -39,7 +30,7 @@ class Case:
 
     k: float | None  # None if f is not studied over k
     load: Any
-    reference: AdaptiveSolution  # the library's own solution, which also gives u'
+    reference: Any  # from solve_adaptive; it also gives u'
     exact: Any  # the block's exactSolution if it fits, else the reference
     misfit: str | None  # why exactSolution is not used
     template: Template | None
@@ -135,8 +126,8 @@ def _make_case(settings: Settings, k: float | None, is_varied: bool = True) -> C
     load = _with_k(settings, "f", k)
     x = sample_points(settings)
     f = values_of(load, x, "f")
-    template = match_template(settings, k, x, f) if is_varied else None
-    wavelength = template.wavelength if template else find_wavelength(x, f)
+    template = features.match_template(settings, k, x, f) if is_varied else None
+    wavelength = template.wavelength if template else features.find_wavelength(x, f)
     if wavelength and settings.length > 1.001 * MAX_WAVES * wavelength:
         for_k = f"For k = {k:g}, " if is_varied else ""
         raise ProblemError(f"{for_k}f has over {MAX_WAVES} waves on the domain: use fewer.")
@@ -146,13 +137,13 @@ def _make_case(settings: Settings, k: float | None, is_varied: bool = True) -> C
     reference = _solve_accurately(problem, settings.domain)
     misfit = _find_misfit(settings, k, load, reference)
     exact = reference if misfit else _with_k(settings, "exactSolution", k)
-    breaks = find_breaks(problem, settings.domain)
+    breaks = features.find_breaks(problem, settings.domain)
     return Case(
         k if is_varied else None, load, reference, exact, misfit, template, wavelength, breaks
     )
 
 
-def _solve_accurately(problem: Problem, domain: tuple[float, float]) -> AdaptiveSolution:
+def _solve_accurately(problem: Problem, domain: tuple[float, float]) -> Any:
     try:
         return solve_adaptive(problem, domain, REFERENCE_TOLERANCE)
     except ToleranceError as error:
@@ -161,9 +152,7 @@ def _solve_accurately(problem: Problem, domain: tuple[float, float]) -> Adaptive
         return error.solution
 
 
-def _find_misfit(
-    settings: Settings, k: float | None, load: Any, reference: AdaptiveSolution
-) -> str | None:
+def _find_misfit(settings: Settings, k: float | None, load: Any, reference: Any) -> str | None:
     """Say why exactSolution is not the solution, or return None if it is."""
     main = settings.course.main
     if vars(main).get("exactSolution") is None:
@@ -176,5 +165,7 @@ def _find_misfit(
     difference = abs(claimed - reference.values).max()
     if difference <= (1e-10 + 10 * reference.error_estimate) * abs(reference.values).max():
         return None
-    reason = main.findMisfit(load, exact, settings.domain, settings.end_values)
-    return reason or f"it differs from an independent solution by {difference:.0e}"
+    with suppress(ValueError):  # it gives up on a load that is too rough
+        if reason := main.findMisfit(load, exact, settings.domain, settings.end_values):
+            return reason
+    return f"it differs from an independent solution by {difference:.0e}"

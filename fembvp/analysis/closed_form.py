@@ -11,6 +11,7 @@ from fembvp.analysis.cases import Case
 from fembvp.analysis.features import Template, sample_points
 from fembvp.analysis.settings import Settings
 from fembvp.base.arrays import Array
+from fembvp.base.markup import latex_powers
 
 HIGHEST_DEGREE = 6  # of a polynomial solution; much higher, and exp(x) would pass for one
 DIGITS = 7  # of a coefficient, before any are lost to cancellation
@@ -101,5 +102,4 @@ def _write_number(value: float, digits: int) -> str:
 
 
 def _write_decimal(value: float, digits: int) -> str:
-    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
-    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+    return latex_powers(f"{value:.{digits}g}").strip("$")

@@ -1,30 +1,25 @@
 """The errors of the course's chain, each with the level below which it means nothing."""
 
 import math
-import time
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fembvp import ProblemError, interval_mesh, solve
 from fembvp.analysis.cases import Case
 from fembvp.analysis.features import blows_up_at, values_of
 from fembvp.analysis.settings import Method, Settings
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import ProblemError
 from fembvp.base.polynomials import gauss_rule, lagrange_tables
 from fembvp.base.progress import show_progress
-from fembvp.mesh.interval.mesh import interval_mesh
-from fembvp.solvers.solve import solve
 
 MARGIN = 3  # an error this far above its noise still shows its rate
 ROUND_OFF = 5e-15  # in an exact solution's values, relative to the largest
 MOST_NOISE_AT_A_BREAK = 1e-9  # relative; more comes from a Gauss point on either side of a jump
 PER_WAVELENGTH = 32  # elements on the finest mesh, so that several meshes resolve a wave
 COARSEST = 5  # elements, unless the block's own mesh has fewer
-FEWEST_MESHES = 3  # that can show a rate, and are solved however long they take
-SECONDS_PER_SERIES = 1.5  # of ever finer meshes. Our own modules need a twentieth of that
 
 
 class Error(NamedTuple):
@@ -66,6 +61,13 @@ def solve_chain(settings: Settings, case: Case, method: Method, elements: int) -
     return np.ravel(u)
 
 
+def solve_twin(settings: Settings, case: Case, method: Method, elements: int) -> Array:
+    """Solve the same discrete problem by the library, and return u at the same nodes."""
+    mesh = interval_mesh(*settings.domain, elements)
+    twin = solve(case.reference.problem, mesh, method.degree, method.order)
+    return twin(np.linspace(*settings.domain, method.degree * elements + 1))
+
+
 def interpolate(settings: Settings, degree: int, u: Array, x: Array) -> tuple[Array, Array]:
     """Return the values and the slopes at x of the solution with the nodal values u."""
     elements = (len(u) - 1) // degree
@@ -91,11 +93,9 @@ def measure(settings: Settings, case: Case, method: Method, elements: int) -> Er
         missing = Error(math.nan, math.nan)
         return Errors(*size, missing, missing, missing, missing)
     u = solve_chain(settings, case, method, elements)
-    mesh = interval_mesh(*settings.domain, elements)
-    twin = solve(case.reference.problem, mesh, p, method.order)
 
     scale = abs(case.reference.values).max()
-    noise = abs(u - twin(nodes))
+    noise = abs(u - solve_twin(settings, case, method, elements))
     if case.breaks.size:
         noise = np.minimum(noise, MOST_NOISE_AT_A_BREAK * scale)
     uncertainty = scale * (case.reference.error_estimate if case.misfit else ROUND_OFF)
@@ -111,6 +111,11 @@ def measure(settings: Settings, case: Case, method: Method, elements: int) -> Er
     l2 = Error(l2_norm, _norm(floors, settings.length))
     h1 = Error(h1_norm, _norm(slope_floors, settings.length))
     return Errors(*size, nodal, ends, l2, h1)
+
+
+def own_errors(settings: Settings, case: Case) -> Errors:
+    """Measure with the block's own mesh and method."""
+    return measure(settings, case, settings.method, settings.elements)
 
 
 def choose_meshes(
@@ -133,27 +138,13 @@ def choose_meshes(
 
 
 def refine(
-    settings: Settings,
-    study: str,
-    series: Sequence[tuple[Case, Method]],
-    counts: Sequence[int],
-    at_least: int = 0,
+    settings: Settings, study: str, series: Sequence[tuple[Case, Method]], counts: Sequence[int]
 ) -> list[Errors]:
-    """Measure each series on these meshes, or on as many of them as the time allows.
-
-    The meshes of up to ``at_least`` elements are all solved.
-    """
-    deadline = time.monotonic() + SECONDS_PER_SERIES * len(series)
-    rows: list[list[Errors]] = []
-    last = 0.0  # seconds that the last mesh took; the next takes about twice as long
+    """Measure each series on the meshes with these numbers of elements."""
+    rows = []
     for count in counts:
-        start = time.monotonic()
-        if len(rows) >= FEWEST_MESHES and count > at_least and start + 2 * last > deadline:
-            settings.out_of_time.append(f"{study} at {rows[-1][0].elements:,} elements")
-            break
         show_progress(settings.started, f"Studying {study}: {count:,} elements")
         rows.append([measure(settings, case, method, count) for case, method in series])
-        last = time.monotonic() - start
     return [stack(column) for column in zip(*rows, strict=True)]
 
 

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from fembvp import Problem, ProblemError, interval_mesh
 from fembvp.adaptive.interval.survey import survey
 from fembvp.analysis.settings import Settings
 from fembvp.base.arrays import Array
 from fembvp.base.checks import is_number
-from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import evaluate
-from fembvp.mesh.interval.mesh import interval_mesh
-from fembvp.problem.equation import Problem
 from fembvp.problem.model import make_model
 
 SAMPLES = 16_381  # a prime, so that no wave hides between them; 32 for each of 500 waves

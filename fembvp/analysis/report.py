@@ -3,23 +3,21 @@
 from collections.abc import Sequence
 
 from fembvp.analysis.cases import NONE_GIVEN, Cases, make_cases
-from fembvp.analysis.settings import Course, Settings, read_settings
-from fembvp.analysis.studies.comparison import describe_comparison, measure_comparison
+from fembvp.analysis.settings import Course, Settings, can_solve, read_settings
+from fembvp.analysis.studies.comparison import describe_comparison
 from fembvp.analysis.studies.convergence import describe_convergence, measure_convergence
 from fembvp.analysis.studies.degrees import study_degrees, study_smoothness
 from fembvp.analysis.studies.iteration import study_iteration
-from fembvp.analysis.studies.parts import describe_errata, describe_parts, measure_parts
-from fembvp.analysis.studies.problem import (
-    describe_algorithm,
-    describe_exact_solution,
-    describe_problem,
-)
+from fembvp.analysis.studies.parts import describe_errata, study_parts
+from fembvp.analysis.studies.problem import describe_method
 from fembvp.analysis.studies.quadrature import study_quadrature
 from fembvp.analysis.studies.summary import describe_summary
 from fembvp.analysis.studies.waves import describe_waves
-from fembvp.analysis.wording import Omission, Section, for_cases, join, plain
+from fembvp.analysis.wording import Finding, Omission, Section, for_cases, name_degrees, plain
 from fembvp.base.exceptions import warn
 from fembvp.report.blocks import Block, Heading, Paragraph, Verbatim
+
+DEGREES = [1, 2, 3, 4]  # that the handout grades
 
 
 def analyse(
@@ -29,29 +27,30 @@ def analyse(
     settings = read_settings(course)
     cases = make_cases(settings, k)
     _warn_of_misfits(cases)
-    parts = measure_parts(course)
-    solutions = measure_comparison(settings, cases)
+    degrees = [1, *(p for p in DEGREES[1:] if can_solve(course, p))]
+    parts = list(study_parts(course, degrees))  # first, as it stops at a fault in the modules
     convergence = measure_convergence(settings, cases)
 
     studies = [
-        *describe_summary(settings, solutions, convergence),
-        *describe_problem(settings, cases.main),
-        *describe_exact_solution(settings, cases),
-        *describe_algorithm(),
-        *describe_comparison(settings, solutions),
+        *describe_summary(settings, cases, convergence),
+        *describe_method(settings, cases),
+        *describe_comparison(settings, cases),
         *describe_convergence(settings, convergence),
         *describe_waves(convergence),
         *study_quadrature(settings, cases),
-        *study_degrees(settings, cases.main, parts.degrees),
-        *study_smoothness(settings, cases.main, parts.degrees),
+        *study_degrees(settings, cases.main, degrees),
+        *study_smoothness(settings, cases.main, degrees),
         *study_iteration(settings, convergence.main),
-        *describe_parts(parts),
-        *_other_omissions(settings, cases),
+        *parts,
+        *_other_omissions(settings, cases, degrees),
     ]
-    report = [item for item in studies if not isinstance(item, Omission)]
+    report = [item for item in studies if not isinstance(item, Omission | Finding)]
     if omissions := [item for item in studies if isinstance(item, Omission)]:
         report.append(Heading("What is left out"))
         report += [Paragraph(f"{study}: {reason}.") for study, reason in omissions]
+    findings = [item.text for item in studies if isinstance(item, Finding)]
+    report.append(Heading("Conclusion"))
+    report += [Paragraph(text, f"{number}.") for number, text in enumerate(findings, start=1)]
     if notes.strip():
         report += [Heading("Discussion"), Verbatim(notes)]
     if errata:
@@ -68,12 +67,16 @@ def _warn_of_misfits(cases: Cases) -> None:
         )
 
 
-def _other_omissions(settings: Settings, cases: Cases) -> Section:
+def _other_omissions(settings: Settings, cases: Cases, degrees: list[int]) -> Section:
     if cases.why_single:
         yield Omission("The comparison over $k$", plain(cases.why_single))
     for k, reason in cases.refused.items():
         yield Omission(f"The case $k$ = {k:g}", plain(reason))
-    if settings.out_of_time:
-        reason = f"to save time, we stopped the study of {join(settings.out_of_time)}"
-        warn(f"Finer meshes would take these modules too long: {reason}.")
+    if missing := [p for p in DEGREES if p not in degrees]:
+        reason = "the two modules stop with an error, or lack the Gauss rule that they need"
+        warn(f"Elements of {name_degrees(missing)} are left out: {reason}. Run project_part_4.py.")
+        yield Omission(f"Elements of {name_degrees(missing)}", reason)
+    if settings.is_slow:
+        reason = f"these modules are slow, so no mesh has over {settings.max_nodes:,} nodes"
+        warn(f"Finer meshes are left out: {reason}.")
         yield Omission("Finer meshes", reason)

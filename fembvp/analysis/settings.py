@@ -3,22 +3,27 @@
 import inspect
 import io
 import math
+import sys
 import time
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
+from itertools import count
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from fembvp import ProblemError
 from fembvp.base.checks import check_domain, check_number, check_positive, check_whole
-from fembvp.base.exceptions import ProblemError
 from fembvp.base.polynomials import gauss_rule
 
 MAX_NODES = 200_001
 MAX_DENSE_NODES = 3_201  # a dense matrix of 80 MB, for each of some hundred solves
 FINEST, FINEST_DENSE = 2560, 1280  # unknowns that a study refines to, unless waves ask for more
+MAX_CALLS = 1_500_000  # on the finest mesh. For an element, plain loops make 500 and SymPy 14,000
 MAX_DEGREE = 24  # as in the part scripts: beyond it, equally spaced nodes leave only round-off
+MAX_ORDER = 100
+MANY_MORE = 19  # Gauss points than the degree: they integrate the handout's loads to round-off
 TABLE_TOLERANCE = 1e-5  # a Gauss table of six digits passes; the handout's misprints do not
 RESULT_TOLERANCE = 1e-4  # of a matrix or a solution that is computed with such a table
 
@@ -51,8 +56,8 @@ class Settings:
     elements: int
     max_nodes: int
     finest: int
+    is_slow: bool
     started: float = field(default_factory=time.monotonic)
-    out_of_time: list[str] = field(default_factory=list)  # the studies that were cut short
 
     @property
     def length(self) -> float:
@@ -69,15 +74,9 @@ def read_settings(course: Course) -> Settings:
     a, b = check_domain(block["domain"], "domain")
     left, right = (check_number(block[name], name) for name in ("leftValue", "rightValue"))
     degree = check_whole(block["degree"], "degree", 1, MAX_DEGREE)
-    solver = block.get("solver", "direct")
-    if solver not in ("direct", "cg"):
-        raise ProblemError(f'solver = {solver!r}: use "direct" or "cg".')
-    order = _read_order(course, degree, block.get("gaussOrder"))
-    if not can_solve(course, degree, order):
-        raise ProblemError(
-            "The two modules do not solve u'' = 6x correctly. "
-            f"Run project_part_4.py --degree {degree} to find the fault."
-        )
+    order = course.main.chooseGaussOrder(degree, block.get("gaussOrder"))
+    if not can_solve(course, degree, check_whole(order, "gaussOrder", 1, MAX_ORDER)):
+        raise ProblemError(f"The two modules stop: run project_part_4.py --degree {degree}.")
 
     size = check_positive(block["size"], "size")
     is_sparse = "a_Sparse" in inspect.signature(course.bvp.assembleGlobalStiffness).parameters
@@ -85,21 +84,23 @@ def read_settings(course: Course) -> Settings:
     if degree * (b - a) / size > max_nodes - 0.5:
         raise ProblemError(f"size = {size:g} is too small: the report takes {max_nodes:,} nodes.")
     elements = max(1, int((b - a) / size + 0.5))
-    method = Method(degree, order, solver)
-    return Settings(course, (a, b), (left, right), method, elements, max_nodes, finest)
+    affordable = 10 * 2 ** max(1, int(math.log2(MAX_CALLS / _count_calls(course) / 10)))
+    if is_slow := affordable < finest:
+        max_nodes = max(affordable, degree * elements) + 1
+    method = Method(degree, order, block.get("solver", "direct"))
+    return Settings(course, (a, b), (left, right), method, elements, max_nodes, finest, is_slow)
 
 
-def _read_order(course: Course, degree: int, given: Any) -> int:
-    if given is None:
-        asked, order = f"degree = {degree}", choose_order(course, degree)
-    else:
-        asked, order = f"gaussOrder = {given}", check_whole(given, "gaussOrder", degree, 100)
-    if not has_rule(course, order):
-        raise ProblemError(
-            f"{asked} needs a {order}-point Gauss rule, which is missing or wrong in "
-            "FEM_1D_Functions. Run project_part_3.py to see which."
-        )
-    return order
+def _count_calls(course: Course) -> int:
+    """Count a solve's calls for each element. Unlike a time, that is the same on a busy machine."""
+    elements, events, earlier = 16, count(), sys.getprofile()
+    with redirect_stdout(io.StringIO()):
+        sys.setprofile(lambda *_: next(events))  # one for a call, and one for its return
+        try:
+            course.main.solveBVP(1.0, [0.0, 1.0], [0, 0], 1, 1 / elements)
+        finally:
+            sys.setprofile(earlier)
+    return next(events) // (2 * elements)
 
 
 def rule_error(course: Course, order: int) -> float:
@@ -118,15 +119,15 @@ def has_rule(course: Course, order: int) -> bool:
     return rule_error(course, order) <= TABLE_TOLERANCE
 
 
-def choose_order(course: Course, degree: int) -> int:
-    """Return degree + 2 Gauss points, or the most below that which the modules have right."""
-    return next((n for n in (degree + 2, degree + 1) if has_rule(course, n)), degree)
-
-
-def can_solve(course: Course, degree: int, order: int) -> bool:
-    """Say whether the chain solves u'' = 6x for u = x³, which it should do exactly at the nodes."""
+def can_solve(course: Course, degree: int, order: int | None = None) -> bool:
+    """Say whether the chain runs. If it does, u'' = 6x must give u = x³ at the nodes."""
+    error = None
     with suppress(Exception, SystemExit), redirect_stdout(io.StringIO()):
         nodes, _, u = course.main.solveBVP(lambda x: 6 * x, [1.0, 2.0], [1, 8], degree, 0.5, order)
-        is_exact = abs(u - np.ravel(nodes) ** 3).max() <= RESULT_TOLERANCE * degree
-        return bool(is_exact) and has_rule(course, order)
-    return False
+        error = abs(u - np.ravel(nodes) ** 3).max()
+    if error is not None and not error <= RESULT_TOLERANCE * degree:
+        raise ProblemError(
+            f"At degree {degree}, the two modules miss u = x^3 by {error:.1e}, where they should "
+            f"be exact. Run project_part_4.py --degree {degree} to find the fault."
+        )
+    return error is not None

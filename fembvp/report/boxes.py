@@ -1,29 +1,33 @@
-"""Boxes: strips of a known height that can draw themselves on a page of the PDF.
+"""A report's blocks as boxes: strips of a known height that can draw themselves on a PDF page.
 
 Lengths are in points, and y runs down from the top of the page.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fembvp.base.markup import latex_powers
 from fembvp.base.tables import Table, cells_of
-from fembvp.report.blocks import MAX_ROWS, Picture
+from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.report.pictures import WIDTH, draw_picture
-from fembvp.report.text import Font, Run, markup, measure, printable, properties, width_of, wrap
+from fembvp.report.references import MAX_ROWS, number_blocks, set_prose
+from fembvp.report.text import Font, Run, Written, formula_run, measure, printable, width_of, wrap
 
 PAGE_WIDTH, PAGE_HEIGHT = 595.28, 841.89  # A4
 MARGIN = (PAGE_WIDTH - WIDTH) / 2
-HEIGHT = PAGE_HEIGHT - 2 * MARGIN
 SMALL = Font(9.5)  # of tables, captions and page numbers
+TITLE, AUTHOR, HEADING = Font(19, "bold"), Font(12), Font(13, "bold")
+BODY, CODE = Font(11), Font(8.5, families=("DejaVu Sans Mono", "DejaVu Sans", "STIXGeneral"))
+LIST_INDENT = 18  # points
+SHORT_LISTING = 20  # lines of code that stay on one page
 LINE_SPACING = 1.33  # times the font's size
-COLUMN_GAP = 14
+COLUMN_GAP, MATRIX_GAP = 14, 7
 
 
 class Box(NamedTuple):
@@ -34,25 +38,56 @@ class Box(NamedTuple):
     gap: float = 0.0  # above it, except at the top of a page
     keep_with_next: bool = False  # no page may end here
     floats: bool = False  # it may wait for the next page, while text fills this one
-    opens_section: bool = False  # the floats of the section before it come first
+    opens_section: bool = False  # one float of earlier sections may still wait, but not more
 
 
-class _Written(Artist):
-    """A run whose place is known. Matplotlib's own Text would measure it again, slowly."""
+def make_boxes(title: str, author: str, blocks: Sequence[Block]) -> Iterator[Box]:
+    """Set the title, the author and every block."""
+    labels, by_name = number_blocks(blocks)
 
-    def __init__(self, x: float, y: float, run: Run, font: Font) -> None:
-        super().__init__()
-        self.place, self.run, self.font = (x, PAGE_HEIGHT - y), run, font
+    def prose(text: str, font: Font, width: float = WIDTH) -> list[list[Run]]:
+        return wrap(set_prose(text, by_name), font, width, has_math=True)
 
-    def draw(self, renderer: Any) -> None:
-        text, font = markup(self.run), properties(self.font)
-        renderer.draw_text(renderer.new_gc(), *self.place, text, font, 0, self.run.is_math)
+    def caption_of(text: str, gap: float) -> list[Box]:
+        lines = prose(text, SMALL)
+        return text_boxes(lines, SMALL, gap, centred=len(lines) == 1)
+
+    yield from text_boxes(typed_lines(title, TITLE), TITLE, centred=True)
+    yield from text_boxes(typed_lines(author, AUTHOR), AUTHOR, centred=True)
+    for label, block in zip(labels, blocks, strict=True):
+        match block:
+            case Heading(text, _):
+                for box in text_boxes(typed_lines(f"{label}  {text}", HEADING), HEADING, gap=18):
+                    yield box._replace(keep_with_next=True, opens_section=True)
+            case Paragraph(text, item):
+                indent = LIST_INDENT if item else 0
+                boxes = text_boxes(prose(text, BODY, WIDTH - indent), BODY, indent=indent)
+                if item:  # its label hangs beside the first line
+                    boxes[0] = boxes[0]._replace(gap=0)
+                    yield Box(0, line_box([Run(item)], BODY, 0).draw, gap=7, keep_with_next=True)
+                boxes[-1] = boxes[-1]._replace(keep_with_next=text.endswith(":"))
+                yield from boxes
+            case Verbatim(text, is_code):
+                font = CODE if is_code else BODY
+                boxes = text_boxes(typed_lines(text, font), font)
+                if is_code and len(boxes) <= SHORT_LISTING:
+                    boxes[:-1] = [box._replace(keep_with_next=True) for box in boxes[:-1]]
+                yield from boxes
+            case Formula(text, matrices):
+                yield matrices_box(matrices) if matrices else formula_box(text)
+            case Picture(_, caption, _, _):
+                yield stack([picture_box(block), *caption_of(f"{label}. {caption}", gap=3)])
+            case Numbers(_, caption, table):
+                caption = " ".join([f"{label}. {caption}", *table.notes])
+                for index, rows in enumerate(table_boxes(table)):
+                    text = f"{label}, continued." if index else caption
+                    yield stack([*caption_of(text, gap=0), *rows])
 
 
 def write(page: Figure, x: float, y: float, run: Run, font: Font, align: float = 0) -> None:
     """Put a run on the baseline y, with the fraction ``align`` of its width left of x."""
     left = x - align * measure(run, font)[0] if align else x
-    page.add_artist(_Written(left, y, run, font))
+    page.add_artist(Written(left, PAGE_HEIGHT - y, run, font))
 
 
 def typed_lines(text: str, font: Font) -> list[list[Run]]:
@@ -99,27 +134,66 @@ def table_boxes(table: Table) -> Iterator[list[Box]]:
     """Yield the boxes of each page's share of a table. A wide one is set smaller."""
     titles, *body_cells = cells_of(table, blank="\N{EN DASH}")
     titles = [printable(title, SMALL).replace("\n", " ") for title in titles]  # users' names
-    rows = [[re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", cell) for cell in row] for row in body_cells]
-    widths = [
-        max(measure(Run(cell), SMALL)[0] for cell in column) + COLUMN_GAP
-        for column in zip(titles, *rows, strict=True)
-    ]
+    rows = [list(map(Run, titles)), *(list(map(_cell, row)) for row in body_cells)]
+    widths = [_widest(column) + COLUMN_GAP for column in zip(*rows, strict=True)]
     scale = min(1, WIDTH / sum(widths))
     font, left = Font(SMALL.size * scale), (PAGE_WIDTH - scale * sum(widths)) / 2
     rights = [left + scale * (end - COLUMN_GAP / 2) for end in accumulate(widths)]
 
-    def draw_row(cells: list[str], page: Figure, top: float) -> None:
+    def draw_row(cells: list[Run], page: Figure, top: float) -> None:
         for right, cell in zip(rights, cells, strict=True):
-            write(page, right, top + font.size, Run(cell), font, align=1)
+            write(page, right, top + font.size, cell, font, align=1)
 
     def draw_rule(page: Figure, top: float) -> None:
-        ends = [left / PAGE_WIDTH, 1 - left / PAGE_WIDTH]
-        page.add_artist(Line2D(ends, [1 - (top + 2) / PAGE_HEIGHT] * 2, color="k", linewidth=0.5))
+        _draw_line(page, [left, PAGE_WIDTH - left], [top + 2] * 2)
 
     rule = Box(4, draw_rule)
-    head, *body = [Box(LINE_SPACING * font.size, partial(draw_row, row)) for row in (titles, *rows)]
+    head, *body = [Box(LINE_SPACING * font.size, partial(draw_row, row)) for row in rows]
     for first in range(0, len(body), MAX_ROWS):
         yield [rule._replace(gap=2), head, rule, *body[first : first + MAX_ROWS], rule]
+
+
+def matrices_box(matrices: Mapping[str, list[list[str]]]) -> Box:
+    """Centre the matrices, which have equally many rows, each between its brackets."""
+    placed, brackets, x = [], [], 0.0  # each run with its right edge and its row
+    for symbol, rows in matrices.items():
+        label = Run(f"{symbol} =", is_math=True)
+        x += _widest([label])
+        placed.append((label, x, (len(rows) - 1) / 2))
+        brackets.append((x := x + MATRIX_GAP / 2, 3))
+        for column in zip(*(map(_cell, row) for row in rows), strict=True):
+            x += _widest(column) + MATRIX_GAP
+            placed += [(cell, x, row) for row, cell in enumerate(column)]
+        brackets.append((x + MATRIX_GAP, -3))
+        x += 3 * MATRIX_GAP
+    left, step = (PAGE_WIDTH - brackets[-1][0]) / 2, LINE_SPACING * SMALL.size
+    height = step * len(rows)
+
+    def draw(page: Figure, top: float) -> None:
+        for run, right, row in placed:
+            write(page, left + right, top + SMALL.size + step * row, run, SMALL, align=1)
+        for place, serif in brackets:
+            xs = [left + place + offset for offset in (serif, 0, 0, serif)]
+            _draw_line(page, xs, [top, top, top + height, top + height])
+
+    return Box(height + 2, draw, gap=7)
+
+
+def _cell(cell: str) -> Run:
+    """Set a number with a true minus sign, and with its power of ten."""
+    if re.fullmatch(r"-?[\d.]+e[-+]\d+", cell):
+        run = formula_run(latex_powers(cell).strip("$"))
+        return run._replace(exponent=run.exponent.ljust(3, "\N{FIGURE SPACE}"))  # to align them
+    return Run(re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", cell))
+
+
+def _widest(runs: Iterable[Run]) -> float:
+    return max(measure(run, SMALL)[0] for run in runs)
+
+
+def _draw_line(page: Figure, xs: list[float], ys: list[float]) -> None:
+    fractions = [x / PAGE_WIDTH for x in xs], [1 - y / PAGE_HEIGHT for y in ys]
+    page.add_artist(Line2D(*fractions, color="k", linewidth=0.5))
 
 
 def picture_box(picture: Picture) -> Box:
@@ -129,16 +203,6 @@ def picture_box(picture: Picture) -> Box:
         draw_picture(picture, page, MARGIN, PAGE_HEIGHT - top - picture.height)
 
     return Box(picture.height, draw)
-
-
-def overlay(box: Box, other: Box) -> Box:
-    """Draw another box in the same strip."""
-
-    def draw(page: Figure, top: float) -> None:
-        other.draw(page, top)
-        box.draw(page, top)
-
-    return box._replace(draw=draw)
 
 
 def stack(boxes: list[Box]) -> Box:

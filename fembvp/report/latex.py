@@ -4,21 +4,11 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from fembvp.base.markup import escape_latex, latex_powers, visible_text
+from fembvp.base.markup import escape_latex, visible_text
 from fembvp.base.tables import Table, as_latex
-from fembvp.report.blocks import (
-    MAX_ROWS,
-    Block,
-    Formula,
-    Heading,
-    Numbers,
-    Paragraph,
-    Picture,
-    Verbatim,
-    escape_prose,
-    resolve_references,
-)
+from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
 from fembvp.report.characters import declare_characters
+from fembvp.report.references import MAX_ROWS, set_prose
 
 PREAMBLE = r"""% Run pdflatex twice, so that the references to figures and tables are filled in.
 \documentclass[11pt,a4paper]{article}
@@ -28,7 +18,7 @@ PREAMBLE = r"""% Run pdflatex twice, so that the references to figures and table
 \usepackage[margin=23mm]{geometry}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5\baselineskip}
-\renewcommand{\arraystretch}{1.15}
+\renewcommand{\arraystretch}{1.15}\setlength{\arraycolsep}{3pt}
 \sloppy"""
 TEXT_WIDTH = 42.0  # in ems, with the margins above
 CODE_WIDTH = 90  # characters of a listing that fit on a line
@@ -45,8 +35,7 @@ def latex_source(title: str, author: str, blocks: Sequence[Block], figures: str)
             references[block.name] = rf"Table~\ref{{tab:{block.name}}}"
 
     def prose(text: str) -> str:
-        escaped = escape_prose(text, _words)
-        return _fold(resolve_references(escaped, references))
+        return _fold(set_prose(text, references, _words))
 
     pieces = [
         rf"\title{{{_typed(title)}}}",
@@ -68,8 +57,9 @@ def latex_source(title: str, author: str, blocks: Sequence[Block], figures: str)
                 pieces.append(_listing(text))
             case Verbatim(text, False):
                 pieces.append(_environment("flushleft", _typed(text)))
-            case Formula(text):
-                pieces[-1] += f"\n\\[\n  {text}\n\\]"
+            case Formula(text, matrices):
+                display = f"\\[\n  {text}\n\\]"
+                pieces[-1] += f"\n{{\\footnotesize{display}}}" if matrices else f"\n{display}"
             case Picture(name, caption, _, _):
                 image = rf"\includegraphics[width=\linewidth]{{{figures}/{name}.pdf}}"
                 label = rf"\caption{{{prose(caption)}}}\label{{fig:{name}}}"
@@ -84,8 +74,8 @@ def latex_source(title: str, author: str, blocks: Sequence[Block], figures: str)
 
 
 def _words(text: str) -> str:
-    """Escape our own prose, which has typographic apostrophes and powers of ten."""
-    return latex_powers(escape_latex(text).replace(r"\textquotesingle{}", "'"))
+    """Escape our own prose, which has typographic apostrophes."""
+    return escape_latex(text).replace(r"\textquotesingle{}", "'")
 
 
 def _typed(text: str) -> str:

@@ -2,30 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
-from fembvp.base.markup import escape_markdown, plain_text
+from fembvp.base.markup import escape_markdown, latex_powers, plain_text
 from fembvp.base.tables import as_markdown
-from fembvp.report.blocks import (
-    Block,
-    Formula,
-    Heading,
-    Numbers,
-    Paragraph,
-    Picture,
-    Verbatim,
-    escape_prose,
-    number_blocks,
-    resolve_references,
-)
+from fembvp.report.blocks import Block, Formula, Heading, Numbers, Paragraph, Picture, Verbatim
+from fembvp.report.references import number_blocks, set_prose
 
 
 def markdown_source(title: str, author: str, blocks: Sequence[Block], figures: str) -> str:
     """Return the document. Its pictures are PNG files in the folder ``figures``."""
     labels, by_name = number_blocks(blocks)
-
-    def prose(text: str) -> str:
-        return resolve_references(escape_prose(text, escape_markdown), by_name)
-
+    prose = partial(set_prose, labels=by_name, escape=escape_markdown)
     pieces = [f"# {escape_markdown(plain_text(title))}", _typed(author)]
     for label, block in zip(labels, blocks, strict=True):
         match block:
@@ -40,7 +28,8 @@ def markdown_source(title: str, author: str, blocks: Sequence[Block], figures: s
             case Picture(name, caption, _, _):
                 pieces += [f"![{label}]({figures}/{name}.png)", f"**{label}.** {prose(caption)}"]
             case Numbers(_, caption, table):
-                pieces += [f"**{label}.** {prose(caption)}", as_markdown(table).rstrip("\n")]
+                titles, rows = as_markdown(table).rstrip("\n").split("\n", 1)
+                pieces += [f"**{label}.** {prose(caption)}", f"{titles}\n{latex_powers(rows)}"]
     return "\n\n".join(piece for piece in pieces if piece) + "\n"
 
 

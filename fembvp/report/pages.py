@@ -8,41 +8,12 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from fembvp.base.paths import write_whole
-from fembvp.report.blocks import (
-    Block,
-    Formula,
-    Heading,
-    Numbers,
-    Paragraph,
-    Picture,
-    Verbatim,
-    number_blocks,
-    resolve_references,
-)
-from fembvp.report.boxes import (
-    HEIGHT,
-    MARGIN,
-    PAGE_HEIGHT,
-    PAGE_WIDTH,
-    SMALL,
-    Box,
-    formula_box,
-    line_box,
-    overlay,
-    picture_box,
-    stack,
-    table_boxes,
-    text_boxes,
-    typed_lines,
-    write,
-)
-from fembvp.report.pictures import WIDTH, report_style
-from fembvp.report.text import MONO, Font, Run, wrap
+from fembvp.report.blocks import Block
+from fembvp.report.boxes import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, SMALL, Box, make_boxes, write
+from fembvp.report.pictures import UNDATED, report_style
+from fembvp.report.text import Run
 
-TITLE, AUTHOR, HEADING = Font(19, "bold"), Font(12), Font(13, "bold")
-BODY, CODE = Font(11), Font(8.5, families=MONO)
-LIST_INDENT = 18  # points
-SHORT_LISTING = 20  # lines of code that stay on one page
+HEIGHT = PAGE_HEIGHT - 2 * MARGIN
 
 
 def write_pdf(path: Path, title: str, author: str, blocks: Sequence[Block]) -> int:
@@ -50,8 +21,8 @@ def write_pdf(path: Path, title: str, author: str, blocks: Sequence[Block]) -> i
     about = {"Title": title, "Author": author, "Creator": "fembvp"}
     about = {key: text.encode(errors="replace").decode() for key, text in about.items()}
     with report_style():
-        pages = list(_paginate(_make_boxes(title, author, blocks)))
-        with write_whole(path) as file, PdfPages(file, metadata=about) as pdf:
+        pages = list(_paginate(make_boxes(title, author, blocks)))
+        with write_whole(path) as file, PdfPages(file, metadata=about | UNDATED) as pdf:
             for number, boxes in enumerate(pages, start=1):
                 page = Figure((PAGE_WIDTH / 72, PAGE_HEIGHT / 72))
                 _fill(page, boxes)
@@ -59,48 +30,6 @@ def write_pdf(path: Path, title: str, author: str, blocks: Sequence[Block]) -> i
                 write(page, PAGE_WIDTH / 2, PAGE_HEIGHT - MARGIN / 2, footer, SMALL, align=0.5)
                 pdf.savefig(page)
     return len(pages)
-
-
-def _make_boxes(title: str, author: str, blocks: Sequence[Block]) -> Iterator[Box]:
-    """Set the title, the author and every block."""
-    labels, by_name = number_blocks(blocks)
-
-    def prose(text: str, font: Font, width: float = WIDTH) -> list[list[Run]]:
-        return wrap(resolve_references(text, by_name), font, width, has_math=True)
-
-    def caption_of(text: str, gap: float) -> list[Box]:
-        lines = prose(text, SMALL)
-        return text_boxes(lines, SMALL, gap, centred=len(lines) == 1)
-
-    yield from text_boxes(typed_lines(title, TITLE), TITLE, centred=True)
-    yield from text_boxes(typed_lines(author, AUTHOR), AUTHOR, centred=True)
-    for label, block in zip(labels, blocks, strict=True):
-        match block:
-            case Heading(text, _):
-                for box in text_boxes(typed_lines(f"{label}  {text}", HEADING), HEADING, gap=18):
-                    yield box._replace(keep_with_next=True, opens_section=True)
-            case Paragraph(text, item):
-                indent = LIST_INDENT if item else 0
-                boxes = text_boxes(prose(text, BODY, WIDTH - indent), BODY, indent=indent)
-                if item:
-                    boxes[0] = overlay(boxes[0], line_box([Run(item)], BODY, 0))
-                boxes[-1] = boxes[-1]._replace(keep_with_next=text.endswith(":"))
-                yield from boxes
-            case Verbatim(text, is_code):
-                font = CODE if is_code else BODY
-                boxes = text_boxes(typed_lines(text, font), font)
-                if is_code and len(boxes) <= SHORT_LISTING:
-                    boxes[:-1] = [box._replace(keep_with_next=True) for box in boxes[:-1]]
-                yield from boxes
-            case Formula(text):
-                yield formula_box(text)
-            case Picture(_, caption, _, _):
-                yield stack([picture_box(block), *caption_of(f"{label}. {caption}", gap=3)])
-            case Numbers(_, caption, table):
-                caption = " ".join([f"{label}. {caption}", *table.notes])
-                for index, rows in enumerate(table_boxes(table)):
-                    text = f"{label}, continued." if index else caption
-                    yield stack([*caption_of(text, gap=0), *rows])
 
 
 def _paginate(boxes: Iterable[Box]) -> Iterator[list[Box]]:
@@ -113,7 +42,7 @@ def _paginate(boxes: Iterable[Box]) -> Iterator[list[Box]]:
             fits = not page or _height(page + groups[0]) <= HEIGHT
             if groups[0][0].floats and (waiting or not fits):
                 waiting.append(groups.popleft())
-            elif fits and not (waiting and groups[0][0].opens_section):
+            elif fits and not (len(waiting) > 1 and groups[0][0].opens_section):
                 page += groups.popleft()
             else:
                 break

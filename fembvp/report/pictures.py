@@ -14,12 +14,14 @@ from fembvp.report.blocks import Picture
 from fembvp.report.text import SERIF
 
 WIDTH = 467.28  # points, of a picture and of the text: A4 less its margins
+UNDATED: dict[str, Any] = {"CreationDate": None}  # so that the same input gives the same file
 STYLE = {
     "font.family": list(SERIF),
     "font.size": 9.5,
     "mathtext.fontset": "stix",
     "axes.titlesize": "medium",
     "axes.formatter.limits": (-3, 5),  # longer tick labels would not fit a picture's margins
+    "axes.formatter.use_mathtext": True,  # a common factor is a power of ten, and not 1e-3
     "legend.fontsize": "small",
     "pdf.fonttype": 42,  # TrueType, so that text can be selected and searched
     "savefig.dpi": 200,
@@ -61,4 +63,4 @@ def save_picture(picture: Picture, paths: Sequence[Path]) -> None:
         draw_picture(picture, figure)
         for path in paths:
             with write_whole(path) as file:
-                figure.savefig(file, format=path.suffix[1:])
+                figure.savefig(file, format=path.suffix[1:], metadata=UNDATED)

@@ -73,7 +73,7 @@ def describe_study(study: ConvergenceTable, index: int) -> Iterator[Block]:
     yield Heading("Convergence")
     yield Paragraph(
         f"[@table{index}] and [@plot{index}] give the errors of degree {study.solution.degree} on "
-        f"{len(study.h)} meshes. A rate is the power of $h$ with which an error falls."
+        f"{len(study.h)} meshes. An error that falls as $h^r$ has the rate $r$."
     )
     yield Numbers(f"table{index}", "Errors, their ratios and rates.", tabulate_study(study))
     yield _picture(f"plot{index}", "Errors against $h$.", study, TALLEST)

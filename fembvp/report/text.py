@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
@@ -12,8 +13,8 @@ from fembvp.base.exceptions import warn
 from fembvp.base.markup import visible_text
 
 SERIF = ("STIXGeneral", "DejaVu Sans")  # the second stands in for what the first lacks
-MONO = ("DejaVu Sans Mono", "DejaVu Sans", "STIXGeneral")
 LONGEST_WORD = 200  # characters: more fit no line, and are slow to measure
+SCRIPT, RAISED = 0.72, 0.38  # an exponent's size and its height, in the font's size
 WORD_PIECE = 8  # characters between the breaks in a word longer than a line
 
 
@@ -26,10 +27,19 @@ class Font(NamedTuple):
 
 
 class Run(NamedTuple):
-    """A stretch of plain text, or one formula."""
+    """A stretch of plain text, or one formula. Plain text may end in a raised exponent."""
 
     text: str
     is_math: bool = False
+    exponent: str = ""
+
+
+def formula_run(latex: str) -> Run:
+    """Return a formula. A power of ten becomes text, which is a hundred times quicker to set."""
+    if power := re.fullmatch(r"([-\d.]+) \\times 10\^\{(-?\d+)\}", latex):
+        mantissa, exponent = (part.replace("-", "\N{MINUS SIGN}") for part in power.groups())
+        return Run(f"{mantissa} × 10", exponent=exponent)
+    return Run(latex, is_math=True)
 
 
 @cache
@@ -40,7 +50,7 @@ def properties(font: Font) -> FontProperties:
     )
 
 
-def markup(run: Run) -> str:
+def _markup(run: Run) -> str:
     """Return the string for Matplotlib, whose own primes come out too small to read."""
     if not run.is_math:
         return run.text
@@ -52,9 +62,25 @@ def measure(run: Run, font: Font) -> tuple[float, float, float]:
     """Return the width, height and depth in points. Spaces at the ends count."""
     size = text_to_path.get_text_width_height_descent
     if run.is_math:
-        return size(markup(run), properties(font), True)
+        return size(_markup(run), properties(font), True)
     width, height, depth = size(f"|{run.text}|", properties(font), False)
+    width += measure(Run(run.exponent), Font(SCRIPT * font.size))[0] if run.exponent else 0
     return width - _width_of_bars(font), height, depth
+
+
+class Written(Artist):
+    """A run from x on the baseline y. Matplotlib's own Text would measure it again, slowly."""
+
+    def __init__(self, x: float, y: float, run: Run, font: Font) -> None:
+        super().__init__()
+        self.place, self.run, self.font = (x, y), run, font
+
+    def draw(self, renderer: Any) -> None:
+        (x, y), run, font = self.place, self.run, self.font
+        renderer.draw_text(renderer.new_gc(), x, y, _markup(run), properties(font), 0, run.is_math)
+        if run.exponent:
+            x, y = x + measure(Run(run.text), font)[0], y + RAISED * font.size
+            Written(x, y, Run(run.exponent), Font(SCRIPT * font.size)).draw(renderer)
 
 
 @cache
@@ -79,8 +105,8 @@ def wrap(text: str, font: Font, width: float, has_math: bool = False) -> list[li
         used += length
         line = lines[-1]
         for run in runs:  # neighbouring words become one run, which reads back as one string
-            if line and not (run.is_math or line[-1].is_math):
-                run = Run(line.pop().text + run.text)
+            if line and not (run.is_math or line[-1].is_math or line[-1].exponent):
+                run = run._replace(text=line.pop().text + run.text)
             line.append(run)
     return lines
 
@@ -90,7 +116,7 @@ def _words(text: str, font: Font, width: float, has_math: bool) -> Iterator[list
     pattern = r"(?:\$[^$]*\$| = |[^ ])+ *" if has_math else r"[^ ]+ *| +"
     for word in re.findall(pattern, text):
         parts = word.split("$") if has_math else [word]
-        runs = [Run(part, is_math=i % 2 == 1) for i, part in enumerate(parts) if part]
+        runs = [formula_run(part) if i % 2 else Run(part) for i, part in enumerate(parts) if part]
         if len(parts) == 1 and (len(word) > LONGEST_WORD or width_of(runs, font) > width):
             for start in range(0, len(word), WORD_PIECE):
                 yield [Run(word[start : start + WORD_PIECE])]

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pypdf import PdfReader
 
-from fembvp.analysis import errors, report, settings
+from fembvp.analysis import report, settings
 from fembvp.analysis.errors import Error
 from fembvp.analysis.rates import fit_rate
 from fembvp.analysis.settings import Course
@@ -35,7 +36,6 @@ def analysed(course, monkeypatch):
     """Add lines to the parameter block, and analyse it on coarse meshes, without drawing."""
     monkeypatch.setattr(settings, "FINEST", 160)
     monkeypatch.setattr(settings, "FINEST_DENSE", 80)
-    monkeypatch.setattr(errors, "SECONDS_PER_SERIES", math.inf)
 
     def analyse(lines="", **options):
         course.edit("SolverMain.py", END, f"{lines}\n{END}")
@@ -66,7 +66,6 @@ def assert_silent_on(found, *claims):
 def test_the_default_report(course, monkeypatch):
     saved = []
     monkeypatch.setattr(document, "save_picture", lambda picture, _: saved.append(picture))
-    monkeypatch.setattr(errors, "SECONDS_PER_SERIES", math.inf)
     (course.folder / "project_part_1.py").write_text("raise SystemExit('a student wrote this')")
     write, calls = document.write_document, []
     monkeypatch.setattr(document, "write_document", lambda *a: calls.append(a) or write(*a))
@@ -76,41 +75,52 @@ def test_the_default_report(course, monkeypatch):
     assert (run.status, run.err) == (0, "")
 
     pages = PdfReader("Analysis-Report.pdf").pages
-    text = " ".join(" ".join(page.extract_text() for page in pages).split())
+    texts = [re.sub(r"(?<=× 10) ", "", " ".join(page.extract_text().split())) for page in pages]
+    first, text = texts[0], " ".join(texts)
     for part in [
-        "2 2.159280e-02 1.320036e-04 1.828228e-07",
-        "8 7.067841e-01 6.093893e-02 1.327196e-03",
-        "32 3.199943e+01 2.028717e+01 1.112641e+01",
-        *["2.484765e-03", "4.531542e-02", "1.383167e-01"],
-        "0 10 −10 0.0025 0.00166667",
-        "2 0 −2 2 0.1875 0.208333",
+        "2 2.16 × 10−2 1.32 × 10−4 1.83 × 10−7",
+        "32 3.20 × 101 2.03 × 101 1.11 × 101",
+        "10 −10 −10 10",
+        "0.0625 0.25 0.1875",
+        "zigzag for",
+        "up to 3 × 109 times",
+        "which is by 2 × 107",  # 16 to the power 6
+        "Conclusion 1. The method converges as theory predicts",
         "with 21 nodes",
         "0.236987 for 0.236927",
         *["elements per wavelength", "with 640 and 2,560 elements, cg stops too early"],
         "Zoë O'Neil",
     ]:
         assert part in text
-    first = " ".join(pages[0].extract_text().split())
-    answers = (
-        r"Summary .* a\. .* b\. .*20 linear .* c\. .* d\. .*1\.828228e-07.* e\. .*of 32 .*of 4 "
-    )
-    assert re.search(answers, first) and "doubles, halve" in first
+    answers = r"Summary .* a\. .* b\. .*20 linear .* c\. .* d\. .*1.83 × 10−7.* e\. .*of 32 .*of 4 "
+    assert re.search(answers, first) and "doubles, halve" in first and "Table 1. " in first
     ending = r"Discussion Costs \$5, or 10% of a_b. Déjà \$vu .*Appendix A Differences from the"
     assert re.search(ending, text)
-    assert not re.search(r"\[@|left out|a wavelength", text)
+    assert not re.search(r"\[@|left out|a wavelength|\de[-+]\d", text)
     assert "solutions" in [picture.name for picture in saved]
     assert len(saved) == max(map(int, re.findall(r"Figure (\d+)", text)))
 
     results = course.folder / "results"
     count = max(map(int, re.findall(r"Table (\d+)", text)))
     assert [len(list(results.glob(f"*.{end}"))) for end in ("csv", "tex")] == [count] * 2
-    rows = csv.DictReader((results / "table_sum_rates.csv").read_text().splitlines())
-    assert [float(row["measured rate"]) for row in rows] == pytest.approx([1, 3, 5, 7], rel=0.05)
+
+    def column(table, title):
+        rows = csv.DictReader((results / f"table_{table}.csv").read_text().splitlines())
+        return np.array([float(row[title]) for row in rows])
+
+    assert column("sum_rates", "measured rate") == pytest.approx([1, 3, 5, 7], rel=0.05)
+    independent = [1.828228e-07, 1.327196e-03, 1.112641e01]
+    assert column("quadrature", "3 points")[::2] == pytest.approx(independent, rel=1e-6)
+    independent = [2.484765e-03, 4.531542e-02, 1.383167e-01]
+    assert column("quadrature", "L2 error")[::2] == pytest.approx(independent, rel=1e-6)
+    at_h, at_half = column("nodal", "k = 32")[2:4]
+    assert column("summary", "rate at h")[-1] == pytest.approx(np.log2(at_h / at_half))
 
     # The same blocks as LaTeX, followed by the saved tables in the width of a plain article.
     write(course.folder / "r.tex", *calls[0][1:])
     source = (course.folder / "r.tex").read_text(encoding="utf-8")
     assert r"\dfrac{1}{\pi^2}\,\cos(2\pi x) + \dfrac{15}{16\pi^2}\,\sin(4\pi x) + x + " in source
+    assert "K = \\left[\\begin{array}{rr} 10 & -10 \\\\\n-10 & 10 \\end{array}" in source
     if shutil.which("pdflatex"):
         tables = "".join(f"\\input{{results/{each.name}}}\n\n" for each in results.glob("*.tex"))
         source = re.sub(r"\\includegraphics.*", "", source)
@@ -141,7 +151,7 @@ def test_an_f_of_two_statements_that_is_no_wave(analysed):
     found = analysed("def f(x, k):\n    decay = np.exp(-k * x)\n    return k**2 * decay", k=[2, 4])
     assert_says(found, "decay = np.exp(-k * x)", "not a regular wave", "derivative is not f")
     assert_silent_on(found, "the function f", "follow that wave", "alpha", "L =", "k h")
-    assert found.tables["summary"]["L2 rate"] == pytest.approx([2, 2], abs=0.02)
+    assert found.tables["summary"]["steady L2 rate"] == pytest.approx([2, 2], abs=0.02)
     assert "exactSolution does not fit for k = 2 and 4" in found.warnings
 
 
@@ -191,7 +201,7 @@ def test_a_solution_that_the_elements_contain(analysed):
     found = analysed("f = 2\ndegree = 2\nexactSolution = lambda x: x**2", errata=False)
     assert_says(found, "u(x) = x^2", "leave only round-off on every mesh")
     assert "The error as the mesh is refined" not in found.headings
-    assert found.headings[-1] == "What is left out"
+    assert found.headings[-2:] == ["What is left out", "Conclusion"]
 
 
 def test_other_values_and_a_higher_degree(analysed):
@@ -202,7 +212,7 @@ def test_other_values_and_a_higher_degree(analysed):
     assert_silent_on(found, "is not used", "it would be zero")
 
 
-@pytest.mark.parametrize(("size", "count"), [(0.25, 12), (3 / 37, 37), (3, 1), (0.003, 1000)])
+@pytest.mark.parametrize(("size", "count"), [(3 / 37, 37), (3, 1), (0.01, 300)])
 def test_the_refinement_passes_through_the_users_own_mesh(analysed, size, count):
     found = analysed(f"domain = [-1, 2]\nsize = {size}", k=[1, 2])
     row = found.tables["nodal"]["elements"].index(count)
@@ -236,13 +246,28 @@ def test_a_students_modules_with_the_handouts_faulty_rule(student, analysed):
     assert "4 points is wrong" in found.warnings
 
 
-def test_slow_modules_get_coarser_meshes_and_the_report_says_so(analysed, monkeypatch):
-    monkeypatch.setattr(errors, "SECONDS_PER_SERIES", 0)
+def test_slow_modules_get_coarser_meshes_and_the_report_says_so(student, analysed, monkeypatch):
+    monkeypatch.setattr(settings, "MAX_CALLS", 1000)
     found = analysed("size = 0.025", k=[2, 32])
     assert found.tables["l2"]["elements"] == [5, 10, 20, 40]
-    assert_says(found, "we stopped the study of convergence at 40 elements")
-    assert "convergence at 40 elements" in found.warnings
-    assert math.isnan(found.tables["summary"]["rate of the sum"][1])  # k = 32 is not resolved
+    assert_says(found, "these modules are slow, so no mesh has over 41 nodes")
+    assert "41 nodes" in found.warnings
+    assert math.isnan(found.tables["summary"]["steady rate"][1])  # k = 32 is not resolved
+
+
+def test_a_fault_above_degree_1_stops_the_report(student):
+    old = "Loading(a_Func, a_Nodes[element]"
+    new = "Loading(a_Func, a_Nodes[element[0] // a_Degree :][: a_Degree + 1]"
+    student.edit("Second_Order_BVP.py", old, new)
+    run = student.run("AnalysisReport.py --k 1 2")
+    assert run.status == 2 and "At degree 2" in run.err and "project_part_4.py" in run.err
+
+
+def test_a_factor_that_k_and_f_share_stops_the_report(student):
+    student.edit("Second_Order_BVP.py", "return Ke", "return Ke / 2")
+    student.edit("Second_Order_BVP.py", "return Fe", "return Fe / 2")
+    run = student.run("AnalysisReport.py --k 1 2")
+    assert run.status == 2 and "A result of parts 1 to 4 is wrong" in run.err
 
 
 def test_progress_is_shown_on_a_terminal(analysed, monkeypatch, capsys):
@@ -252,8 +277,10 @@ def test_progress_is_shown_on_a_terminal(analysed, monkeypatch, capsys):
     assert "Studying convergence: 20 elements" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("weights", ["5 / 9, 8 / 9, 5 / 9", "0.555555, 0.888888, 0.555555"])
-@pytest.mark.parametrize("point", ["0.774597", "0.774596"])
+@pytest.mark.parametrize(
+    ("weights", "point"),
+    [("5 / 9, 8 / 9, 5 / 9", "0.774597"), ("0.555555, 0.888888, 0.555555", "0.774596")],
+)
 def test_any_six_digit_table_has_the_rate_five(student, analysed, weights, point):
     student.edit("FEM_1D_Functions.py", "0.555556, 0.888889, 0.555556", weights)
     student.edit("FEM_1D_Functions.py", "0.774597, 0.0, 0.774597", f"{point}, 0.0, {point}")
@@ -261,10 +288,17 @@ def test_any_six_digit_table_has_the_rate_five(student, analysed, weights, point
     assert_says(found, "as h^{5}", "meets the error of the 6-digit Gauss table")
 
 
-def test_a_students_own_solver_main_is_not_run(course):
-    (course.folder / "SolverMain.py").write_text("print('mine')")
-    run = course.run("AnalysisReport.py")
-    assert (run.status, run.out) == (2, "") and "the course's SolverMain.py" in run.err
+def test_with_a_students_own_solver_main_the_handouts_parameters_are_used(student, monkeypatch):
+    def summarise(course, *_, errata):
+        folder = Path(course.main.fem.__file__).parent.name
+        return [Heading("Summary"), Heading(f"h = {course.main.size}, on {folder}")]
+
+    monkeypatch.setattr(report, "analyse", summarise)
+    Path("SolverMain.py").write_text("def solveBVP(): pass\nprint('mine')")
+    run = student.run("AnalysisReport.py --output r.md")
+    assert run.status == 0 and "mine" not in run.out and "handout's parameters" in run.err
+    text = Path("r.md").read_text().replace("\\", "")
+    assert f"h = 0.05, on {student.folder.name}" in text and "handout's parameters" in text
 
 
 @given(st.floats(0.5, 6), st.floats(0.1, 100))

@@ -87,6 +87,21 @@ def test_markdown_keeps_joiners_and_drops_colour_codes():
     assert text == "# T\n\nPASS a\u200db\n"
 
 
+def test_our_numbers_become_powers_of_ten_and_a_users_do_not(tmp_path):
+    table = Table([Column("3e-04", [1.5e-7], ".1e")])
+    blocks = [Paragraph("It is -2e+09."), Numbers("t", "", table), Verbatim("4e-05")]
+    text = markdown_source("", "", blocks, "figures")
+    assert r"$-2 \times 10^{9}$" in text and r"| $1.5 \times 10^{-7}$ |" in text
+    assert "| 3e-04 |" in text and "4e-05" in text
+
+    for name in ("a.pdf", "b.pdf"):
+        write_document(tmp_path / name, "", "", blocks)
+    text = squeezed(PdfReader(tmp_path / "a.pdf").pages[0].extract_text())
+    assert "−2×109." in text and "3e-041.5×10−74e-05" in text
+    assert (tmp_path / "a.pdf").read_bytes() == (tmp_path / "b.pdf").read_bytes()
+    assert b"CreationDate" not in (tmp_path / "a.pdf").read_bytes()
+
+
 def test_an_appendix_is_lettered():
     blocks = [Heading("Body"), Heading("Errata", is_appendix=True), Paragraph("$a_1$ b_1", "1.")]
     expected = "# T\n\n## 1. Body\n\n## Appendix A. Errata\n\n1. $a_1$ b\\_1\n"

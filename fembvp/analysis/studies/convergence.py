@@ -7,21 +7,17 @@ import numpy as np
 
 from fembvp.analysis.cases import Case, Cases
 from fembvp.analysis.errors import Errors, choose_meshes, refine
-from fembvp.analysis.rates import SLOWEST, Fit, confirms, fit_rate, step_rates
-from fembvp.analysis.settings import Settings
-from fembvp.analysis.wording import (
-    Omission,
-    Section,
+from fembvp.analysis.figures import (
     add_legend,
-    for_cases,
-    join,
+    error_column,
     label,
     label_log_axes,
-    name_floor,
     numbers,
     picture,
-    span,
 )
+from fembvp.analysis.rates import SLOWEST, Fit, confirms, fit_rate, step_rates
+from fembvp.analysis.settings import Settings
+from fembvp.analysis.wording import Finding, Omission, Section, for_cases, join, name_floor, span
 from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Numbers, Paragraph
 
@@ -52,9 +48,9 @@ class Convergence(NamedTuple):
 def measure_convergence(settings: Settings, cases: Cases) -> Convergence:
     """Halve h again and again, for each case. The block's own mesh is among the meshes."""
     method, p = settings.method._replace(solver="direct"), settings.method.degree
-    counts = choose_meshes(settings, p, max(settings.finest, p * settings.elements), cases.by_k)
+    counts = choose_meshes(settings, p, max(settings.finest, 2 * p * settings.elements), cases.by_k)
     series = [(case, method) for case in cases.by_k]
-    measured = refine(settings, "convergence", series, counts, at_least=settings.elements)
+    measured = refine(settings, "convergence", series, counts)
     runs = []
     for case, errors in zip(cases.by_k, measured, strict=True):
         fits = {name: fit_rate(errors.h, getattr(errors, name), case) for name in NAMES}
@@ -100,6 +96,7 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
     if found.is_exact:
         reason = f"elements of degree {p} leave only {name_floor(settings, n)} on every mesh"
         yield Omission("The error as the mesh is refined", reason)
+        yield Finding(f"There is no error to study: {reason}.")
         return
     tables = _tabulate(found)
     yield Heading("The error as the mesh is refined")
@@ -113,6 +110,7 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
     text = f"The summed error {describe_trend(settings, found, 'nodal')}."
     if errors.nodal.is_noise[-1] and errors.nodal.value[-1] > 2 * np.nanmin(errors.nodal.value):
         text += " It rises on the finest meshes, as round-off grows with the number of nodes."
+        text += " The tables give such values to one digit."
     yield Paragraph(text)
     yield picture("nodal_error", "The summed error.", partial(_draw, found, ["nodal"]), 160)
     yield Paragraph(
@@ -122,18 +120,24 @@ def describe_convergence(settings: Settings, found: Convergence) -> Section:
     )
     yield picture("norms", "The L2 and H1 errors.", partial(_draw, found, ["l2", "h1"]), 165)
     yield from tables
+    in_l2, in_h1 = ([run.fits[name].rate for run in found.runs] for name in ("l2", "h1"))
+    if confirms(in_l2, p + 1) and confirms(in_h1, p):
+        rates = f"the L2 error has the rate {p + 1} and the H1 error the rate {p}"
+        yield Finding(f"The method converges as theory predicts for degree {p}: {rates}.")
+    else:
+        yield Finding(f"As $h$ shrinks, the L2 error {describe_trend(settings, found, 'l2')}.")
 
 
 def _tabulate(found: Convergence) -> list[Numbers]:
     """Return a table for each error or, for a single case, one for all three."""
     errors = found.main.errors
-    meshes = [("elements", errors.elements, "d"), ("h", errors.h, ".4g")]
+    meshes = [("elements", errors.elements, "d"), ("h", errors.h, ".3g")]
     if len(found.runs) == 1:
-        columns = [(title, getattr(errors, name).value, ".3e") for name, title in NAMES.items()]
+        columns = [error_column(title, getattr(errors, name)) for name, title in NAMES.items()]
         return [numbers("errors", "The errors on each mesh.", *meshes, *columns)]
     tables = []
     for name, title in NAMES.items():
-        columns = [(label(run.case), getattr(run.errors, name).value, ".3e") for run in found.runs]
+        columns = [error_column(label(run.case), getattr(run.errors, name)) for run in found.runs]
         tables.append(numbers(name, f"The {title} on each mesh.", *meshes, *columns))
     return tables
 

@@ -1,6 +1,5 @@
 """What a higher degree gains, and what a load that is not smooth takes away again."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -8,20 +7,18 @@ import numpy as np
 
 from fembvp.analysis.cases import Case
 from fembvp.analysis.errors import Errors, choose_meshes, refine
+from fembvp.analysis.figures import add_legend, label_log_axes, numbers, picture
 from fembvp.analysis.rates import confirms, fit_rate
-from fembvp.analysis.settings import Method, Settings, choose_order
+from fembvp.analysis.settings import Method, Settings
 from fembvp.analysis.wording import (
+    Finding,
     Omission,
     Section,
-    add_legend,
     counted,
     for_cases,
     join,
-    label_log_axes,
     name_degrees,
     name_floor,
-    numbers,
-    picture,
 )
 from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Paragraph
@@ -34,7 +31,7 @@ LISTED = 4  # breaks that are named in the text
 def study_degrees(settings: Settings, case: Case, degrees: list[int]) -> Section:
     """Compare the degrees on one mesh, by their rates, and for the same number of unknowns."""
     if len(degrees) == 1:
-        yield Omission(STUDY, "the two modules have only linear elements")
+        yield Omission(STUDY, "the two modules run only at degree 1")
         return
     methods = _methods(settings, degrees)
     counts = choose_meshes(settings, degrees[-1], settings.finest, [case])
@@ -55,6 +52,7 @@ def study_degrees(settings: Settings, case: Case, degrees: list[int]) -> Section
             f"Degree {degrees[-1]} with {highest.unknowns[is_better.argmax()]:,} unknowns is more "
             f"accurate than degree 1 with {linear.unknowns[-1]:,}."
         )
+        yield Finding(f"A higher degree gains more than a finer mesh{for_cases(case)}. {text[-1]}")
     if any(run.l2.is_noise[-1] for run in runs):
         text.append(f"The lowest errors have met {floor}.")
     elif case.breaks.size and full != degrees:
@@ -67,7 +65,7 @@ def study_degrees(settings: Settings, case: Case, degrees: list[int]) -> Section
     row = abs(linear.elements - settings.elements).argmin()
     yield numbers(
         "degrees",
-        f"Each degree on {counted(linear.elements[row], 'element')}, and its rate.",
+        f"Each degree on {counted(linear.elements[row], 'element')}, and its steady rate.",
         ("degree", degrees, "d"),
         ("Gauss points", [method.order for method in methods], "d"),
         ("unknowns", [run.unknowns[row] for run in runs], "d"),
@@ -104,7 +102,7 @@ def study_smoothness(settings: Settings, case: Case, degrees: list[int]) -> Sect
         return
 
     most = min(max(settings.finest // 4, 8 * step), settings.max_nodes // degrees[-1])
-    counts = [step * 2**halvings for halvings in range(int(math.log2(most / step)) + 1)]
+    counts = [step * 2**halvings for halvings in range(max(1, most // step).bit_length())]
     series = [(case, method) for method in _methods(settings, degrees)]
     with_end = refine(settings, "meshes that meet the breaks", series, counts)
     without = refine(settings, "meshes that miss them", series, [n + 1 for n in counts])
@@ -130,11 +128,8 @@ def name_breaks(case: Case) -> str:
 
 def _methods(settings: Settings, degrees: list[int]) -> list[Method]:
     """Give each degree its usual Gauss rule, and the block's own degree the block's rule."""
-    own = settings.method
-    return [
-        Method(p, own.order if p == own.degree else choose_order(settings.course, p))
-        for p in degrees
-    ]
+    own, usual = settings.method, settings.course.main.chooseGaussOrder
+    return [Method(p, own.order if p == own.degree else usual(p, None)) for p in degrees]
 
 
 def _rate_of(run: Errors, case: Case | None = None) -> float | str:

@@ -5,10 +5,11 @@ import inspect
 import numpy as np
 from scipy.sparse.linalg import cg
 
-from fembvp.analysis.errors import refine
+from fembvp.analysis.errors import Error, refine
+from fembvp.analysis.figures import error_column, numbers
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.studies.convergence import Run
-from fembvp.analysis.wording import Section, for_cases, join, numbers
+from fembvp.analysis.wording import Finding, Section, about, for_cases, join
 from fembvp.report.blocks import Heading, Paragraph
 
 DEFAULT_TOLERANCE = inspect.signature(cg).parameters["rtol"].default
@@ -19,17 +20,18 @@ def study_iteration(settings: Settings, direct: Run) -> Section:
     method = settings.method._replace(solver="cg", tolerance=DEFAULT_TOLERANCE)
     counts = direct.errors.elements[direct.errors.unknowns <= 2 * settings.finest].tolist()
     (iterated,) = refine(settings, "cg", [(direct.case, method)], counts)
-    rows = slice(len(iterated.h))
-    sums, floors = direct.errors.nodal.value[rows], direct.errors.nodal.floor[rows]
+    sums = Error(*np.array(direct.errors.nodal)[:, : len(counts)])
 
     outcome = "On none of these meshes does that double the summed error, beyond round-off."
-    if (fails := iterated.nodal.value > 2 * np.maximum(sums, floors)).any():
+    if (fails := iterated.nodal.value > 2 * np.maximum(*sums)).any():
         spoilt = join(f"{count:,}" for count in iterated.elements[fails])
+        worst = about(np.max((iterated.nodal.value / sums.value)[fails]), 1)
         outcome = (
             f"A small residual need not mean a small error: with {spoilt} elements, cg stops too "
-            "early and the summed error is more than twice that of the direct solver. SolverMain "
-            f"therefore asks cg for {settings.course.main.CG_TOLERANCE:g}."
+            f"early, and the summed error is up to {worst} times that of the direct solver. "
+            f"SolverMain therefore asks cg for {settings.course.main.CG_TOLERANCE:g}."
         )
+        yield Finding("At its default tolerance, cg can leave more error than the method does.")
     yield Heading("Conjugate gradients at the default tolerance")
     yield Paragraph(
         f"By default, SciPy's cg stops when the residual is {DEFAULT_TOLERANCE:g} of the "
@@ -39,8 +41,8 @@ def study_iteration(settings: Settings, direct: Run) -> Section:
         "cg",
         f"The errors of the direct solver and of cg{for_cases(direct.case)}.",
         ("elements", iterated.elements, "d"),
-        ("summed, direct", sums, ".2e"),
-        ("summed, cg", iterated.nodal.value, ".2e"),
-        ("L2, direct", direct.errors.l2.value[rows], ".2e"),
+        error_column("summed, direct", sums),
+        error_column("summed, cg", Error(iterated.nodal.value, sums.floor)),
+        ("L2, direct", direct.errors.l2.value[: len(counts)], ".2e"),
         ("L2, cg", iterated.l2.value, ".2e"),
     )

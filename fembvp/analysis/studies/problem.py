@@ -22,7 +22,19 @@ PSEUDOCODE = """\
 11  solve K u = F"""
 
 
-def describe_problem(settings: Settings, case: Case) -> Section:
+def describe_method(settings: Settings, cases: Cases) -> Section:
+    """Give the problem, its exact solution and the pseudocode."""
+    yield from _describe_problem(settings, cases.main)
+    yield from _describe_exact_solution(settings, cases)
+    yield Heading("The algorithm")
+    yield Paragraph(
+        r"Each element is mapped from $-1 \leq \eta \leq 1$ by $x(\eta) = \sum N_i(\eta)\,x_i$, "
+        r"with the Jacobian $J = dx/d\eta$. Its integrals are taken by a Gauss rule:"
+    )
+    yield Verbatim(PSEUDOCODE, is_code=True)
+
+
+def _describe_problem(settings: Settings, case: Case) -> Section:
     """State the problem and derive its weak form."""
     (a, b), (left, right) = settings.domain, settings.end_values
     values = f"Here $a$ = {a:.10g}, $b$ = {b:.10g}, $u_a$ = {left:.10g} and $u_b$ = {right:.10g}."
@@ -55,8 +67,8 @@ def describe_problem(settings: Settings, case: Case) -> Section:
     )
 
 
-def describe_exact_solution(settings: Settings, cases: Cases) -> Section:
-    """Derive the solution, write it out for the values in use, and say how it was checked."""
+def _describe_exact_solution(settings: Settings, cases: Cases) -> Section:
+    """Derive the solution, and say how it was checked."""
     case = cases.main
     yield Heading("The exact solution")
     yield from _integrate_twice(case.template)
@@ -66,10 +78,7 @@ def describe_exact_solution(settings: Settings, cases: Cases) -> Section:
     yield Formula(
         r"u(x) = P(x) + \dfrac{b - x}{b - a}\,(u_a - P(a)) + \dfrac{x - a}{b - a}\,(u_b - P(b))"
     )
-    if formula := explicit_solution(settings, case):
-        yield Paragraph(f"With the values in use, the solution{for_cases(case)} is:")
-        yield Formula(f"u(x) = {formula}")
-    elif not case.misfit:
+    if not (case.misfit or explicit_solution(settings, case)):  # which the summary gives
         yield Paragraph("SolverMain.py gives the solution as:")
         yield _listing(settings, case, "exactSolution")
 
@@ -93,16 +102,6 @@ def describe_exact_solution(settings: Settings, cases: Cases) -> Section:
             f"The exactSolution of SolverMain.py does not fit{for_cases(*others)}. There, errors "
             "are measured against that solver."
         )
-
-
-def describe_algorithm() -> Section:
-    """Give the pseudocode."""
-    yield Heading("The algorithm")
-    yield Paragraph(
-        r"Each element is mapped from $-1 \leq \eta \leq 1$ by $x(\eta) = \sum N_i(\eta)\,x_i$, "
-        r"with the Jacobian $J = dx/d\eta$. Its integrals are taken by a Gauss rule:"
-    )
-    yield Verbatim(PSEUDOCODE, is_code=True)
 
 
 def _integrate_twice(template: Template | None) -> Section:

@@ -4,17 +4,9 @@ from functools import partial
 from typing import Any
 
 from fembvp.analysis.cases import Case
+from fembvp.analysis.figures import add_legend, label, label_log_axes, picture
 from fembvp.analysis.studies.convergence import Convergence, Run
-from fembvp.analysis.wording import (
-    Omission,
-    Section,
-    add_legend,
-    for_cases,
-    label,
-    label_log_axes,
-    picture,
-    span,
-)
+from fembvp.analysis.wording import Finding, Omission, Section, for_cases, span
 from fembvp.base.arrays import Array
 from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Paragraph
@@ -39,6 +31,11 @@ def describe_waves(found: Convergence) -> Section:
         )
         caption = "The L2 error by elements per wavelength. Shaded: too few for a steady rate."
         yield picture("waves", caption, partial(_draw, runs, max(needs)), 180)
+        last = runs[-1].case
+        yield Finding(
+            f"The steady rate needs about {max(needs):.2g} elements per wavelength: "
+            rf"$h \leq$ {(last.wavelength or 0) / max(needs):.3g}{for_cases(last)}."
+        )
 
 
 def _per_wavelength(run: Run) -> Array:
