@@ -140,7 +140,7 @@ def test_med_groups(tmp_path):
 def read_exodus(tmp_path):
     """Write the strip with a side set "left" of these elements and sides, and read it."""
 
-    def read(element_type, axes, elements, sides):
+    def read(element_type, axes, elements, sides, line=None):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "numpy.ndarray size changed")
             netCDF4 = pytest.importorskip("netCDF4")
@@ -148,12 +148,16 @@ def read_exodus(tmp_path):
         arrays |= {"eb_prop1": [1, 2], "connect1": CELLS[:2] + 1, "connect2": CELLS[2:] + 1}
         arrays |= {"ss_prop1": [7], "elem_ss1": elements, "side_ss1": sides, "ns_prop1": [12]}
         arrays |= {"node_ns1": [5, 6], "ss_names": np.array([list("left\0")], "S1")}
+        if line:  # element 5 is one of this type and these nodes
+            arrays |= {"eb_prop1": [1, 2, 3], "connect3": np.array([line[1]]) + 1}
         with netCDF4.Dataset(tmp_path / "m.exo", "w", format="NETCDF4") as file:
             for name, values in arrays.items():
                 values = np.asarray(values)
                 sizes = [file.createDimension(f"{name}_{i}", n) for i, n in enumerate(values.shape)]
                 variable = file.createVariable(name, values.dtype, sizes)
                 variable[:], variable.elem_type = values, element_type
+            if line:
+                file["connect3"].elem_type = line[0]
         return fb.read_mesh(tmp_path / "m.exo")
 
     return read
@@ -163,6 +167,30 @@ def read_exodus(tmp_path):
 @pytest.mark.parametrize("element_type, side", [("TRI3", 3), ("TRI3", 5), ("TRISHELL3", 5)])
 def test_exodus_blocks_and_sets(read_exodus, element_type, axes, side):
     check_strip(read_exodus(element_type, axes, [2], [side]), ["1", "2", "left", "12"])
+
+
+@pytest.mark.parametrize("element_type", ["TRISHELL", "trishell3"])
+@pytest.mark.parametrize("side", [1, 2, 3])
+def test_exodus_shells_in_the_plane_have_sides_1_to_3(read_exodus, element_type, side):
+    mesh = read_exodus(element_type, "xy", [2], [side])
+    ends = POINTS[np.roll(CELLS[1], 1 - side)[:2], :2]
+    assert sorted(mesh.points[mesh.boundaries["left"][0]].tolist()) == sorted(ends.tolist())
+
+
+@pytest.mark.parametrize("side", [1, 2])
+@pytest.mark.parametrize(
+    "element_type, axes",
+    [
+        *((name, "xy") for name in ["SHELL2", "SHELL3", "shell", "ROD2", "BEAM2", "BEAM3"]),
+        *((name, "xyz") for name in ["SHELL2", "TRUSS2", "BAR3"]),
+    ],
+)
+def test_exodus_lines_are_their_own_sides(read_exodus, element_type, axes, side):
+    nodes = [*LINES[0], 2] if element_type.endswith("3") else LINES[0]
+    mesh = read_exodus("TRI3", axes, [5], [side], (element_type, nodes))
+    assert len(mesh.cells) == 4
+    for name in ("left", "3"):
+        assert sorted(mesh.points[mesh.boundaries[name]].tolist()[0]) == [[0, 0], [0, 1]]
 
 
 @pytest.mark.parametrize("sides", [[1, 1], [3, 3]])

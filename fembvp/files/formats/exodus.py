@@ -13,8 +13,8 @@ from fembvp.files.labels import is_outer_side
 from fembvp.files.record import Block, FormatError, Label, Record, shape_named
 
 # Exodus's own element types, by their first three letters.
-OWN_TYPES = {"SHE": "quadrilateral", "NSI": "polygon", "SPH": "point"}
-OWN_TYPES |= dict.fromkeys(["BAR", "BEA", "TRU"], "line")
+OWN_TYPES = {"NSI": "polygon", "SPH": "point", "CIR": "point"}
+OWN_TYPES |= dict.fromkeys(["BAR", "BEA", "ROD", "TRU"], "line")
 SHELL_FACES = 2  # a shell's sides 1 and 2 are its faces, and its edges follow
 
 SideSets = list[tuple[Label, Array, Array]]  # with its elements and sides, counted from 0
@@ -35,11 +35,7 @@ def read_exodus(raw: bytes, path: Path) -> Record:
         blocks, types = [], []
         for label, key in _entries(variables, "eb", "connect"):
             element_type, nodes = variables[key].elem_type.upper(), whole(variables[key][:]) - 1
-            shape = OWN_TYPES.get(element_type[:3]) or shape_named(element_type)
-            if shape is None:
-                raise FormatError(f"it has {element_type} elements, and only triangles can be used")
-            if element_type.startswith("SHELL") and nodes.shape[1] in (3, 6):
-                shape = "triangle"
+            shape = _shape_of(element_type, nodes.shape[1], points.shape[1])
             blocks.append(
                 Block(shape, nodes.reshape(len(nodes), -1), {label: np.arange(len(nodes))})
             )
@@ -55,6 +51,16 @@ def read_exodus(raw: bytes, path: Path) -> Record:
     if side_sets and all(block.shape in ("point", "line", "triangle") for block in blocks):
         blocks += _side_blocks(blocks, types, side_sets, points, path)
     return Record(points, blocks, point_sets)
+
+
+def _shape_of(element_type: str, nodes: int, axes: int) -> str:
+    """A SHELL has one dimension less than its space, so in the plane it is a line."""
+    if element_type.startswith("SHE"):
+        in_space = {2: "line", 3: "triangle", 6: "triangle"}.get(nodes, "quadrilateral")
+        return "line" if (nodes, axes) == (3, 2) else in_space
+    if shape := OWN_TYPES.get(element_type[:3]) or shape_named(element_type):
+        return shape
+    raise FormatError(f"it has {element_type} elements, and only triangles can be used")
 
 
 def _entries(variables: Any, kind: str, prefix: str) -> list[tuple[Label, str]]:
@@ -75,10 +81,11 @@ def _side_blocks(
 ) -> list[Block]:
     """Return the side sets' edges, of which edge i runs from corner i, and their faces."""
     corners = np.vstack([block.nodes.take(range(3), axis=1, mode="clip") for block in blocks])
-    is_shell = np.repeat(["SHELL" in name for name in types], [len(each.nodes) for each in blocks])
-    plain = [
-        (label, cells, sides) for label, cells, sides in side_sets if not is_shell[cells].any()
-    ]
+    counts = [len(block.nodes) for block in blocks]
+    is_triangle = np.repeat([block.shape == "triangle" for block in blocks], counts)
+    is_shell = np.repeat(["SHELL" in name and points.shape[1] == 3 for name in types], counts)
+    is_plain = is_triangle & ~is_shell
+    plain = [(label, cells, sides) for label, cells, sides in side_sets if is_plain[cells].all()]
     if any(sides.max() > 2 for _, _, sides in plain):
         is_shell[:] = True
     elif plain and points.shape[1] == 3:
@@ -87,6 +94,7 @@ def _side_blocks(
     found = []
     for label, elements, sides in side_sets:
         cells, edges = corners[elements], sides - SHELL_FACES * is_shell[elements]
+        edges[~is_triangle[elements]] = 0  # either side of a line is that line
         if sides.min() < 0 or edges.max() > 2:
             raise FormatError(f"its side set {label!r} has a side that no triangle has")
         ends = np.take_along_axis(cells, np.column_stack([edges, edges + 1]) % 3, axis=1)
