@@ -332,9 +332,22 @@ def test_the_users_own_boundaries():
     assert_allclose([length(mesh, name) for name in own], [1, 2, 1])
 
 
+@settings(max_examples=5)
+@given(st.floats(0.1, 0.9), st.floats(0.2, 0.8), st.integers(0, 6), st.booleans())
+def test_a_slit_is_named_and_a_thin_wedge_does_instead(mouth, tip, first, is_reversed):
+    def outline(gap):
+        corners = [(0, 0), (mouth - gap, 0), (tip, 0.5), (mouth + gap, 0), (1, 0), (1, 1), (0, 1)]
+        return (corners[first:] + corners[:first])[:: -1 if is_reversed else 1]
+
+    with pytest.raises(fb.ProblemError, match=r"outline has a slit.*, 0.5\).*thin wedge"):
+        fb.generate_mesh(outline(0), 0.5)
+    assert len(fb.generate_mesh(outline(1e-3), 0.5).cells) > 0
+
+
 @pytest.mark.parametrize(
     "arguments, message",
     [
+        (([*SQUARE, (0, 0), through(0.3, 0.2), (0.5, 0.5), through(0.3, 0.2)], 1), "slit"),
         (([(0, 0), (1, 1), (1, 0), (0, 1)], 0.1), r"outline crosses.*\(0.5, 0.5\)"),
         (([(0, 0), (2, 0), (2, 2), (1, 0), (0, 2)], 0.1), r"touches itself.*\(1, 0\)"),
         (([(0, 0), (1, 0), (2, 0)], 0.1), "itself"),

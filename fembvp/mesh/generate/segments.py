@@ -125,6 +125,9 @@ def _check_contacts(drawing: Drawing, vertices: Array, parts: Segments, toleranc
     visits, counts = np.unique(visits, return_counts=True)
     if (counts != 2).any():
         number, vertex = divmod(int(visits[np.argmax(counts != 2)]), len(vertices))
+        _check_slits(
+            drawing.names[number], parts.take(shapes == number).between(vertices), tolerance
+        )
         raise ProblemError(
             f"{drawing.names[number]} crosses or touches itself at {name_point(vertices[vertex])}. "
             "List its corners in order, once round the shape."
@@ -147,6 +150,18 @@ def _check_contacts(drawing: Drawing, vertices: Array, parts: Segments, toleranc
             f"{drawing.names[second]} crosses or touches {drawing.names[first]} at "
             f"{name_point(vertices[vertex])}. A hole must lie inside the outline, clear of it and "
             "of the other holes. Draw a notch as part of the outline, with an Arc if it is round."
+        )
+
+
+def _check_slits(name: str, loop: Curves, tolerance: float) -> None:
+    """Name a part that a loop around some area runs along, and later back along."""
+    out, back = close_pairs(loop.along(0.5), 2 * tolerance)
+    slits = out[loop.starts[out] == loop.ends[back]]
+    if len(slits) and abs(signed_area(loop)) > tolerance * loop.lengths.sum():
+        raise ProblemError(
+            f"{name} has a slit or a spike from {name_point(loop.starts[slits[0]])} to "
+            f"{name_point(loop.ends[slits[0]])}, where it runs back along itself. Draw it as a "
+            "thin wedge: part its two sides by about a thousandth of its length."
         )
 
 
