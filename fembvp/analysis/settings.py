@@ -78,7 +78,8 @@ def read_settings(course: Course) -> Settings:
     if not can_solve(course, degree, check_whole(order, "gaussOrder", 1, MAX_ORDER)):
         raise ProblemError(f"The two modules stop: run project_part_4.py --degree {degree}.")
 
-    size = check_positive(block["size"], "size")
+    first_size = next(np.array(block["size"], dtype=object).flat, None)  # it may be a list
+    size = check_positive(first_size, "size")
     is_sparse = "a_Sparse" in inspect.signature(course.bvp.assembleGlobalStiffness).parameters
     max_nodes, finest = (MAX_NODES, FINEST) if is_sparse else (MAX_DENSE_NODES, FINEST_DENSE)
     if degree * (b - a) / size > max_nodes - 0.5:

@@ -248,7 +248,7 @@ def test_a_students_modules_with_the_handouts_faulty_rule(student, analysed):
 
 def test_slow_modules_get_coarser_meshes_and_the_report_says_so(student, analysed, monkeypatch):
     monkeypatch.setattr(settings, "MAX_CALLS", 1000)
-    found = analysed("size = 0.025", k=[2, 32])
+    found = analysed("size = [0.025, 0.5]", k=[2, 32])
     assert found.tables["l2"]["elements"] == [5, 10, 20, 40]
     assert_says(found, "these modules are slow, so no mesh has over 41 nodes")
     assert "41 nodes" in found.warnings
