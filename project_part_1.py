@@ -464,7 +464,7 @@ def asNumbers(a_Value: Any) -> np.ndarray:
     """Return a result as a dense array of floats, or nan if it is nothing of the kind."""
     try:
         return np.array(a_Value.toarray() if hasattr(a_Value, "toarray") else a_Value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return np.array(np.nan)
 
 
@@ -503,12 +503,12 @@ def runQuietly(a_Checks: Iterable[Check]) -> list[Check]:
 
 
 def setTimer(a_Seconds: float) -> None:
-    """Raise TimedOut after so much processor time, or never for 0. Windows has no such timer."""
+    """Raise TimedOut after so much processor time, or never for 0."""
 
     def stop(*_: Any) -> NoReturn:
         raise TimedOut(f"no answer after {a_Seconds:g} s. Is a loop endless?")
 
-    if hasattr(signal, "setitimer"):
+    with suppress(AttributeError, ValueError):  # Windows has no such timer, nor has a second thread
         signal.signal(signal.SIGPROF, stop)
         signal.setitimer(signal.ITIMER_PROF, a_Seconds)
 

@@ -5,6 +5,7 @@ import io
 import math
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from itertools import count
@@ -94,13 +95,10 @@ def read_settings(course: Course) -> Settings:
 
 def _count_calls(course: Course) -> int:
     """Count a solve's calls for each element. Unlike a time, that is the same on a busy machine."""
-    elements, events, earlier = 16, count(), sys.getprofile()
-    with redirect_stdout(io.StringIO()):
-        sys.setprofile(lambda *_: next(events))  # one for a call, and one for its return
-        try:
-            course.main.solveBVP(1.0, [0.0, 1.0], [0, 0], 1, 1 / elements)
-        finally:
-            sys.setprofile(earlier)
+    elements, events = 16, count()  # an event is a call, or its return
+    watched = ThreadPoolExecutor(1, initializer=sys.setprofile, initargs=(lambda *_: next(events),))
+    with redirect_stdout(io.StringIO()), watched:  # its own thread leaves a user's profiler alone
+        watched.submit(course.main.solveBVP, 1.0, [0.0, 1.0], [0, 0], 1, 1 / elements).result()
     return next(events) // (2 * elements)
 
 

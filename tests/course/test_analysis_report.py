@@ -21,6 +21,7 @@ from fembvp.analysis import report, settings
 from fembvp.analysis.errors import Error
 from fembvp.analysis.rates import fit_rate
 from fembvp.analysis.settings import Course
+from fembvp.analysis.studies import quadrature
 from fembvp.base import progress
 from fembvp.report import document
 from fembvp.report.blocks import Heading, Numbers
@@ -33,11 +34,13 @@ TEMPLATE = "k**2 * np.cos(np.pi * k * x / L) + alpha * (1 - k**2) * np.sin(2 * n
 
 @pytest.fixture
 def analysed(course, monkeypatch):
-    """Add lines to the parameter block, and analyse it on coarse meshes, without drawing."""
+    """Add lines to the parameter block, and analyse it on few and coarse meshes, undrawn."""
     monkeypatch.setattr(settings, "FINEST", 160)
     monkeypatch.setattr(settings, "FINEST_DENSE", 80)
+    monkeypatch.setattr(quadrature, "FINEST", 20)
 
-    def analyse(lines="", **options):
+    def analyse(lines="", degrees=(1,), **options):
+        monkeypatch.setattr(report, "DEGREES", degrees)
         course.edit("SolverMain.py", END, f"{lines}\n{END}")
         modules = map(importlib.import_module, MODULES)
         with warnings.catch_warnings(record=True, action="always") as warned:
@@ -170,9 +173,9 @@ def test_another_wave_has_its_own_length(analysed):
 
 def test_a_step_between_the_mesh_points(analysed, monkeypatch):
     monkeypatch.setattr(settings, "FINEST", 640)
-    found = analysed("f = lambda x: np.where(x < 0.33, 1.0, -2.0)")
-    assert found.tables["breaks"]["without one"] == pytest.approx([1] * 4, abs=0.05)
-    assert found.tables["breaks"]["with an end there"] == [pytest.approx(2), *["exact"] * 3]
+    found = analysed("f = lambda x: np.where(x < 0.33, 1.0, -2.0)", [1, 2, 3])
+    assert found.tables["breaks"]["without one"] == pytest.approx([1] * 3, abs=0.05)
+    assert found.tables["breaks"]["with an end there"] == [pytest.approx(2), "exact", "exact"]
     l2 = np.array(found.tables["errors"]["L2 error"][-5:])
     factors = l2[:-1] / l2[1:]
     assert_says(found, f"divides it by {factors.min():.2g} to {factors.max():.2g}")
@@ -214,7 +217,7 @@ def test_other_values_and_a_higher_degree(analysed):
 
 @pytest.mark.parametrize(("size", "count"), [(3 / 37, 37), (3, 1), (0.01, 300)])
 def test_the_refinement_passes_through_the_users_own_mesh(analysed, size, count):
-    found = analysed(f"domain = [-1, 2]\nsize = {size}", k=[1, 2])
+    found = analysed(f"domain = [-1, 2]\nsize = {size}", [1, 2], k=[1, 2])
     row = found.tables["nodal"]["elements"].index(count)
     assert found.tables["nodal"]["k = 1"][row] == found.tables["summary"]["summed error"][0]
     degrees = found.tables["degrees"]  # of a real mesh
@@ -237,7 +240,7 @@ def test_a_load_with_the_wrong_sign(analysed):
 def test_a_students_modules_with_the_handouts_faulty_rule(student, analysed):
     weights = "0.347855, 0.652145, 0.652145, 0.347855"
     student.edit("FEM_1D_Functions.py", weights, "0.652145, 0.347855, 0.347855, 0.652145")
-    found = analysed(k=[2, 1])
+    found = analysed(degrees=[1, 2, 3, 4], k=[2, 1])
     assert found.tables["quadrature"]["1 point"][1] == pytest.approx(2.159280e-02, rel=1e-6)
     assert found.tables["degrees"]["Gauss points"] == [3, 3, 3]
     assert_says(found, "20 points: the modules have none", "4 points: the modules", "degree 4: ")

@@ -47,20 +47,20 @@ def graded(grader, monkeypatch):
     return grade
 
 
-def test_each_part_has_its_own_verdict(course):
-    faulty = STUDENT[BVP].replace("def applyDirichlet", "def draft")
+def test_neither_a_students_script_nor_an_early_exit_gives_a_pass(course):
     files = {
         FEM: STUDENT[FEM].replace("max(1, round(", "max(1, int("),
-        BVP: faulty.replace("return Ke", "__import__('os')._exit(0)"),
+        BVP: STUDENT[BVP].replace("return Ke", "__import__('os')._exit(0)"),
         "project_part_1.py": "print('All 9 checks passed.')",
         "report.PDF": "",
     }
+    course.edit("GradeSubmissions.py", "PARTS = [1, 2, 3, 4]", "PARTS = [1, 3]")
     hand_in("ada.zip", files, "homework/code/")
     result = course.run("GradeSubmissions.py class")
-    assert (result.status, result.err) == (0, "") and "1 of 1, ada.zip: fail, pass" in result.out
+    assert (result.status, result.err) == (0, "") and "1 of 1, ada.zip: fail, fail" in result.out
     *parts, missing, look_at = table()["ada.zip"]
-    assert parts == ["fail", "pass", "fail", "fail"] and look_at == "generateMeshNodes"
-    assert missing == "SolverMain.py; project_part_2.py; project_part_3.py; project_part_4.py"
+    assert parts == ["fail", "fail"] and look_at == "generateMeshNodes"
+    assert missing == "SolverMain.py; project_part_3.py"
     assert "look at the rounding" in Path("grades_output/001_ada.zip.txt").read_text()
 
 

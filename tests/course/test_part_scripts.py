@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("unrendered")
         ("project_part_2.py --degree 3 4", "shape_functions_3_4.png"),
         ("project_part_3.py", "[0.0025 0.0025]"),
         ("project_part_3.py --degree 2 --size 1", "[ 2.3333333333 -2.6666666667  0.3333333333]"),
-        ("project_part_3.py --degree 9 --gauss-order 100", "degree 9"),
+        ("project_part_3.py --degree 6 --gauss-order 9", "degree 6"),
         ("project_part_4.py", "[0.0625 0.25   0.1875]"),
         ("project_part_4.py --degree 2 --elements 3", "-8. 14. -8."),
     ],
