@@ -284,7 +284,7 @@ def loadModule(a_Name: str) -> Any:
     except (Exception, SystemExit) as error:
         if a_Name == BVP and isinstance(loadModule(FEM), Failure):  # which it imports
             return loadModule(FEM)
-        return Failure(file, f"It does not load. {describe(error)}")
+        return Failure(file, f"it does not load. {describe(error)}")
 
 
 @cache
@@ -561,6 +561,9 @@ def explain(a_Checks: list[Check]) -> None:
     """Print the first failed check of a function, and what all its checks tell of the cause."""
     failed = [check for check in a_Checks if not check.passes]
     first, lines = failed[0], []
+    if first.subject.endswith(".py"):
+        print(f"  FAIL  {first.subject}: {first.obtained.text}")
+        return
     print(f"  FAIL  {first.subject}: {first.label}")
     print(f"        with {', '.join(first.case.values())}")
     if isinstance(first.obtained, Failure):
