@@ -189,7 +189,8 @@ def state_in(form: Form, batch: Batch, values: Array, t: Any = None) -> State:
         first = local[..., :1, :]
         steps = local - first  # differences keep the digits, and a constant exact
         u = first + values_of(steps, batch.rule)
-        du = gradients_of(steps, batch.rule, batch.place) if batch.needs_gradients else []
+        is_needed = batch.needs_gradients or form.added_diffusion is not None
+        du = gradients_of(steps, batch.rule, batch.place) if is_needed else []
     state = {"t": t, MODEL: form.model}
     for k, name in enumerate(form.model.names):
         state[name] = u[..., k, :, :]
@@ -204,9 +205,9 @@ def data_in(
     data = {
         symbol: term.at(state) for symbol, term in batch.terms[k].items() if symbol not in left_out
     }
-    if form.added_diffusion is not None:
-        for symbol in data.keys() & {"c", "cxx", "cyy"}:
-            data[symbol] = data[symbol] + form.signs[k, 0] * form.added_diffusion[k]
+    if form.added_diffusion is not None and form.added_diffusion[k] and batch.facets is None:
+        for symbol in data.keys() & {"cxx", "cyy"} or {"c"}:
+            data[symbol] = data.get(symbol, 0.0) + form.signs[k, 0] * form.added_diffusion[k]
     return data
 
 

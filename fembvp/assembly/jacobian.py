@@ -39,7 +39,7 @@ from fembvp.base.functions import State
 from fembvp.linear.blocks import of_grid
 from fembvp.mesh.mesh import Cells
 from fembvp.problem.pointwise import Tangent, Values, least_diffusion, plus, tangent
-from fembvp.space.rules import Rule
+from fembvp.space.rules import Rule, nodal_rule
 
 
 class Coefficients(NamedTuple):
@@ -135,11 +135,19 @@ def mass_matrix(form: Form, values: Array | None = None, t: float | None = None)
 
 
 def uniform_mass(form: Form, masses: Array) -> Any:
-    """Return the mass matrix for one positive number m in each equation."""
-    totals = {(k, k): new_matrix(form.space) for k in range(form.unknowns.count)}
+    """Return a diagonal mass matrix, for one positive m in each equation.
+
+    So the inverse is positive, however coarse the mesh. A cell's nodes share its mass by Lobatto's
+    weights; or evenly on a triangle, where the nodal weights are not all positive.
+    """
+    space, count = form.space, form.unknowns.count
+    totals = {(k, k): new_matrix(space) for k in range(count)}
+    shares = nodal_rule(space.mesh.kind, space.degree).weights ** (space.mesh.dimension == 1)
     for batch in form.cell_batches():
+        volumes = batch.rule.weights @ (batch.place.volume + 0 * batch.place.x[0])
+        lumps = np.outer(shares / shares.sum(), volumes)
         for k, m in enumerate(masses * form.signs[:, 0]):
-            _add_block(totals[k, k], batch, Tangent(r=m))
+            np.add.at(totals[k, k].row_sums, batch.nodes, m * lumps)
     return _finish(form, totals)
 
 
@@ -147,7 +155,10 @@ def tangents(
     form: Form, batch: Batch, k: int, data: Values, state: State
 ) -> Iterator[tuple[int, Tangent]]:
     """Yield the derivatives of equation k, with the number of the unknown that each is for."""
-    names, terms = form.model.names, {key: batch.terms[k][key] for key in data}
+    names, terms = (
+        form.model.names,
+        {key: own for key, own in batch.terms[k].items() if key in data},
+    )
     taken = frozenset().union(*(term.takes for term in terms.values()))
     for j, (name, size) in enumerate(zip(names, form.unknowns.scales.tolist(), strict=True)):
         if j != k and name not in taken and f"d{name}" not in taken:

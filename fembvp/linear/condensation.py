@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import LinAlgError
 
 from fembvp.base.arrays import Array, batches
 from fembvp.linear.matrix import TOLERANCE, LinearSolution, Matrix
@@ -129,7 +130,8 @@ def _condense_to_ends(system: BandSystem) -> tuple[BandSystem, Expand]:
     to_first = to_next[0]  # the entry between node k and the left end
     substitutions = []
     for k in range(1, len(load) - 1):
-        pivot = sums[k] - to_first - to_next[k]
+        if not (pivot := sums[k] - to_first - to_next[k]):
+            raise LinAlgError("a pivot is 0")
         first_weight, next_weight = -to_first / pivot, -to_next[k] / pivot
         sums[0] += first_weight * sums[k]
         load[0] += first_weight * load[k]

@@ -72,6 +72,11 @@ class Equation(NamedTuple):
         return "c" in self.terms or "cxx" in self.terms
 
     @property
+    def is_carried(self) -> bool:
+        """Whether it has convection, or a drive that may act as that."""
+        return "bx" in self.terms or "gx" in self.terms
+
+    @property
     def is_conserved(self) -> bool:
         """Whether m takes its own unknown and nothing else, so that ∫ m du is stepped."""
         return "m" in self.terms and self.terms["m"].takes == {self.name}
@@ -155,6 +160,14 @@ class Model:
     def is_diffusive(self) -> bool:
         """Whether some diffusion acts on an unknown that evolves."""
         return any(own.has_diffusion and "m" in own.terms for own in self.equations)
+
+    @cached_property
+    def loners(self) -> list[int]:
+        """The numbers of a system's nonlinear equations that take no other unknown."""
+        takes = [takes_of(own.data) for own in self.equations] if len(self.names) > 1 else []
+        return [
+            k for k, own in enumerate(takes) if own and own <= {self.names[k], f"d{self.names[k]}"}
+        ]
 
     @property
     def is_system(self) -> bool:

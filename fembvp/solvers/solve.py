@@ -25,9 +25,9 @@ from fembvp.solution.solution import Fluxes, Solution
 from fembvp.solution.system import as_result
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means, check_balance, mean_solver
-from fembvp.solvers.nonlinear.equations import Easing, Stage, round_off, solve_eased
-from fembvp.solvers.nonlinear.search import linearise_at, search
-from fembvp.solvers.nonlinear.starts import check_guess, own_levels
+from fembvp.solvers.nonlinear.equations import Easing, Stage, linearise_at, round_off, solve_eased
+from fembvp.solvers.nonlinear.search import search
+from fembvp.solvers.nonlinear.starts import check_guess, own_levels, with_loners_solved
 from fembvp.space.fields import Fields
 from fembvp.space.space import function_space
 
@@ -99,6 +99,10 @@ def solve_form(form: Form, means: Means, guess: Any, tolerance: float) -> Answer
         form = replace(form, model=found.form.model)  # with what has been learnt of the data
         return found
 
+    def alone(model: Model, means: Means, guess: Any) -> Answer:
+        return solve_form(make_form(model, form.space, form.order), means, guess, tolerance)
+
+    guess = with_loners_solved(form.model, means, guess, alone)
     remedy = "refine the mesh at any layer (solve_adaptive does)"
     return solve_nonlinear(stage, form, means, guess, remedy)
 
@@ -108,7 +112,7 @@ def solve_nonlinear(stage: Stage, form: Form, means: Means, guess: Any, remedy: 
     try:
         answer = search(stage, form, means, guess, remedy)
     except ConvergenceError:
-        with suppress(UndefinedError, LinAlgError):
+        with suppress(UndefinedError, LinAlgError), np.errstate(all="ignore"):
             _explain_failure(form, means)
         raise
     check_conditions(answer.form, answer.values)
@@ -185,7 +189,7 @@ def _check_regular(form: Form, linearised: Any, values: Any) -> None:
     """Raise SingularError if the Jacobian is singular, and the same at other values."""
     other = linearise(form, 2 * values).matrix
     product = linearised.matrix.times(values**2)
-    if np.allclose(other.times(values**2), product, 0, 1e-6 * abs(product).max()):
+    if abs(other.times(values**2) - product).max() <= 1e-6 * abs(product).max():
         try:
             solver = factor(other, form.unknowns, False)
             solver.solve(product, np.zeros(len(form.unknowns.fixed)))

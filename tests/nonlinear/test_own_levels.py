@@ -40,6 +40,7 @@ def test_a_side_whose_flux_balances_a_load(seed):
     assert solve_adaptive(problem, (0, length))(length) == pytest.approx(exact, rel=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:Nothing names the level")
 @given(st.integers(0, 10**6))
 def test_a_stirred_tank_takes_its_lowest_state(seed):
     """Heat is made by Arrhenius's law, and lost to the ambient. Up to three levels balance."""
@@ -61,14 +62,17 @@ def test_a_stirred_tank_takes_its_lowest_state(seed):
 
 @settings(max_examples=8)
 @example(485)  # long steps would settle on the unstable state beside the ambient
+@example(35)  # Newton's method would pass over the first stable state
 @given(st.integers(0, 10**6))
 def test_the_steady_state_is_where_a_run_in_time_settles(seed):
     random = np.random.default_rng(seed)
     ambient, scale = random.choice([0.0, 300.0]), 10 ** random.uniform(-2, 1)
     gain, bias, waves = 10 ** random.uniform(0, 2), random.uniform(0.05, 1), random.uniform(1, 5)
-    shape = [lambda s: bias + np.sin(waves * s) - s / 5, lambda s: bias / 10 + waves * s - s**3][
-        seed % 2
-    ]
+    shape = [
+        lambda s: bias + np.sin(waves * s) - s / 5,
+        lambda s: bias / 10 + waves * s - s**3,
+        lambda s: bias + np.cos(waves * s) - s / 5,
+    ][2 if seed == 35 or seed % 3 == 0 else seed % 2]
     h = 10 ** random.uniform(-1, 1)
     problem = Problem(
         source=lambda x, u: gain * scale * shape((u - ambient) / scale),

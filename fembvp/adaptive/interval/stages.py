@@ -15,10 +15,12 @@ from fembvp.adaptive.task import Task, form_on
 from fembvp.base.arrays import TINY, Array
 from fembvp.mesh.interval.mesh import mesh_of, remeshed
 from fembvp.mesh.mesh import Mesh
+from fembvp.problem.model import Model
 from fembvp.solvers.answer import Answer
+from fembvp.solvers.mean import Means
 from fembvp.solvers.nonlinear.equations import Easing, solve_eased
 from fembvp.solvers.nonlinear.newton import NewtonError, spreads
-from fembvp.solvers.nonlinear.starts import nodal_values
+from fembvp.solvers.nonlinear.starts import nodal_values, with_loners_solved
 from fembvp.solvers.solve import STAGE_TOLERANCE, solve_nonlinear
 from fembvp.space.fields import Fields, interpolate
 from fembvp.space.space import function_space
@@ -49,6 +51,14 @@ def first_solution(
     task: Task, mesh: Mesh, breaks: Array, degree: int, guess: Any
 ) -> tuple[Answer, Mesh]:
     """Return a rough solution and a better mesh, or raise ConvergenceError."""
+
+    def alone(model: Model, means: Means, guess: Any) -> Answer:
+        nonlocal mesh
+        own = task._replace(model=model, means=means)
+        answer, mesh = first_solution(own, mesh, breaks, degree, guess)
+        return answer
+
+    is_guessed, guess = guess is not None, with_loners_solved(task.model, task.means, guess, alone)
     points = mesh.points
     most_points = len(points) + ADDED_ELEMENTS
     for _ in range(FIRST_HALVINGS):
@@ -82,7 +92,7 @@ def first_solution(
                 break
             if worst.values <= SPURIOUS:
                 start = found.fields
-            elif guess is None:  # a shorter stage is quicker; but a guess must keep its branch
+            elif not is_guessed:  # a shorter stage is quicker; but a guess must keep its branch
                 break
             points = refined(points, roughness)
         if worst.values > RESOLVED.values:  # at a singularity the slope is never resolved

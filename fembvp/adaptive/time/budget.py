@@ -69,7 +69,7 @@ def _cause(state: State, t: float) -> str:
             "Spread the switch over a small range, with a tanh."
         )
     for k, equation in enumerate(form.model.equations):
-        if not equation.has_diffusion and equation.terms.keys() & {"bx", "gx"}:
+        if equation.is_carried and not equation.has_diffusion:
             speed = linearise(form, state.values, t).bounds[k].most_convection
             amount = f", such as {speed * form.extent / PECLET:.1g}" if speed else ""
             return (

@@ -14,12 +14,11 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.form import Form
-from fembvp.assembly.jacobian import Linearised
 from fembvp.assembly.matrices import assemble_vector
 from fembvp.base.arrays import TINY, Array
 from fembvp.linear.blocks import BlockMatrix
 from fembvp.solvers.answer import Answer
-from fembvp.solvers.nonlinear.equations import Easing, Stage
+from fembvp.solvers.nonlinear.equations import Easing, Stage, linearise_at
 from fembvp.solvers.nonlinear.newton import TEST_ACCURACY, NewtonError
 from fembvp.space.fields import Fields, interpolate
 
@@ -46,11 +45,8 @@ class StalledError(NewtonError):
         self.last = last
 
 
-def remove_diffusion(stage: Stage, start: Fields, form: Form, linearised: Linearised) -> Answer:
+def remove_diffusion(stage: Stage, start: Fields, ample: Array) -> Answer:
     """Follow the solution from ample diffusion down to the problem's own, or raise NewtonError."""
-    ample = _ample_diffusion(form, linearised)
-    if not ample.any():
-        raise NewtonError("the linearised problem is singular")
     for raises in range(RAISES + 1):
         try:
             added = ample * 100.0**raises
@@ -81,15 +77,12 @@ def remove_diffusion(stage: Stage, start: Fields, form: Form, linearised: Linear
     )
 
 
-def settle(
-    stage: Stage, start: Fields, form: Form, linearised: Linearised, largest: float
-) -> Answer:
+def settle(stage: Stage, start: Fields, inertia: Array, largest: float) -> Answer:
     """Step through time until u settles, or raise NewtonError. Give up if |u| passes ``largest``.
 
     Each step is short enough to be nearly linear, and to follow any mode that grows.
     """
-    first = inertia = _ample_diffusion(form, linearised) / (THICK_LAYER * form.extent) ** 2
-    state, last_change = start, 0.0
+    first, state, last_change = inertia, start, 0.0
     for _ in range(MAX_TIME_STEPS if first.any() else 0):
         try:
             step = stage(state, Easing(inertia=inertia, past=state))
@@ -148,8 +141,12 @@ def is_positive(response: Array) -> bool:
     return bool(response.min() >= -NEGATIVE_SHARE * response.max())
 
 
-def _ample_diffusion(form: Form, linearised: Linearised) -> Array:
-    """Return diffusions at which every layer is thick. Their widths are c / |b| and √(c / |r|)."""
+def ample_diffusion(form: Form, values: Array) -> Array:
+    """Return diffusions at which every layer is thick. Their widths are c / |b| and √(c / |r|).
+
+    An equation with no derivative in space has no layer, and a loner has been solved already.
+    """
+    form, linearised = linearise_at(form, values)
     width, scales = THICK_LAYER * form.extent, form.unknowns.scales
     _, most_c, most_b, least_r, most_r, _ = np.array(linearised.bounds).T
     reactions = np.maximum(most_r, -least_r)
@@ -158,8 +155,11 @@ def _ample_diffusion(form: Form, linearised: Linearised) -> Array:
         for i, j, block in linearised.matrix.blocks():
             coupling = abs(block.row_sums).sum() / volume * scales[j] / scales[i]
             reactions[i] = max(reactions[i], coupling * (i != j))
-    has_diffusion = [equation.has_diffusion for equation in form.model.equations]
-    return np.max([most_c, most_b * width, reactions * width**2], axis=0) * has_diffusion
+    is_eased = [
+        (own.has_diffusion or own.is_carried or len(scales) == 1) and k not in form.model.loners
+        for k, own in enumerate(form.model.equations)
+    ]
+    return np.max([most_c, most_b * width, reactions * width**2], axis=0) * is_eased
 
 
 def _progress(reached: Answer, own: Array, added: Array) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.form import Form, residual
-from fembvp.assembly.jacobian import linearise, uniform_mass
+from fembvp.assembly.jacobian import Linearised, linearise, uniform_mass
 from fembvp.assembly.limits import explore
 from fembvp.assembly.matrices import assemble_vector
 from fembvp.base.arrays import Array, largest
@@ -17,12 +17,7 @@ from fembvp.linear.blocks import combine, grid_of
 from fembvp.linear.factor import factor
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means, mean_solver
-from fembvp.solvers.nonlinear.newton import (
-    TEST_ACCURACY,
-    Corrector,
-    NewtonError,
-    newton,
-)
+from fembvp.solvers.nonlinear.newton import TEST_ACCURACY, Corrector, NewtonError, newton
 from fembvp.space.fields import Fields, interpolate
 
 PICARD_STEPS = 15
@@ -75,9 +70,8 @@ class Equations:
         """Prepare to solve J δ = −R. The correction also brings u to its Dirichlet values."""
         self.last, fixed = values.ravel(), self.form.unknowns.fixed
         known = self.form.unknowns.known(self.t)
-        form = self.form = self.form.with_scales(
-            typical_sizes(self.form, self.last, known, current)
-        )
+        sizes = typical_sizes(self.form, self.last, known, current)
+        form = self.form = self.form.with_scales(sizes)
         self.linearised = linearised = linearise(form, self.last, self.t, lagged)
         is_exact = (self.last[fixed] == known).all() and not form.unknowns.restrict(current).any()
         if is_exact and not self.means:  # a trivial solution, whose Jacobian may well be singular
@@ -88,28 +82,18 @@ class Equations:
 
         # A solver must know the scale of a component that is only round-off, before its floor is.
         shaken, blocks = shaken_load(linearised.matrix, self.last), grid_of(linearised.matrix)
-        diagonal = (
-            [
-                largest(row[k].symmetric) + largest(row[k].row_sums) or np.inf
-                for k, row in enumerate(blocks)
-            ]
-            if len(blocks) > 1
-            else 1
-        )
-        form = form.with_scales(
-            np.maximum(form.unknowns.scales, form.unknowns.sizes(shaken) / diagonal)
-        )
+        if len(blocks) > 1:
+            own = [row[k] for k, row in enumerate(blocks)]
+            diagonal = [largest(each.symmetric) + largest(each.row_sums) or np.inf for each in own]
+            sizes = form.unknowns.sizes(shaken) / diagonal
+            form = form.with_scales(np.maximum(form.unknowns.scales, sizes))
         if self.means:
             with_means = mean_solver(form, linearised, self.means)
         else:
             in_1d = form.space.mesh.dimension == 1  # where factors pay from the second load on
-            self.solver = solver = factor(
-                linearised.matrix,
-                form.unknowns,
-                linearised.definite,
-                previous=self.solver,
-                repeated=in_1d,
-            )
+            matrix, definite = linearised.matrix, linearised.definite
+            solver = factor(matrix, form.unknowns, definite, previous=self.solver, repeated=in_1d)
+            self.solver = solver
 
         def correct(values: Array, current: Array, accuracy: float) -> Array:
             vector = values.ravel()
@@ -148,16 +132,21 @@ def solve_equations(equations: Equations, start: Array, tolerance: float) -> Ans
     originals = equations.form.unknowns.originals
     if originals is not None:  # as the corrections will be
         start = start.ravel()[originals].reshape(start.shape)
-    root = newton(
-        equations.residual,
-        equations.linearise,
-        start,
-        tolerance,
-        lambda: equations.form.unknowns.floors,
-    )
+    floors = lambda: equations.form.unknowns.floors  # noqa: E731
+    root = newton(equations.residual, equations.linearise, start, tolerance, floors)
     form, linearised, solver = equations.form, equations.linearised, equations.solver
     values = form.unknowns.constrained(root.values.ravel(), equations.t)
     return Answer(form, values, root.error, linearised, solver, None, equations.imbalances, root)
+
+
+def linearise_at(form: Form, values: Array) -> tuple[Form, Linearised]:
+    """Return the form with the sizes of these values, and its Jacobian there."""
+    values = values.ravel()
+    with np.errstate(all="ignore"):
+        form = explore(form, values, values)
+        sizes = typical_sizes(form, values, form.prescribed.at(), residual(form, values))
+        form = form.with_scales(sizes)
+        return form, linearise(form, values)
 
 
 def typical_sizes(form: Form, values: Array, known: Array, current: Array) -> Array:

@@ -1,30 +1,30 @@
 """The solution of a nonlinear problem that is reached continuously from the problem's own levels.
 
-Newton's method from there is the quick way to it, and stands if it ends in a stable state and has
-passed no other on its way. Otherwise one of the paths of continuation.py is followed.
+The attempts are made in order, quickest first, until one ends in a solution that stands.
 """
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from fembvp.assembly.form import Form, residual
-from fembvp.assembly.jacobian import Linearised, linearise
-from fembvp.assembly.limits import explore
-from fembvp.base.arrays import Array, largest
+from fembvp.base.arrays import batches, largest
 from fembvp.base.exceptions import ConvergenceError, UndefinedError
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means
 from fembvp.solvers.nonlinear.continuation import (
+    THICK_LAYER,
     StalledError,
+    ample_diffusion,
     is_stable,
     remove_diffusion,
     settle,
 )
-from fembvp.solvers.nonlinear.equations import Easing, Stage, typical_sizes
+from fembvp.solvers.nonlinear.equations import Easing, Stage, linearise_at
 from fembvp.solvers.nonlinear.newton import NewtonError
-from fembvp.solvers.nonlinear.starts import balanced, guessed_starts, own_levels
+from fembvp.solvers.nonlinear.starts import balanced, guessed_starts, of_loners, own_levels
 from fembvp.space.fields import Fields, interpolate
 
 MILD = 0.05  # a first Newton step that contracts so has no other solution within its reach
@@ -36,84 +36,77 @@ def search(stage: Stage, form: Form, means: Means, guess: Any, remedy: str) -> A
     """Find the solution, or raise ConvergenceError.
 
     A guess, or the solution on another mesh, is first tried by Newton's method alone, which keeps
-    to its branch.
+    to its branch. If the levels lead nowhere, the search begins again from that guess.
     """
-    if isinstance(guess, Fields):
-        guessed: Any = [interpolate(guess, form.space)]
-    else:
-        guessed = [] if guess is None else guessed_starts(form, means, guess)
-    starts: list[Array] = []
-    for values in guessed:
+    starts, causes = [], []
+    for values in guessed_starts(form, means, guess):
+        starts.append(values)
         with suppress(NewtonError):
             return stage(Fields(form.space, values), Easing())
-        starts = starts or [values]
-    try:
-        return _from_levels(stage, form, own_levels(form, means), not means)
-    except NewtonError as error:
-        cause = error
-    for values in starts:
-        with suppress(NewtonError):
-            return _from_levels(stage, form, values, False)
+    levels = own_levels(form, means, of_loners(form, guess), remedy="guess=")
+    for values in levels, *starts[:1]:
+        start, found = Fields(form.space, values), None
+        for outcome in _attempts(stage, form, start, may_balance=values is levels and not means):
+            if isinstance(outcome, NewtonError):
+                causes += [outcome] * (values is levels)
+            elif _stands(start, outcome):
+                return outcome
+            else:
+                found = outcome
+        if found:  # no better one is within reach
+            return found
     raise ConvergenceError(
-        f"Newton's method found no solution: {cause}. There may be none, or none that the "
+        f"Newton's method found no solution: {causes[-1]}. There may be none, or none that the "
         f"conditions hold firmly. Check the signs and sizes of the data, pass guess=, or {remedy}."
     )
 
 
-def linearise_at(form: Form, values: Array) -> tuple[Form, Linearised]:
-    """Return the form with the sizes of these values, and its Jacobian there."""
-    values = values.ravel()
-    with np.errstate(all="ignore"):
-        form = explore(form, values, values)
-        sizes = typical_sizes(form, values, form.prescribed.at(), residual(form, values))
-        form = form.with_scales(sizes)
-        return form, linearise(form, values)
+def _attempts(
+    stage: Stage, form: Form, start: Fields, may_balance: bool
+) -> Iterator[Answer | NewtonError]:
+    """Yield what each attempt finds, or why it fails."""
+    # 1. Newton's method.
+    yield (last := _outcome(stage, start, Easing()))
 
-
-def _from_levels(stage: Stage, form: Form, levels: Array, may_balance: bool) -> Answer:
-    """Return a stable solution that is reached from the levels; failing that, any that is found."""
-    start, found = Fields(form.space, levels), None
-    try:
-        found = stage(start, Easing())
-    except NewtonError as error:
-        cause = error
-    if found and is_stable(found) and not _passes_another(start, found):
-        return found
-
-    # The levels may be no place to linearise. With no Dirichlet value, diffusion does not help to
-    # find the level that the loads lead to.
+    # 2. The same from where the loads balance, if the start is no place to linearise; or if no
+    # Dirichlet value holds u, as diffusion then does not help to find its level.
     is_loose = not form.unknowns.fixed.size
-    if not found and may_balance and (is_loose or _is_degenerate(form, levels)):
-        with suppress(NewtonError):
-            return _from_levels(stage, form, balanced(form, levels), False)
+    if isinstance(last, NewtonError) and may_balance and (is_loose or _is_degenerate(form, start)):
+        start = Fields(form.space, balanced(form, start.values))
+        yield (last := _outcome(stage, start, Easing()))
+
+    # 3. Continuation from ample diffusion.
     try:
-        form, linearised = linearise_at(form, levels)
+        ample = ample_diffusion(form, start.values)
     except UndefinedError:
-        if found:
-            return found
-        raise cause from None
+        return
+    if isinstance(last, NewtonError) and ample.any():
+        yield (last := _outcome(remove_diffusion, stage, start, ample))
 
-    if not found:
-        try:
-            found = remove_diffusion(stage, start, form, linearised)
-        except NewtonError as error:
-            cause = error
-            start = error.last.fields if isinstance(error, StalledError) and not is_loose else start
-        if found and is_stable(found):
-            return found
+    # 4. Steps in time: from the fold at which continuation has stalled, if it has.
+    if isinstance(last, StalledError) and not is_loose:
+        start = last.last.fields
+    bound = np.inf if isinstance(last, NewtonError) else RUNAWAY * largest(last.values)
     with suppress(NewtonError):
-        return settle(
-            stage, start, form, linearised, RUNAWAY * largest(found.values) if found else np.inf
-        )
-    if found:
-        return found
-    raise cause
+        yield settle(stage, start, ample / (THICK_LAYER * form.extent) ** 2, bound)
 
 
-def _is_degenerate(form: Form, levels: Array) -> bool:
+def _outcome(attempt: Callable[..., Answer], *arguments: Any) -> Answer | NewtonError:
+    try:
+        return attempt(*arguments)
+    except NewtonError as error:
+        return error
+
+
+def _stands(start: Fields, found: Answer) -> bool:
+    """Say whether u would settle there: it is stable, and no other solution lies on the way."""
+    return is_stable(found) and not _passes_another(start, found)
+
+
+def _is_degenerate(form: Form, start: Fields) -> bool:
     """Say whether the data are undefined at these values, or a diffusion is 0 throughout."""
     try:
-        bounds = linearise_at(form, levels)[1].bounds
+        bounds = linearise_at(form, start.values)[1].bounds
     except UndefinedError:
         return True
     equations = zip(form.model.equations, bounds, strict=True)
@@ -129,17 +122,12 @@ def _passes_another(start: Fields, found: Answer) -> bool:
     takes_gradient = f"d{equation.name}" in form.model.takes
     if others or takes_gradient or not has_feedback or found.root.nonlinearity <= MILD:
         return False
-    first = interpolate(start, form.space)[0]
-    first[form.unknowns.fixed] = found.values[form.unknowns.fixed]
+    first = form.unknowns.constrained(interpolate(start, form.space)[0], None)
     way = found.values - first
     try:
         with np.errstate(all="ignore"):
-            pushes = [
-                residual(form, first + fractions[:, None] * way) @ way
-                for fractions in np.array_split(
-                    WAYPOINTS, 1 if len(way) < 10_000 else len(WAYPOINTS)
-                )
-            ]
+            parts = batches(len(WAYPOINTS), len(way), shortest=1)
+            pushes = (residual(form, first + WAYPOINTS[part, None] * way) @ way for part in parts)
+            return any((each > 0).any() for each in pushes)
     except UndefinedError:
         return True
-    return bool((np.concatenate(pushes) > 0).any())

@@ -5,40 +5,32 @@ and with none of that either, the level at which the sources balance.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from fembvp.assembly.form import Batch, Form, data_in, make_form, point_loads, residual, state_in
 from fembvp.assembly.jacobian import linearise
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number, is_number
-from fembvp.base.exceptions import ProblemError, UndefinedError
+from fembvp.base.exceptions import ProblemError, warn
 from fembvp.base.functions import evaluate
 from fembvp.linear.factor import factor
 from fembvp.mesh.mesh import coordinates
 from fembvp.problem.equation import Problem
-from fembvp.problem.model import Model, by_unknown, make_model
+from fembvp.problem.model import Model, by_unknown, make_model, takes_of
 from fembvp.problem.pointwise import flux_and_sink
 from fembvp.solution.solution import Solution
+from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means
-from fembvp.solvers.nonlinear.newton import NewtonError
-from fembvp.space.fields import interpolate
+from fembvp.solvers.nonlinear.walk import ROUGH, balances, downhill, walk
+from fembvp.space.fields import Fields, interpolate
 from fembvp.space.space import FunctionSpace
 from fembvp.space.unknowns import Unknowns
 
-ROUGH = 1e-6  # the relative accuracy of anything computed for a start
-FIRST_STRIDE, LAST_STRIDE = 1e-30, 1e40  # of a walk: anything that a choice of units could ask for
-JUST_PAST = 1.05  # times the way to the secant's root: a longer stride could pass a pair of roots
-MAX_STRIDES = 2000
-# Where a walk looks for a footing, if the data are undefined at 0: a table in kelvin, say.
-FOOTINGS = 10 ** np.array(sorted(np.arange(-600, 601) / 40, key=lambda power: abs(power - 2.5)))
-NEARBY_AMPLITUDES = 1.25 ** np.arange(8)  # of a guess, and their reciprocals
-
-Imbalance = Callable[[float], float]  # of an amplitude; NaN where the data are undefined
+NEARBY = 5.0  # a guess is scaled up or down by at most this
 
 
 def check_guess(guess: Any, model: Model) -> list[Any] | None:
@@ -62,13 +54,37 @@ def nodal_values(given: Any, space: FunctionSpace) -> Array:
     """Return a number, a function or a solution at the nodes."""
     if isinstance(given, float | np.ndarray):
         return np.full(len(space.nodes), given)
-    if isinstance(given, Solution):
-        return interpolate(given.fields, space)[0]
+    if isinstance(given, Solution | Fields):
+        return interpolate(given if isinstance(given, Fields) else given.fields, space)[0]
     return evaluate(given, list(coordinates(space.nodes)), "guess")
 
 
-def own_levels(form: Form, means: Means, guesses: list[Any] | None = None) -> Array:
-    """Return the start [component, node]: any guesses, and for the rest their own levels."""
+def with_loners_solved(
+    model: Model, means: Means, guesses: Any, solve: Callable[[Model, Means, Any], Answer]
+) -> Any:
+    """Give each equation that takes no other unknown, as its guess, what it has alone."""
+    if isinstance(guesses, Fields) or not model.loners:
+        return guesses
+    guesses = list(guesses or [None] * len(model.names))
+    for k in model.loners:
+        alone = Model(model.problem, model.dimension, [model.equations[k]], (model.signs[k],))
+        mean, guess = {0: means[k]} if k in means else {}, guesses[k]
+        guesses[k] = solve(alone, mean, None if guess is None else [guess]).fields
+    return guesses
+
+
+def of_loners(form: Form, guesses: Any) -> list[Any] | None:
+    """Keep only the guesses that are solutions already."""
+    if isinstance(guesses, Fields):
+        guesses = list(interpolate(guesses, form.space))
+    return guesses and [own if k in form.model.loners else None for k, own in enumerate(guesses)]
+
+
+def own_levels(form: Form, means: Means, guesses: Any = None, remedy: str = "") -> Array:
+    """Return the start [component, node]: any guesses, and for the rest their own levels.
+
+    With a ``remedy``, warn of an unknown that has several.
+    """
     values = np.zeros((form.unknowns.count, len(form.space.nodes)))
     floating = []
     for k, guess in enumerate(guesses or [None] * len(values)):
@@ -81,16 +97,10 @@ def own_levels(form: Form, means: Means, guesses: list[Any] | None = None) -> Ar
             values[k] = means[k]
         else:
             floating.append(k)
-    sweeps = 2 if len(floating) > 1 else 1  # one level may depend on another
-    for k in floating * sweeps:
-        name, shape = form.model.names[k], np.zeros(values.shape)
-        shape[k] = 1
-        sides = [
-            batch for batch in form.sides if k in batch.terms and _follows(batch.terms[k], name)
-        ]
-        if sides or _follows(form.model.equations[k].terms, name):
-            values[k] = 0
-            values[k] = _first_balance(partial(_outflow, form, k, sides, values, shape)) or 0.0
+    for k in floating if len(floating) > 1 else ():  # one level may depend on another
+        values[k] = _ambient_level(form, k, values, "")
+    for k in floating:
+        values[k] = _ambient_level(form, k, values, remedy)
     return values
 
 
@@ -101,132 +111,90 @@ def balanced(form: Form, base: Array) -> Array:
     ends, or where the level that the loads reach is far from it.
     """
     values = base.copy()
-    for k in range(len(values)):
+    for k in sorted({*range(len(values))} - {*form.model.loners}):
         shape = np.zeros(values.shape)
         shape[k] = _bubble(form, k)
-        values += (_first_balance(partial(imbalance, form, values, shape)) or 0.0) * shape
-    if (values == base).all():
-        raise NewtonError("the loads balance nowhere")
+        values += next(balances(partial(_imbalance, form, values, shape)), (0.0,))[0] * shape
     return values
 
 
-def guessed_starts(form: Form, means: Means, guesses: list[Any]) -> Iterator[Array]:
+def guessed_starts(form: Form, means: Means, guesses: Any) -> Iterator[Array]:
     """Yield the guess, and then its shape scaled to balance the loads.
 
     Between Dirichlet values, a number is first taken as the peak of a smooth bubble.
     """
-    values = flat = own_levels(form, means, guesses)
-    peaked = [
-        k
-        for k, guess in enumerate(guesses)
-        if isinstance(guess, float) and _dirichlet_values(form, k)[0].size
-    ]
-    if peaked:
-        values, base = flat.copy(), own_levels(form, means)
+    if isinstance(guesses, Fields):  # the solution on another mesh
+        yield interpolate(guesses, form.space)
+    if not isinstance(guesses, list):
+        return
+    values = flat = own_levels(form, means, guesses, remedy="guess=")
+    base = partial(own_levels, form, means, of_loners(form, guesses))
+    is_held = [_dirichlet_values(form, k)[0].size for k in range(len(flat))]
+    if peaked := [k for k, guess in enumerate(guesses) if isinstance(guess, float) and is_held[k]]:
+        values, levels = flat.copy(), base()
         for k in peaked:
-            values[k] = base[k] + (guesses[k] - base[k]) * _bubble(form, k)
+            values[k] = levels[k] + (guesses[k] - levels[k]) * _bubble(form, k)
         yield values
     yield flat
-    base = own_levels(form, means) * bool(form.unknowns.fixed.size)
-    shape = values - base
+    levels = base() * (any(is_held) or bool(form.model.loners))
+    shape = values - levels
     shape.ravel()[form.unknowns.fixed] = 0
-    along = partial(imbalance, form, base, shape)
-    scales = [_first_root(along, NEARBY_AMPLITUDES**power) for power in (1, -1)]
-    for scale in sorted(filter(None, scales), key=lambda scale: abs(np.log(scale))):
-        yield base + scale * shape
+    along = partial(_imbalance, form, levels, shape)
+    scales = [root for end in (NEARBY, 1 / NEARBY) for root, _ in islice(walk(along, 1.0, end), 1)]
+    for scale in sorted(scales, key=lambda scale: abs(np.log(scale))):
+        yield levels + scale * shape
 
 
-def imbalance(form: Form, base: Array, shape: Array, amplitude: float) -> float:
+def _imbalance(form: Form, base: Array, shape: Array, amplitude: float) -> float:
     """Return shape · R(base + amplitude · shape): Galerkin's method with one unknown."""
-    values = (base + amplitude * shape).ravel()
-    try:
-        with np.errstate(all="ignore"):
-            return float(shape.ravel() @ residual(form, values))
-    except UndefinedError:
-        return np.nan
+    return float(shape.ravel() @ residual(form, (base + amplitude * shape).ravel()))
 
 
-def _follows(terms: dict[str, Any], name: str) -> bool:
-    """Say whether the sink or the outflow may change with the level of this unknown."""
-    return "r" in terms or ("f" in terms and name in terms["f"].takes)
+def _ambient_level(form: Form, k: int, values: Array, remedy: str) -> float:
+    """Return the level at which nothing leaves by the sides; or with no such sides, in all.
+
+    A term that is linear in u, as on a Robin side, names a level. The search begins there.
+    """
+    name, everywhere = form.model.names[k], [*form.sides, *form.cell_batches()]
+    own = [batch for batch in everywhere if k in batch.terms]
+    nonlinear, linear = [], []
+    for batch in own:
+        if name in takes_of(term for key, term in batch.terms[k].items() if key in "rf"):
+            nonlinear.append(batch)
+        elif "r" in batch.terms[k]:
+            linear.append(batch)
+    sides = [batch for batch in linear + nonlinear if batch.facets is not None]
+    outflow = partial(_outflow, form, k, values, sides or own, not sides)
+    if not (linear or nonlinear):
+        return 0.0
+    for named in balances(partial(_outflow, form, k, values, linear, False)) if linear else ():
+        return next(downhill(outflow, named[0]), named)[0]
+
+    found = balances(outflow)
+    first, _ = next(found, (0.0, False))
+    if others := [level for level, is_stable in (found if remedy else ()) if is_stable]:
+        listed = ", ".join(f"{level:.6g}" for level in sorted([first, *others]))
+        warn(
+            f"Nothing names the level of {name}, and its loads balance at {listed}. The search "
+            f"starts from {first:.6g}. To choose, give {remedy} near the level that you mean."
+        )
+    return first
 
 
 def _outflow(
-    form: Form, k: int, sides: list[Batch], base: Array, shape: Array, level: float
+    form: Form, k: int, base: Array, batches: list[Batch], has_loads: bool, level: float
 ) -> float:
-    """Return what leaves through these sides at a level; with none, through the sinks too."""
-    name, total, values = form.model.names[k], 0.0, (base + level * shape).ravel()
-    t = form.model.start
-    try:
-        with np.errstate(all="ignore"):
-            for batch in sides or [*form.cell_batches(), *form.sides]:
-                sinks = {key: term for key, term in batch.terms.get(k, {}).items() if key in "rf"}
-                if sinks:
-                    state = state_in(form, batch, values, t)
-                    data = data_in(form, batch._replace(terms={k: sinks}), k, state)
-                    sink = flux_and_sink(data, state[name], None)[1] + 0 * state[name]
-                    total += (batch.rule.weights @ (sink * batch.place.volume)).sum()
-    except UndefinedError:
-        return np.nan
-    if not sides:
-        total -= form.unknowns.by_component(point_loads(form, t))[k].sum()
+    """Return what leaves by these sides or cells, with one unknown at a level."""
+    name, values, t = form.model.names[k], base.copy(), form.model.start
+    values[k] = level
+    total = -form.unknowns.by_component(point_loads(form, t))[k].sum() if has_loads else 0.0
+    for batch in batches:
+        if sinks := {key: term for key, term in batch.terms[k].items() if key in "rf"}:
+            state = state_in(form, batch, values.ravel(), t)
+            data = data_in(form, batch._replace(terms={k: sinks}), k, state)
+            sink = flux_and_sink(data, state[name], None)[1] + 0 * state[name]
+            total += (batch.rule.weights @ (sink * batch.place.volume)).sum()
     return total * form.signs[k, 0]
-
-
-def _first_balance(imbalance: Imbalance) -> float | None:
-    """Walk from 0 the way that the loads push, to the first root; failing that, the other way."""
-    start, value = 0.0, imbalance(0.0)
-    if not np.isfinite(value):
-        footings = ((each, imbalance(each)) for each in FOOTINGS)
-        start, value = next((each for each in footings if np.isfinite(each[1])), (0.0, np.nan))
-    if not abs(value) > 0:
-        return start if value == 0 else None
-    root = _walk(imbalance, start, value, -np.sign(value))
-    return _walk(imbalance, start, value, np.sign(value)) if root is None else root
-
-
-def _walk(imbalance: Imbalance, point: float, value: float, direction: float) -> float | None:
-    """Stride on until the sign changes. No stride goes far past where the last two point to."""
-    stride = max(FIRST_STRIDE, ROUGH * abs(point))
-    for _ in range(MAX_STRIDES):
-        if direction * point < 0:  # it began at a footing, as the data are undefined at 0
-            stride = min(stride, abs(point) / 2)
-        ahead = point + direction * stride
-        found = imbalance(ahead)
-        if not np.isfinite(found):  # the edge of the data's domain
-            stride /= 4
-            if stride < max(FIRST_STRIDE, ROUGH * abs(point)):
-                return None
-            continue
-        if np.sign(found) != np.sign(value):
-            root = _root_between(imbalance, point, ahead)
-            return root if abs(imbalance(root)) <= abs(value) else None  # or it is a pole
-        fall = 1 - found / value
-        growth = 1e4 if abs(fall) < 1e-9 else 10 if abs(fall) < 1e-3 else 2  # faster where flat
-        strides_to_root = (1 - fall) / fall if fall > 0 else np.inf  # by the secant
-        stride *= min(growth, JUST_PAST * strides_to_root)
-        point, value = ahead, found
-        stride = max(stride, ROUGH * abs(point))
-        if stride > LAST_STRIDE:
-            break
-    return None
-
-
-def _first_root(function: Imbalance, points: Array) -> float | None:
-    """Walk along the points until the sign changes."""
-    previous = np.nan
-    for index, point in enumerate(points):
-        value = function(point)
-        if np.sign(value) * np.sign(previous) < 0:
-            return _root_between(function, points[index - 1], point)
-        previous = value or previous
-    return None
-
-
-def _root_between(function: Imbalance, first: float, second: float) -> float:
-    with suppress(ValueError, RuntimeError):  # it is undefined in between
-        return brentq(function, first, second, xtol=1e-14 * abs(second - first))
-    return first
 
 
 def _dirichlet_values(form: Form, k: int) -> tuple[Array, Array]:

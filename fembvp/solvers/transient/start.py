@@ -137,9 +137,8 @@ def with_constraints_met(form: Form, values: Array, t: float, starts: list[Start
     if is_evolving.all():
         return values
     rows = unknowns.by_component(values)
-    start = own_levels(
-        form, {}, [None if starts and starts[k] is None else row for k, row in enumerate(rows)]
-    )
+    guesses = [None if starts and starts[k] is None else row for k, row in enumerate(rows)]
+    start = own_levels(form, {}, guesses, remedy="a start in initial")
     is_kept = unknowns.at_entries(is_evolving)
     known = np.where(is_kept, values, unknowns.constrained(values, t))
     fixed = np.union1d(unknowns.fixed, np.flatnonzero(is_kept))
