@@ -7,7 +7,7 @@ import numpy as np
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import ProblemError
 from fembvp.files.labels import name_parts
-from fembvp.files.record import DIMENSIONS, Record, check_nodes, in_space, merge_points
+from fembvp.files.record import Record, check_nodes, in_space, merge_points
 from fembvp.mesh.mesh import Mesh
 from fembvp.mesh.triangle.mesh import clean_mesh
 
@@ -52,8 +52,8 @@ def build_mesh(record: Record, path: Path, format_name: str) -> Mesh:
 
 def _check_shapes(record: Record, subject: str, advice: dict[str, str]) -> None:
     blocks = [block for block in record.blocks if len(block.nodes)]
-    for block in sorted(blocks, key=lambda block: -DIMENSIONS[block.shape]):
-        dimension, width = DIMENSIONS[block.shape], block.nodes.shape[1]
+    for block in sorted(blocks, key=lambda block: -block.dimension):
+        dimension, width = block.dimension, block.nodes.shape[1]
         if dimension == 3:
             raise ProblemError(
                 f"{subject} is a 3D mesh, with {block.shape} cells. Only plane meshes can be "

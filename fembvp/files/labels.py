@@ -8,10 +8,8 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.exceptions import warn
-from fembvp.files.record import Label, Record, add_rows, group_rows
+from fembvp.files.record import Label, Parts, Record, add_rows, group_rows
 from fembvp.mesh.triangle.topology import edge_keys, sort_facets
-
-Parts = dict[Label, Array]
 
 
 class Edges(NamedTuple):

@@ -6,10 +6,9 @@ import zlib
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
-from pathlib import Path
 
 from fembvp.base.exceptions import ProblemError
-from fembvp.base.paths import check_path, read_unzipped
+from fembvp.base.paths import check_path
 from fembvp.files.build import build_mesh
 from fembvp.files.formats.abaqus import read_abaqus
 from fembvp.files.formats.dolfin import read_dolfin
@@ -17,7 +16,6 @@ from fembvp.files.formats.exodus import read_exodus
 from fembvp.files.formats.gmsh import read_gmsh
 from fembvp.files.formats.medit import read_binary_medit, read_freefem, read_medit
 from fembvp.files.formats.netgen import read_netgen
-from fembvp.files.formats.sources import MAX_BYTES, decode_head, plain_name
 from fembvp.files.formats.su2 import read_su2
 from fembvp.files.formats.through_meshio import read_through_meshio
 from fembvp.files.formats.triangle import read_triangle
@@ -26,9 +24,10 @@ from fembvp.files.formats.vtk_xml import read_xml_vtk
 from fembvp.files.formats.wkt import read_wkt
 from fembvp.files.formats.xdmf import read_xdmf
 from fembvp.files.record import FormatError, Record
+from fembvp.files.source import Source, read_source
 from fembvp.mesh.mesh import Mesh
 
-Reader = Callable[[bytes, Path], Record]
+Reader = Callable[[Source], Record]
 
 # A format's name, a pattern that the start of its files matches, and its reader. Several programs
 # share the suffixes .msh, .mesh, .xml and .inp, so the content decides.
@@ -66,26 +65,52 @@ def _meshio(file_format: str) -> Reader:
     return partial(read_through_meshio, file_format)
 
 
-# For files whose content does not tell: a format's name, its suffixes, and its reader.
-BY_SUFFIX: list[tuple[str, str, Reader]] = [
-    ("Triangle", ".node .ele .edge .poly", read_triangle),
-    ("Medit", ".meshb", read_binary_medit),
-    ("Exodus", ".e .exo .ex2 .exii .g .gen", read_exodus),
-    ("MED", ".med", _meshio("med")),
-    ("Nastran", ".bdf .nas .fem", _meshio("nastran")),
-    ("STL", ".stl", _meshio("stl")),
-    ("OBJ", ".obj", _meshio("obj")),
-    ("OFF", ".off", _meshio("off")),
-    ("PLY", ".ply", _meshio("ply")),
-    ("AVS UCD", ".avs", _meshio("avsucd")),
-    ("Tecplot", ".dat .tec", _meshio("tecplot")),
-    ("Kratos", ".mdpa", _meshio("mdpa")),
-    ("PERMAS", ".post .dato", _meshio("permas")),
-    ("MOAB", ".h5m", _meshio("h5m")),
-    ("HMF", ".hmf", _meshio("hmf")),
-    ("UGRID", ".ugrid", _meshio("ugrid")),
-    ("WKT", ".wkt", read_wkt),
+# For files whose content alone does not tell: a format's name, its suffixes, a pattern as above
+# where other files have those suffixes too, and its reader.
+BY_SUFFIX: list[tuple[str, str, str, Reader]] = [
+    ("FreeFEM", ".msh", r"\A\s*\d+\s+\d+\s+\d+\s", read_freefem),
+    ("Abaqus", ".inp", r"^\s*\*", read_abaqus),
+    ("AVS UCD", ".inp .ucd", r"\A(\s*#.*\n)*\s*(\d+ +){4}\d+$", _meshio("avsucd")),
+    ("Medit", ".mesh", r"^\s*Vertices\b", read_medit),
+    ("Nastran", ".dat", r"^(BEGIN BULK|GRID\b)", _meshio("nastran")),
+    ("Tecplot", ".dat", r"^\s*ZONE\b", _meshio("tecplot")),
+    ("Triangle", ".node .ele .edge .poly", "", read_triangle),
+    ("Medit", ".meshb", "", read_binary_medit),
+    ("Exodus", ".e .exo .ex2 .exii .g .gen", "", read_exodus),
+    ("MED", ".med", "", _meshio("med")),
+    ("Nastran", ".bdf .nas .fem", "", _meshio("nastran")),
+    ("STL", ".stl", "", _meshio("stl")),
+    ("OBJ", ".obj", "", _meshio("obj")),
+    ("OFF", ".off", "", _meshio("off")),
+    ("PLY", ".ply", "", _meshio("ply")),
+    ("AVS UCD", ".avs", "", _meshio("avsucd")),
+    ("Tecplot", ".tec", "", _meshio("tecplot")),
+    ("Kratos", ".mdpa", "", _meshio("mdpa")),
+    ("PERMAS", ".post .dato", "", _meshio("permas")),
+    ("MOAB", ".h5m", "", _meshio("h5m")),
+    ("HMF", ".hmf", "", _meshio("hmf")),
+    ("UGRID", ".ugrid", "", _meshio("ugrid")),
+    ("WKT", ".wkt", "", read_wkt),
 ]
+
+# For a file that fits no format, by its suffix: what it is, or else what it should have been.
+NOT_READ_SUFFIXES = {
+    ".geo": "is a Gmsh geometry, not a mesh. Mesh it (gmsh -2), and read the .msh file",
+    ".h5": "holds bare HDF5 arrays. Give the .xdmf file that describes them",
+    ".hdf5": "holds bare HDF5 arrays. Give the .xdmf file that describes them",
+    ".cgns": f"is a CGNS file, which read_mesh does not read. {CONVERT}",
+}
+EXPECTED = {
+    ".msh": "a Gmsh or FreeFEM mesh",
+    ".mesh": "a Medit mesh",
+    ".vol": "a Netgen mesh",
+    ".inp": "an Abaqus mesh",
+    ".xml": "a DOLFIN mesh",
+    ".vtk": "a VTK mesh",
+    ".vtu": "a VTK mesh",
+    ".xdmf": "an XDMF mesh",
+    ".su2": "an SU2 mesh",
+}
 
 
 def read_mesh(path: str | PathLike[str]) -> Mesh:
@@ -98,29 +123,27 @@ def read_mesh(path: str | PathLike[str]) -> Mesh:
     >>> sorted(read_mesh(Path(__file__).parents[2] / "examples/pipe.msh").regions)
     ['insulation', 'steel']
     """
-    path = check_path(path)
-    raw = read_unzipped(path, MAX_BYTES)
-    name, read = _identify(raw, path)
+    source = read_source(check_path(path))
+    name, read = _identify(source)
     try:
-        return build_mesh(_read_record(read, raw, path), path, name)
+        return build_mesh(_read_record(read, source), source.path, name)
     except FormatError as error:
-        raise ProblemError(f"Cannot read the {name} file '{path}': {error}.") from error
+        raise ProblemError(f"Cannot read the {name} file '{source.path}': {error}.") from error
 
 
-def _read_record(read: Reader, raw: bytes, path: Path) -> Record:
+def _read_record(read: Reader, source: Source) -> Record:
     """Report as damage whatever a reader trips over without a check of its own."""
     try:
-        return read(raw, path)
+        return read(source)
     except ProblemError:
         raise
     except (ValueError, LookupError, TypeError, OSError, zlib.error, lzma.LZMAError) as error:
         raise FormatError(f"it is damaged, or its layout is unusual ({error!r:.120})") from error
 
 
-def _identify(raw: bytes, path: Path) -> tuple[str, Reader]:
+def _identify(source: Source) -> tuple[str, Reader]:
     """Return the name of the file's format, and its reader."""
-    head = decode_head(raw)
-    suffix = plain_name(path).suffix.lower()
+    path, head, suffix = source.path, source.head(), source.plain_path.suffix.lower()
 
     def has(pattern: str) -> bool:
         return re.search(pattern, head, re.IGNORECASE | re.MULTILINE) is not None
@@ -131,43 +154,13 @@ def _identify(raw: bytes, path: Path) -> tuple[str, Reader]:
     for name, pattern, read in BY_CONTENT:
         if has(pattern):
             return name, read
-    if suffix == ".msh" and has(r"\A\s*\d+\s+\d+\s+\d+\s"):
-        return "FreeFEM", read_freefem
-    if suffix == ".inp" and has(r"^\s*\*"):
-        return "Abaqus", read_abaqus
-    if suffix in (".inp", ".ucd") and has(r"\A(\s*#.*\n)*\s*(\d+ +){4}\d+$"):
-        return "AVS UCD", _meshio("avsucd")
-    if suffix == ".mesh" and has(r"^\s*Vertices\b"):
-        return "Medit", read_medit
-    if suffix == ".dat" and has(r"^(BEGIN BULK|GRID\b)"):
-        return "Nastran", _meshio("nastran")
-    if suffix != ".dat" or has(r"^\s*ZONE\b"):
-        for name, suffixes, read in BY_SUFFIX:
-            if suffix in suffixes.split():
-                return name, read
-    raise ProblemError(_unknown(path, suffix, head))
-
-
-def _unknown(path: Path, suffix: str, head: str) -> str:
-    if suffix == ".geo":
-        return (
-            f"'{path}' is a Gmsh geometry, not a mesh. Mesh it (gmsh -2), and read the .msh file."
-        )
-    if suffix in (".h5", ".hdf5"):
-        return f"'{path}' holds bare HDF5 arrays. Give the .xdmf file that describes them."
-    if suffix == ".cgns":
-        return f"'{path}' is a CGNS file, which read_mesh does not read. {CONVERT}."
-    expected = {
-        ".msh": "a Gmsh or FreeFEM mesh",
-        ".mesh": "a Medit mesh",
-        ".vol": "a Netgen mesh",
-        ".inp": "an Abaqus mesh",
-        ".xml": "a DOLFIN mesh",
-        ".vtk": "a VTK mesh",
-        ".vtu": "a VTK mesh",
-        ".xdmf": "an XDMF mesh",
-        ".su2": "an SU2 mesh",
-    }
-    kind = expected.get(suffix, "a mesh of any known format")
+    for name, suffixes, pattern, read in BY_SUFFIX:
+        if suffix in suffixes.split() and has(pattern):
+            return name, read
+    if suffix in NOT_READ_SUFFIXES:
+        raise ProblemError(f"'{path}' {NOT_READ_SUFFIXES[suffix]}.")
+    kind = EXPECTED.get(suffix, "a mesh of any known format")
     cause = f"it begins with {head.strip()[:40]!r}" if head.strip() else "it is empty"
-    return f"'{path}' is not {kind}: {cause}. docs/meshes.md lists the formats that are read."
+    raise ProblemError(
+        f"'{path}' is not {kind}: {cause}. docs/meshes.md lists the formats that are read."
+    )

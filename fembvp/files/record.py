@@ -10,19 +10,10 @@ from fembvp.base.arrays import Array
 
 # A name, or the number of a part that has none. The number 0 stands for "not marked".
 Label = str | int
+Parts = dict[Label, Array]
 
-DIMENSIONS = {
-    "point": 0,
-    "line": 1,
-    "triangle": 2,
-    "quadrilateral": 2,
-    "polygon": 2,
-    "tetrahedron": 3,
-    "pyramid": 3,
-    "prism": 3,
-    "hexahedron": 3,
-    "solid": 3,
-}
+DIMENSIONS = {"point": 0, "line": 1, "triangle": 2, "quadrilateral": 2, "polygon": 2}
+DIMENSIONS |= dict.fromkeys(["tetrahedron", "pyramid", "prism", "hexahedron", "solid"], 3)
 
 # How the formats' names for their types of cell begin.
 SHAPES = {"tri": "triangle", "qua": "quadrilateral", "tet": "tetrahedron", "pyr": "pyramid"}
@@ -48,6 +39,16 @@ class Block:
     nodes: Array
     labels: Mapping[Label, Array] = field(default_factory=dict)
 
+    @property
+    def dimension(self) -> int:
+        """That of the shape."""
+        return DIMENSIONS[self.shape]
+
+    @staticmethod
+    def unusable(shape: str) -> "Block":
+        """Stand for cells that will be refused by their shape, so that they need not be parsed."""
+        return Block(shape, np.zeros((1, 1), np.intp))
+
 
 @dataclass(frozen=True)
 class Record:
@@ -72,12 +73,7 @@ def shape_named(cell_type: str) -> str | None:
     return next((SHAPES[start] for start in SHAPES if cell_type.lower().startswith(start)), None)
 
 
-def unusable(shape: str) -> Block:
-    """Stand for cells that will be refused by their shape, so that they need not be parsed."""
-    return Block(shape, np.zeros((1, 1), np.intp))
-
-
-def group_rows(values: Array, names: Mapping[int, str] | None = None) -> dict[Label, Array]:
+def group_rows(values: Array, names: Mapping[int, str] | None = None) -> Parts:
     """Return the rows that hold each value, under the value's name if it has one.
 
     >>> group_rows(np.array([7, 2, 7]), {7: "steel"})
@@ -85,7 +81,7 @@ def group_rows(values: Array, names: Mapping[int, str] | None = None) -> dict[La
     """
     order = np.argsort(values, kind="stable")
     distinct, starts = np.unique(values[order], return_index=True)
-    groups: dict[Label, Array] = {}
+    groups: Parts = {}
     for value, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=False):
         add_rows(groups, (names or {}).get(value, value), rows)
     return groups
@@ -138,6 +134,11 @@ def join(records: list[Record]) -> Record:
     points = np.vstack([in_space(record.points) for record in records])
     all_marked = len(markers) == len(records)
     return Record(points, blocks, point_sets, np.concatenate(markers) if all_marked else None)
+
+
+def weld(records: list[Record]) -> Record:
+    """Join the pieces of one mesh at the points that they have in common."""
+    return records[0] if len(records) == 1 else merge_points(join(records))
 
 
 def merge_points(record: Record) -> Record:

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import fembvp as fb
 from fembvp.base.paths import read_unzipped
-from fembvp.files.formats.parsing import split_records
+from fembvp.files.parsing import split_records
 
 FOLDER = Path(__file__).parent.parent / "meshes"
 NAMED, NUMBERED = ("steel", "glass wool", "left", "côté droit"), ("1", "2", "11", "12")

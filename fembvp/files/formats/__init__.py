@@ -1,1 +1,1 @@
-"""A reader for each format of mesh file, and what the readers share."""
+"""A reader for each format of mesh file."""

@@ -8,27 +8,16 @@ import re
 from collections import Counter, defaultdict
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fembvp.base.arrays import Array
-from fembvp.base.paths import decode_text, read_unzipped
-from fembvp.files.formats.parsing import CUT_OFF, read_numbers, read_rows, whole
-from fembvp.files.formats.sources import MAX_BYTES
 from fembvp.files.labels import is_outer_side
-from fembvp.files.record import (
-    Block,
-    FormatError,
-    Label,
-    Record,
-    add_rows,
-    join,
-    renumber,
-    unusable,
-)
+from fembvp.files.parsing import CUT_OFF, read_numbers, read_rows, whole
+from fembvp.files.record import Block, FormatError, Parts, Record, add_rows, join, renumber
+from fembvp.files.source import Source, read_source
 
 # These make or move nodes or elements by rule, so a mesh read without them would be wrong.
 GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT")
@@ -71,11 +60,11 @@ class Part:
     spellings: dict[str, str] = field(default_factory=dict)
 
 
-def read_abaqus(raw: bytes, path: Path) -> Record:
+def read_abaqus(source: Source) -> Record:
     """Element sets become regions; surfaces, node sets and sets of lines become boundaries."""
-    instances = _read_model(_read_cards(raw, path))
+    instances = _read_model(_read_cards(source))
     elements = [each for part in instances.values() for each in part.elements]
-    if refused := [unusable(shape) for shape, table in elements if not table.size]:
+    if refused := [Block.unusable(shape) for shape, table in elements if not table.size]:
         return Record(np.empty((0, 3)), refused)
     sets = _sets_by_part(instances)
     record = join([_part_record(part, sets[key]) for key, part in instances.items()])
@@ -132,8 +121,10 @@ def _read_model(cards: list[Card]) -> dict[str, Part]:
                 current.elements.append((shape, table))
             if "ELSET" in options:
                 _add_members(current, "element", options["ELSET"], {MODEL: table[:, :1].ravel()})
-        elif keyword in ("NSET", "ELSET", "SURFACE"):
+        elif keyword in ("NSET", "ELSET"):
             _read_set(card, current, instances)
+        elif keyword == "SURFACE":
+            _read_surface(card, current, instances)
     # With no assembly, each part counts once.
     return instances if len(instances) > 1 else instances | parts
 
@@ -164,16 +155,16 @@ def _to_global(points: Array, system: str) -> Array:
     return origin + points @ (axes / np.linalg.norm(axes, axis=1, keepdims=True))
 
 
-def _read_cards(raw: bytes, path: Path) -> list[Card]:
+def _read_cards(source: Source) -> list[Card]:
     """Split the file into cards, with the files that it includes put in."""
-    text = _expand(raw, path, 0)
+    text = _expand(source, 0)
     # A keyword line that ends in a comma goes on, if the next line has an option.
     _, *parts = re.split(r"(?m)^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z][\w ]*=))*.*)", text)
     cards = []
     for line, data in zip(parts[::2], parts[1::2], strict=True):
         keyword, options = _split_line(line)
         if "INPUT" in options and keyword in ("NODE", "ELEMENT", "NSET", "ELSET"):
-            data = _include(options["INPUT"], path, 0) + data
+            data = _include(options["INPUT"], source, 0) + data
         cards.append(Card(keyword, options, data))
     return cards
 
@@ -193,21 +184,21 @@ def _split_fields(text: str) -> list[str]:
     return [field.replace('"', "").strip() for field in fields if field.strip()]
 
 
-def _expand(raw: bytes, path: Path, depth: int) -> str:
+def _expand(source: Source, depth: int) -> str:
     def included(line: re.Match[str]) -> str:
-        return _include(_split_line(line[0])[1]["INPUT"], path, depth)
+        return _include(_split_line(line[0])[1]["INPUT"], source, depth)
 
-    text = re.sub(r"(?m)^[ \t]*\*\*.*\n?", "", decode_text(raw, path))
+    text = re.sub(r"(?m)^[ \t]*\*\*.*\n?", "", source.text())
     return re.sub(r"(?im)^[ \t]*\*include\b.*", included, text)
 
 
-def _include(name: str, path: Path, depth: int) -> str:
-    source = path.parent / name.replace("\\", "/")
+def _include(name: str, source: Source, depth: int) -> str:
+    path = source.path.parent / name.replace("\\", "/")
     if depth == MAX_DEPTH:
         raise FormatError(f"its *INCLUDE lines are nested more than {MAX_DEPTH} deep")
-    if not source.is_file():
-        raise FormatError(f"it includes '{source}', which is missing. Copy that file too")
-    return _expand(read_unzipped(source, MAX_BYTES), source, depth + 1)
+    if not path.is_file():
+        raise FormatError(f"it includes '{path}', which is missing. Copy that file too")
+    return _expand(read_source(path), depth + 1)
 
 
 def _read_nodes(card: Card) -> Array:
@@ -252,10 +243,7 @@ def _add_members(part: Part, kind: str, name: str, members: Members) -> None:
 
 
 def _read_set(card: Card, part: Part, instances: dict[str, Part]) -> None:
-    """Read *NSET, *ELSET or *SURFACE into the part."""
-    if card.keyword == "SURFACE":
-        _read_surface(card, part, instances)
-        return
+    """Read *NSET or *ELSET into the part."""
     kind = "node" if card.keyword == "NSET" else "element"
     name, instance = card.options[card.keyword], card.options.get("INSTANCE", MODEL).upper()
     text = card.data.replace(",", " ")
@@ -342,7 +330,7 @@ def _part_record(part: Part, sets: dict[Key, Array]) -> Record:
     }
     blocks, lines = [], []
     for block, (shape, table) in zip(record.blocks, part.elements, strict=True):
-        labels: dict[Label, Array] = {}
+        labels: Parts = {}
         for (kind, name), numbers in sets.items():
             if kind == "node" or shape == "point":
                 continue

@@ -1,15 +1,13 @@
 """DOLFIN's .xml, with the labels inside it or in the region files beside it."""
 
-from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import warn
-from fembvp.files.formats.parsing import CUT_OFF, read_numbers, whole
-from fembvp.files.formats.sources import parse_xml, read_companion
-from fembvp.files.record import Block, FormatError, Record, find_rows, group_rows, unusable
+from fembvp.files.parsing import CUT_OFF, read_numbers, whole
+from fembvp.files.record import Block, FormatError, Record, find_rows, group_rows
+from fembvp.files.source import Source
 from fembvp.mesh.triangle.topology import edge_keys
 
 # The region files of mesh.xml are mesh_<these>.xml. The later overrule the earlier; meshio
@@ -20,9 +18,9 @@ OPPOSITE_SIDES = np.array([[1, 2], [0, 2], [0, 1]])  # side i of a cell lacks it
 UNSET = 2**32 - 1  # DOLFIN fills what was never marked with the largest unsigned number
 
 
-def read_dolfin(raw: bytes, path: Path) -> Record:
+def read_dolfin(source: Source) -> Record:
     """Values on cells become regions, and values on facets boundaries."""
-    mesh = parse_xml(raw, path).find(".//mesh")
+    mesh = source.xml().find(".//mesh")
     if mesh is None:
         raise FormatError(
             "it holds no mesh. If it is a region file, give the mesh file: the region files beside "
@@ -31,16 +29,14 @@ def read_dolfin(raw: bytes, path: Path) -> Record:
     shape = mesh.get("celltype", "triangle")
     points = _read_list(mesh, "vertices", "xyz"[: int(mesh.get("dim", 2))])
     if shape != "triangle":
-        return Record(points, [unusable("line" if shape == "interval" else shape)])
+        return Record(points, [Block.unusable("line" if shape == "interval" else shape)])
     cells = whole(_read_list(mesh, "cells", ["v0", "v1", "v2"]))
 
-    sources = [(path, mesh)]
-    for ending in REGION_FILES:
-        if found := read_companion(path, f"_{ending}.xml"):
-            sources.append((found[1], parse_xml(*found)))
+    companions = (source.companion(f"_{ending}.xml") for ending in REGION_FILES)
+    trees = [(source, mesh), *((file, file.xml()) for file in companions if file)]
     regions, lines = np.zeros(len(cells), np.intp), []
     for dimension in (2, 1):
-        functions = [(file, each) for file, root in sources for each in _functions(root, dimension)]
+        functions = [(file, each) for file, root in trees for each in _functions(root, dimension)]
         if not functions:
             continue
         file, function = functions[-1]  # a region file overrules the mesh file
@@ -51,7 +47,7 @@ def read_dolfin(raw: bytes, path: Path) -> Record:
             else:
                 lines = _read_facets(function, cells, regions, file)
         except FormatError as error:
-            raise FormatError(f"the labels in '{file}' do not fit it: {error}") from None
+            raise FormatError(f"the labels in '{file.path}' do not fit it: {error}") from None
     return Record(points, [Block("triangle", cells, group_rows(regions)), *lines])
 
 
@@ -90,7 +86,7 @@ def _read_values(function: Element, count: int) -> tuple[Array, Array]:
     return rows, whole(np.where(values >= UNSET, 0, values))
 
 
-def _read_facets(function: Element, cells: Array, regions: Array, path: Path) -> list[Block]:
+def _read_facets(function: Element, cells: Array, regions: Array, source: Source) -> list[Block]:
     sides = np.sort(cells)[:, OPPOSITE_SIDES]  # DOLFIN sorts each cell's corners
     if function.tag == "mesh_value_collection":
         rows, values = _read_values(function, len(cells))
@@ -115,10 +111,9 @@ def _read_facets(function: Element, cells: Array, regions: Array, path: Path) ->
             fitting.append(edges)
     by_edge = [values[np.argsort(edges)] for edges in fitting]
     if not fitting or not np.array_equal(by_edge[0], by_edge[-1]):
-        warn(
-            f"'{path}' labels edges by numbers that depend on the version of DOLFIN, so its "
-            "boundaries are left out. Save it again from DOLFIN, which lists them by cell.",
-            UserWarning,
+        source.warn(
+            "labels edges by numbers that depend on the version of DOLFIN, so its "
+            "boundaries are left out. Save it again from DOLFIN, which lists them by cell."
         )
         return []
     edges = fitting[0]

@@ -1,16 +1,14 @@
 """Exodus II, a netCDF file. meshio 5.3 drops its side sets and the names of its blocks."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import warn
-from fembvp.files.formats.parsing import whole
-from fembvp.files.formats.sources import require, temporary_copy
 from fembvp.files.labels import is_outer_side
+from fembvp.files.parsing import whole
 from fembvp.files.record import Block, FormatError, Label, Record, shape_named
+from fembvp.files.source import Source
 
 # Exodus's own element types, by their first three letters.
 OWN_TYPES = {"NSI": "polygon", "SPH": "point", "CIR": "point"}
@@ -20,10 +18,10 @@ SHELL_FACES = 2  # a shell's sides 1 and 2 are its faces, and its edges follow
 SideSets = list[tuple[Label, Array, Array]]  # with its elements and sides, counted from 0
 
 
-def read_exodus(raw: bytes, path: Path) -> Record:
+def read_exodus(source: Source) -> Record:
     """Element blocks become regions, and side sets and node sets boundaries."""
-    netcdf = require("netCDF4", path)
-    with temporary_copy(raw, path) as copy, netcdf.Dataset(copy) as file:
+    netcdf = source.require("netCDF4")
+    with source.temporary_copy() as copy, netcdf.Dataset(copy) as file:
         file.set_auto_mask(False)
         file.set_auto_chartostring(False)
         variables = file.variables
@@ -49,7 +47,7 @@ def read_exodus(raw: bytes, path: Path) -> Record:
             for label, key in _entries(variables, "ns", "node_ns")
         }
     if side_sets and all(block.shape in ("point", "line", "triangle") for block in blocks):
-        blocks += _side_blocks(blocks, types, side_sets, points, path)
+        blocks += _side_blocks(blocks, types, side_sets, points, source)
     return Record(points, blocks, point_sets)
 
 
@@ -77,7 +75,7 @@ def _entries(variables: Any, kind: str, prefix: str) -> list[tuple[Label, str]]:
 
 
 def _side_blocks(
-    blocks: list[Block], types: list[str], side_sets: SideSets, points: Array, path: Path
+    blocks: list[Block], types: list[str], side_sets: SideSets, points: Array, source: Source
 ) -> list[Block]:
     """Return the side sets' edges, of which edge i runs from corner i, and their faces."""
     corners = np.vstack([block.nodes.take(range(3), axis=1, mode="clip") for block in blocks])
@@ -89,7 +87,7 @@ def _side_blocks(
     if any(sides.max() > 2 for _, _, sides in plain):
         is_shell[:] = True
     elif plain and points.shape[1] == 3:
-        is_shell |= _are_shells(blocks, corners, plain, path)
+        is_shell |= _are_shells(blocks, corners, plain, source)
 
     found = []
     for label, elements, sides in side_sets:
@@ -101,12 +99,11 @@ def _side_blocks(
         found.append(Block("line", ends, {label: np.flatnonzero(edges >= 0)}))
         if (edges < 0).any():
             found.append(Block("triangle", cells[edges < 0], {label: np.arange(sum(edges < 0))}))
-            message = f"'{path}' has faces of shells in the side set {label!r}: they are a region."
-            warn(message, UserWarning)
+            source.warn(f"has faces of shells in the side set {label!r}: they are a region.")
     return found
 
 
-def _are_shells(blocks: list[Block], corners: Array, side_sets: SideSets, path: Path) -> bool:
+def _are_shells(blocks: list[Block], corners: Array, side_sets: SideSets, source: Source) -> bool:
     """With three coordinates a triangle should be a shell, but some programs number it 1 to 3.
 
     Each set votes for the numbering that puts it on the borders of blocks, and does not mix
@@ -120,9 +117,8 @@ def _are_shells(blocks: list[Block], corners: Array, side_sets: SideSets, path: 
         votes += int(is_edge.all() and is_border[:, 0].all())
         votes -= int(is_border[range(len(sides)), sides].all() or is_edge.any() != is_edge.all())
     if votes == 0 and any(sides.max() == SHELL_FACES for _, _, sides in side_sets):
-        warn(
-            f"'{path}' does not show whether side 3 is a triangle's third edge or, as it is taken "
-            "here, a shell's first. Check with plot(mesh), or save it with two coordinates.",
-            UserWarning,
+        source.warn(
+            "does not show whether side 3 is a triangle's third edge or, as it is taken "
+            "here, a shell's first. Check with plot(mesh), or save it with two coordinates."
         )
     return votes >= 0

@@ -7,36 +7,19 @@ meshio 5.3 keeps only one group of an entity, only the last of repeated sections
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import warn
 from fembvp.base.paths import decode_text
-from fembvp.files.formats.parsing import (
-    CUT_OFF,
-    Stream,
-    first_columns,
-    read_numbers,
-    read_rows,
-    split_records,
-    whole,
-)
-from fembvp.files.formats.sources import plain_name
-from fembvp.files.record import (
-    DIMENSIONS,
-    Block,
-    FormatError,
-    Label,
-    Record,
-    find_rows,
-    group_rows,
-    renumber,
-)
+from fembvp.files.parsing import CUT_OFF, Stream, read_numbers, read_table, split_records, whole
+from fembvp.files.record import Block, FormatError, Parts, Record, find_rows, group_rows, renumber
+from fembvp.files.source import Source
 
 Sections = dict[str, list[bytes]]  # by lower-case name; a section may come several times
+# The groups and the partitions of each point, curve, surface or volume, by (dimension, number).
+Entities = dict[tuple[int, int], tuple[list[int], list[int]]]
 
 ONE_PIECE = (
     "it is one piece of a partitioned mesh. In Gmsh, save the whole mesh in one file, with "
@@ -64,17 +47,10 @@ class Layout(NamedTuple):
     size: str  # the NumPy type of a count
 
 
-class Entity(NamedTuple):
-    """A point, curve, surface or volume of the geometry."""
-
-    groups: list[int]
-    partitions: list[int]
-
-
-def read_gmsh(raw: bytes, path: Path) -> Record:
+def read_gmsh(source: Source) -> Record:
     """Read format 1, 2, 4.0 or 4.1, as text or binary."""
-    is_binary = re.search(rb"(?i)\$MeshFormat\s+\S+ +1 ", raw) is not None
-    sections = _split_sections(raw if is_binary else decode_text(raw, path).encode())
+    is_binary = re.search(rb"(?i)\$MeshFormat\s+\S+ +1 ", source.raw) is not None
+    sections = _split_sections(source.raw if is_binary else source.text().encode())
     layout = _read_layout(sections)
     node_parts = [_read_nodes(body, layout) for body in sections["nodes"]]
     node_parts += [_read_parametric_nodes(body, layout) for body in sections["parametricnodes"]]
@@ -91,8 +67,8 @@ def read_gmsh(raw: bytes, path: Path) -> Record:
     if layout.version >= 4:
         blocks = _read_by_entity(sections, layout)
     else:
-        blocks = _read_by_element(sections, layout, numbers, path)
-    blocks = _name_groups(blocks, _read_names(sections, path), path)
+        blocks = _read_by_element(sections, layout, numbers, source)
+    blocks = _name_groups(blocks, sections, source)
     return Record(points, renumber(blocks, numbers))
 
 
@@ -126,7 +102,9 @@ def _read_layout(sections: Sections) -> Layout:
     return Layout(version, byte_order if is_binary else None, f"u{size:g}")
 
 
-def _read_by_element(sections: Sections, layout: Layout, numbers: Array, path: Path) -> list[Block]:
+def _read_by_element(
+    sections: Sections, layout: Layout, numbers: Array, source: Source
+) -> list[Block]:
     """In formats 1 and 2, each element carries its group and its partitions."""
     blocks, owners, neighbours = [], set(), set()
     for body in sections["elements"]:
@@ -140,7 +118,8 @@ def _read_by_element(sections: Sections, layout: Layout, numbers: Array, path: P
     if len(owners) == 1:
         # A mesh may be whole in one partition. A piece lacks nodes, or Gmsh numbered its file.
         has_gaps = numbers.max() > len(numbers)
-        is_numbered = re.search(r"_0*1$", plain_name(path).stem + path.suffix.partition("msh")[2])
+        name = source.plain_path.stem + source.path.suffix.partition("msh")[2]
+        is_numbered = re.search(r"_0*1$", name)
         if owners != {1} or has_gaps or is_numbered or any(each > 1 for each in neighbours):
             raise FormatError(ONE_PIECE)
     return blocks
@@ -148,7 +127,7 @@ def _read_by_element(sections: Sections, layout: Layout, numbers: Array, path: P
 
 def _read_by_entity(sections: Sections, layout: Layout) -> list[Block]:
     """In format 4, elements come in blocks, and their entity has the groups and partitions."""
-    entities: dict[tuple[int, int], Entity] = {}
+    entities: Entities = {}
     partition_count = 0
     for body in sections["entities"]:
         entities |= _read_entities(Stream(body, layout.byte_order), layout, False)
@@ -159,48 +138,44 @@ def _read_by_entity(sections: Sections, layout: Layout) -> list[Block]:
         entities |= _read_entities(stream, layout, True)
 
     blocks, owners = [], set()
+    kind = "i4" if layout.version == 4 else layout.size
     for body in sections["elements"]:
-        for key, shape, nodes in _read_element_blocks(body, layout):
-            entity = entities.get(key, Entity([], []))
-            rows = np.arange(len(nodes))
-            blocks.append(Block(shape, nodes, dict.fromkeys(entity.groups, rows)))
-            if DIMENSIONS[shape] >= 2:
-                owners.update(entity.partitions)
+        stream = Stream(body, layout.byte_order)
+        for dimension, number, element_type, count in _block_heads(stream, layout):
+            shape, width = _describe(element_type)
+            _, nodes = stream.table(count, (kind, 1), (kind, width))
+            groups, partitions = entities.get((dimension, number), ([], []))
+            blocks.append(Block(shape, nodes, dict.fromkeys(groups, np.arange(count))))
+            if blocks[-1].dimension >= 2:
+                owners.update(partitions)
     if len(owners) == 1 < partition_count:
         raise FormatError(ONE_PIECE)
     return blocks
 
 
-def _read_names(sections: Sections, path: Path) -> dict[tuple[int | None, Label], str]:
-    """Return the name of each (dimension, group). Format 2.0 gives no dimension."""
-    text = decode_text(b"\n".join(sections["physicalnames"]), path)
+def _name_groups(blocks: list[Block], sections: Sections, source: Source) -> list[Block]:
+    """Names are listed by dimension and group, though format 2.0 gives no dimension."""
+    text = decode_text(b"\n".join(sections["physicalnames"]), source.path)
     pattern = r'^[ \t]*(?:(\d)[ \t]+)?(\d+)[ \t]+"?(.*?)"?[ \t]*$'
-    return {
+    names: dict[tuple[int | None, int | str], str] = {
         (int(dimension) if dimension else None, int(group)): name
         for dimension, group, name in re.findall(pattern, text, re.MULTILINE)
         if name
     }
-
-
-def _name_groups(
-    blocks: list[Block], names: dict[tuple[int | None, Label], str], path: Path
-) -> list[Block]:
     named, used = [], set()
     for block in blocks:
-        dimension = DIMENSIONS[block.shape]
-        labels: dict[Label, Array] = {}
+        labels: Parts = {}
         for group, rows in block.labels.items():
-            label = names.get((dimension, group), names.get((None, group), group))
+            label = names.get((block.dimension, group), names.get((None, group), group))
             labels[label] = np.union1d(labels[label], rows) if label in labels else rows
-            used.add((dimension, label))
+            used.add((block.dimension, label))
         labels.pop(0, None)  # group 0 is no group
         named.append(Block(block.shape, block.nodes, labels))
-    for (group_dimension, _), name in names.items():
-        if group_dimension in (1, 2) and (group_dimension, name) not in used:
-            warn(
-                f"'{path}' names the group {name!r} of dimension {group_dimension}, but no element "
-                "is in it. In Gmsh, check the group, and switch off Mesh.SaveAll for format 2.2.",
-                UserWarning,
+    for (dimension, _), name in names.items():
+        if dimension in (1, 2) and (dimension, name) not in used:
+            source.warn(
+                f"names the group {name!r} of dimension {dimension}, but no element "
+                "is in it. In Gmsh, check the group, and switch off Mesh.SaveAll for format 2.2."
             )
     return named
 
@@ -218,8 +193,7 @@ def _read_nodes(body: bytes, layout: Layout) -> tuple[Array, Array]:
 
     stream = Stream(body, layout.byte_order)
     all_numbers, all_points = [np.empty(0, np.intp)], [np.empty((0, 3))]
-    for _ in range(_count_blocks(stream, layout)):
-        dimension, _, is_parametric, count = _block_head(stream, layout)
+    for dimension, _, is_parametric, count in _block_heads(stream, layout):
         width = 3 + dimension * is_parametric
         if layout.version == 4:
             numbers, points = stream.table(count, ("i4", 1), ("f8", width))
@@ -228,7 +202,6 @@ def _read_nodes(body: bytes, layout: Layout) -> tuple[Array, Array]:
             (points,) = stream.table(count, ("f8", width))
         all_numbers.append(numbers.ravel())
         all_points.append(points[:, :3])
-    stream.finish()
     return np.concatenate(all_numbers), np.vstack(all_points)
 
 
@@ -236,7 +209,7 @@ def _read_parametric_nodes(body: bytes, layout: Layout) -> tuple[Array, Array]:
     """Read nodes of formats 1 and 2 that may also list their entity, and their place on it."""
     count, rest = _split_count(body)
     if not layout.byte_order:
-        table = first_columns(read_rows(rest.decode(), count, "nodes"), 4)
+        table = read_table(rest.decode(), count, 4, "nodes")
         return whole(table[:, 0]), table[:, 1:]
     # In 4-byte words: the number, x, y and z, the dimension, the entity, and the parameters.
     words = np.frombuffer(rest, layout.byte_order + "i4", len(rest) // 4)
@@ -284,24 +257,8 @@ def _binary_runs(raw: bytes, byte_order: str) -> Iterator[tuple[int, Array]]:
             yield element_type, run[:, 3:].reshape(len(run) * count, -1)[:, 1:]
 
 
-def _read_element_blocks(
-    body: bytes, layout: Layout
-) -> Iterator[tuple[tuple[int, int], str, Array]]:
-    """Yield (dimension, entity), the shape and the nodes of each block of format 4."""
-    stream = Stream(body, layout.byte_order)
-    kind = "i4" if layout.version == 4 else layout.size
-    for _ in range(_count_blocks(stream, layout)):
-        dimension, entity, element_type, count = _block_head(stream, layout)
-        shape, width = _describe(element_type)
-        _, nodes = stream.table(count, (kind, 1), (kind, width))
-        yield (dimension, entity), shape, nodes
-    stream.finish()
-
-
-def _read_entities(
-    stream: Stream, layout: Layout, is_partitioned: bool
-) -> dict[tuple[int, int], Entity]:
-    """Return the groups and partitions of each (dimension, entity)."""
+def _read_entities(stream: Stream, layout: Layout, is_partitioned: bool) -> Entities:
+    """Read the entities of the geometry, or those that partitioning made of them."""
 
     def take_list() -> list[int]:
         return stream.take("i4", stream.one(layout.size)).tolist()
@@ -318,7 +275,7 @@ def _read_entities(
             if dimension:
                 take_list()  # the entities that bound it
             is_cut = parent_dimension != dimension  # between partitions, with its parent's groups
-            entities[dimension, number] = Entity([] if is_cut else groups, partitions)
+            entities[dimension, number] = [] if is_cut else groups, partitions
     return entities
 
 
@@ -327,16 +284,15 @@ def _split_count(body: bytes) -> tuple[int, bytes]:
     return Stream(line).one("i4"), rest
 
 
-def _count_blocks(stream: Stream, layout: Layout) -> int:
-    return int(stream.take(layout.size, 2 if layout.version == 4 else 4)[0])
-
-
-def _block_head(stream: Stream, layout: Layout) -> tuple[int, int, int, int]:
-    """Return the dimension, the entity, a flag or type, and the count. Format 4.0 swaps two."""
-    dimension, entity, detail = stream.take("i4", 3).tolist()
-    if layout.version == 4:
-        dimension, entity = entity, dimension
-    return dimension, entity, detail, stream.one(layout.size)
+def _block_heads(stream: Stream, layout: Layout) -> Iterator[tuple[int, int, int, int]]:
+    """Yield the dimension, the entity, a flag or type, and the count. Format 4.0 swaps two."""
+    block_count, *_ = stream.take(layout.size, 2 if layout.version == 4 else 4)
+    for _ in range(block_count):
+        dimension, entity, detail = stream.take("i4", 3).tolist()
+        if layout.version == 4:
+            dimension, entity = entity, dimension
+        yield dimension, entity, detail, stream.one(layout.size)
+    stream.finish()
 
 
 def _describe(element_type: int) -> tuple[str, int]:

@@ -4,12 +4,13 @@ All three list vertices, triangles and edges, of which each ends in a label.
 """
 
 import re
-from pathlib import Path
+
+import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.paths import decode_text
-from fembvp.files.formats.parsing import CUT_OFF, Stream, read_numbers, whole, without_comments
-from fembvp.files.record import Block, FormatError, Record, group_rows, shape_named, unusable
+from fembvp.files.parsing import CUT_OFF, Stream, read_numbers, whole
+from fembvp.files.record import Block, FormatError, Record, group_rows, shape_named
+from fembvp.files.source import Source
 
 # The keywords of a text file that list cells. An order may follow, as in TrianglesP2.
 CELL_KEYWORDS = r"(edges|triangles|quadrilaterals|quadrangles|\w+edra|prisms|pyramids)([pq]\d)?"
@@ -32,9 +33,10 @@ BINARY_CELLS = {
 }
 
 
-def read_medit(raw: bytes, path: Path) -> Record:
+def read_medit(source: Source) -> Record:
     """Read the text form, where line ends mean nothing and unknown sections are skipped."""
-    text = without_comments(re.sub(r'"[^"]*"', "", decode_text(raw, path)), "#")
+    text = re.sub(r'"[^"]*"', "", source.text())
+    text = re.sub(r"#.*", "", text)
     _, *parts = re.split(r"(?<!\S)([A-Za-z]\w+)", text)
     vertices, blocks = None, []
     for keyword, body in zip(parts[::2], parts[1::2], strict=True):
@@ -48,10 +50,8 @@ def read_medit(raw: bytes, path: Path) -> Record:
             table = whole(_read_table(keyword, body, widths))
             blocks.append(Block(shape, table[:, :-1] - 1, group_rows(table[:, -1])))
         elif shape and body.split(maxsplit=1)[:1] != ["0"]:
-            blocks.append(unusable(shape))
-    if vertices is None:
-        raise FormatError("it has no Vertices section")
-    return _record(vertices[:, :-1], whole(vertices[:, -1]), blocks)
+            blocks.append(Block.unusable(shape))
+    return _record(vertices, blocks)
 
 
 def _read_table(keyword: str, body: str, widths: tuple[int, ...]) -> Array:
@@ -62,9 +62,9 @@ def _read_table(keyword: str, body: str, widths: tuple[int, ...]) -> Array:
     raise FormatError(f"its {keyword} section does not match its count: {CUT_OFF}")
 
 
-def read_binary_medit(raw: bytes, path: Path) -> Record:
+def read_binary_medit(source: Source) -> Record:
     """Read the binary form, where each section gives the position of the next."""
-    stream = Stream(raw, "<" if raw.startswith(b"\1") else ">")
+    stream = Stream(source.raw, "<" if source.raw.startswith(b"\1") else ">")
     _, version = stream.take("i4", 2)
     real = "f4" if version == 1 else "f8"
     integer = "i8" if version == 4 else "i4"
@@ -74,7 +74,7 @@ def read_binary_medit(raw: bytes, path: Path) -> Record:
         if keyword == DIMENSION:
             dimension = stream.one("i4")
         elif keyword == VERTICES:
-            vertices = stream.table(stream.one(integer), (real, dimension), (integer, 1))
+            vertices = np.hstack(stream.table(stream.one(integer), (real, dimension), (integer, 1)))
         elif keyword in BINARY_CELLS:
             shape, width = BINARY_CELLS[keyword]
             nodes, labels = stream.table(stream.one(integer), (integer, width), (integer, 1))
@@ -83,19 +83,20 @@ def read_binary_medit(raw: bytes, path: Path) -> Record:
             stream.position = following
         else:
             raise FormatError(CUT_OFF)
+    return _record(vertices, blocks)
+
+
+def _record(vertices: Array | None, blocks: list[Block]) -> Record:
+    """Where every vertex has a label, as from Gmsh, those are entities and mark no boundary."""
     if vertices is None:
         raise FormatError("it has no Vertices section")
-    return _record(vertices[0], vertices[1].ravel(), blocks)
+    markers = whole(vertices[:, -1])
+    return Record(vertices[:, :-1], blocks, markers=None if markers.all() else markers)
 
 
-def _record(points: Array, markers: Array, blocks: list[Block]) -> Record:
-    """Where every vertex has a label, as from Gmsh, those are entities and mark no boundary."""
-    return Record(points, blocks, markers=None if markers.all() else markers)
-
-
-def read_freefem(raw: bytes, path: Path) -> Record:
+def read_freefem(source: Source) -> Record:
     """The file does not state its dimension; the amount of numbers in it does."""
-    stream = Stream(decode_text(raw, path).encode())
+    stream = Stream(source.text().encode())
     point_count, cell_count, side_count = stream.take("i4", 3).tolist()
     layouts = [(2, "triangle", 3), (3, "triangle", 3), (3, "tetrahedron", 4), (3, "line", 2)]
     for dimension, shape, corners in layouts:

@@ -1,35 +1,25 @@
 """Netgen's .vol: sections of a keyword, a count, and a line for each item."""
 
 import re
-from pathlib import Path
 
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import warn
-from fembvp.base.paths import decode_text
-from fembvp.files.formats.parsing import first_columns, read_numbers, read_rows, whole
-from fembvp.files.record import (
-    FROM_OPPOSITE_MIDPOINTS,
-    Block,
-    FormatError,
-    Record,
-    group_rows,
-    unusable,
-)
+from fembvp.files.parsing import first_columns, read_numbers, read_rows, whole
+from fembvp.files.record import FROM_OPPOSITE_MIDPOINTS, Block, FormatError, Record, group_rows
+from fembvp.files.source import Source
 
 Sections = dict[str, tuple[int, str]]  # by keyword: the count, and the lines that follow it
 
 
-def read_netgen(raw: bytes, path: Path) -> Record:
+def read_netgen(source: Source) -> Record:
     """Materials become regions, and boundary condition names boundaries."""
-    sections = _split_sections(decode_text(raw, path))
+    sections = _split_sections(source.text())
     points = first_columns(_tables(sections, "points"), 3)
     if sections.get("volumeelements", (0, ""))[0]:
-        return Record(points, [unusable("solid")])
+        return Record(points, [Block.unusable("solid")])
     if "curvedelements" in sections:
-        warn(
-            f"'{path}' has Netgen's curved elements, which are read with straight sides. To keep "
-            "curved sides, call SecondOrder() on the Netgen mesh before saving it.",
-            UserWarning,
+        source.warn(
+            "has Netgen's curved elements, which are read with straight sides. To keep "
+            "curved sides, call SecondOrder() on the Netgen mesh before saving it."
         )
 
     # Names are listed by codimension, so a plane mesh that was made in 3D has them one list on.
@@ -73,7 +63,7 @@ def _read_faces(sections: Sections, names: dict[int, str]) -> list[Block]:
         for table in _tables(sections, keyword):
             widths = set(whole(table[:, 4]).tolist())
             if widths not in ({3}, {6}):
-                return [unusable("quadrilateral")]
+                return [Block.unusable("quadrilateral")]
             nodes = whole(first_columns([table[:, 5:]], widths.pop())) - 1
             if nodes.shape[1] == 6:
                 nodes = nodes[:, FROM_OPPOSITE_MIDPOINTS]

@@ -1,22 +1,21 @@
 """SU2's .su2: lines of KEYWORD= value, some followed by a table. Markers become boundaries."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.paths import decode_text
-from fembvp.files.formats.parsing import CUT_OFF, first_columns, read_rows, whole, without_comments
 from fembvp.files.formats.vtk_cells import shape_of
-from fembvp.files.record import Block, FormatError, Label, Record, join, unusable
+from fembvp.files.parsing import CUT_OFF, first_columns, read_rows, read_table, whole
+from fembvp.files.record import Block, FormatError, Label, Record, join
+from fembvp.files.source import Source
 
 Sections = list[tuple[str, str, str]]  # the keyword, its value, and the lines that follow
 
 
-def read_su2(raw: bytes, path: Path) -> Record:
+def read_su2(source: Source) -> Record:
     """Each zone has its own points. Where there are several, they become regions 1, 2, …."""
-    text = without_comments(decode_text(raw, path), "%")
+    text = re.sub(r"%.*", "", source.text())
     _, *parts = re.split(r"(?m)^[ \t]*([A-Za-z]\w*)[ \t]*=(.*)", text)
     zones: list[Sections] = []
     announced = 1
@@ -38,7 +37,7 @@ def _read_zone(sections: Sections, region: int) -> Record:
     points, blocks, marker, markers_left = None, [], "", 0
     for keyword, value, body in sections:
         if keyword == "NPOIN":
-            points = first_columns(read_rows(body, int(value.split()[0]), "points"), dimension)
+            points = read_table(body, int(value.split()[0]), dimension, "points")
         elif keyword == "NELEM":
             blocks += _read_cells(read_rows(body, int(value), "elements"), region)
         elif keyword == "NMARK":
@@ -61,7 +60,7 @@ def _read_cells(tables: list[Array], label: Label) -> list[Block]:
         for cell_type in np.unique(whole(table[:, 0])).tolist():
             shape = shape_of(cell_type)
             if shape not in ("line", "triangle"):
-                blocks.append(unusable(shape))
+                blocks.append(Block.unusable(shape))
                 continue
             rows = table[table[:, 0] == cell_type, 1:]
             nodes = whole(first_columns([rows], 2 if shape == "line" else 3))

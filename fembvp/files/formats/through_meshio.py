@@ -4,18 +4,15 @@ import io
 import re
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import warn
-from fembvp.base.paths import decode_text
-from fembvp.files.formats.cell_data import label_blocks, names_from_fields, point_markers
-from fembvp.files.formats.parsing import CUT_OFF, without_comments
-from fembvp.files.formats.sources import decode_head, require, temporary_copy
-from fembvp.files.record import Block, FormatError, Label, Record, add_rows, group_rows, shape_named
+from fembvp.files.cell_data import label_blocks, names_from_fields, point_markers
+from fembvp.files.parsing import CUT_OFF
+from fembvp.files.record import Block, FormatError, Parts, Record, add_rows, group_rows, shape_named
+from fembvp.files.source import Source
 
 HDF5_FORMATS = ("med", "h5m", "hmf")
 TEXT_FORMATS = ("avsucd", "mdpa", "nastran", "obj", "off", "permas", "tecplot")
@@ -61,23 +58,23 @@ class _EndingFile(io.FileIO):
         return size
 
 
-def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
+def read_through_meshio(file_format: str, source: Source) -> Record:
     """Read a copy that is unzipped, and if it is text, in UTF-8."""
-    meshio = require("meshio", path)
+    meshio = source.require("meshio")
     if file_format in HDF5_FORMATS:
-        require("h5py", path)
+        source.require("h5py")
     text = ""
-    if file_format in TEXT_FORMATS or _is_text_form(raw, file_format):
-        text = _tidy(decode_text(raw, path), file_format)
-        _check_text(text, file_format, path)
-        raw = text.encode()
-    with temporary_copy(raw, path) as copy, io.BufferedReader(_EndingFile(copy)) as file:
-        source: Any = copy
+    if file_format in TEXT_FORMATS or _is_text_form(source, file_format):
+        text = _tidy(source.text(), file_format)
+        _check_text(text, file_format, source)
+        source = source._replace(raw=text.encode())
+    with source.temporary_copy() as copy, io.BufferedReader(_EndingFile(copy)) as file:
+        given: Any = copy
         if file_format in LOOP_AT_END:
-            source = file if file_format in ("ply", "mdpa") else io.TextIOWrapper(file, "utf-8")
-        mesh = _call_quietly(meshio.read, source, file_format)
+            given = file if file_format in ("ply", "mdpa") else io.TextIOWrapper(file, "utf-8")
+        mesh = _call_quietly(meshio.read, given, file_format)
 
-    faces = re.search(rb"element face (\d+)", raw) if file_format == "ply" else None
+    faces = re.search(rb"element face (\d+)", source.raw) if file_format == "ply" else None
     if faces and int(faces[1]) != sum(map(len, mesh.cells)):
         raise FormatError(CUT_OFF)
     for cells in mesh.cells:
@@ -86,19 +83,19 @@ def read_through_meshio(file_format: str, raw: bytes, path: Path) -> Record:
     return _record(mesh, text if file_format == "obj" else "")
 
 
-def _is_text_form(raw: bytes, file_format: str) -> bool:
+def _is_text_form(source: Source, file_format: str) -> bool:
     """STL and PLY are either text or binary."""
     mark = {"stl": r"outer\sloop", "ply": r"format\sascii"}.get(file_format)
-    return mark is not None and re.search(mark, decode_head(raw)) is not None
+    return mark is not None and re.search(mark, source.head()) is not None
 
 
-def _call_quietly(read: Any, source: Any, file_format: str) -> Any:
+def _call_quietly(read: Any, given: Any, file_format: str) -> Any:
     """On a bad file meshio raises anything at all, or prints its reason and exits."""
     said = io.StringIO()
     try:
         with redirect_stdout(said), redirect_stderr(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return read(source, file_format)
+            return read(given, file_format)
     except (Exception, SystemExit) as error:
         reason = said.getvalue().strip() if isinstance(error, SystemExit) else repr(error)
         raise FormatError(f"meshio says {reason or 'that it is not valid':.200}") from error
@@ -111,12 +108,12 @@ def _tidy(text: str, file_format: str) -> str:
         if not re.search(r"(?m)^\s*BEGIN BULK", text):  # a file of bulk data alone
             text = "BEGIN BULK\n" + text
     if file_format == "off":
-        text = re.sub(r"[ \t]+", " ", without_comments(text, "#"))
+        text = re.sub(r"[ \t]+", " ", re.sub(r"#.*", "", text))
         text = re.sub(r"\A\s*OFF\s+", "OFF\n", text)
     return text.rstrip() + "\n"
 
 
-def _check_text(text: str, file_format: str, path: Path) -> None:
+def _check_text(text: str, file_format: str, source: Source) -> None:
     """Refuse what meshio would misread, and warn of names that it would drop."""
     for pattern, cause in MISREAD.get(file_format, []):
         if found := re.search(pattern, text):
@@ -130,10 +127,9 @@ def _check_text(text: str, file_format: str, path: Path) -> None:
             raise FormatError("its nodes are not one whole list, numbered 1, 2, 3, …")
     names = re.findall(UNREAD_NAMES.get(file_format, r"(?!)"), text)
     if len(names) > (file_format == "stl"):  # a single solid is the whole mesh
-        warn(
-            f"'{path}' names the parts {sorted(set(names))}, which are not read from this format. "
-            "Select them by predicates, or save the mesh in Gmsh's format.",
-            UserWarning,
+        source.warn(
+            f"names the parts {sorted(set(names))}, which are not read from this format. "
+            "Select them by predicates, or save the mesh in Gmsh's format."
         )
 
 
@@ -163,7 +159,7 @@ def _record(mesh: Any, obj_text: str) -> Record:
     return Record(points, blocks, point_sets, point_markers(mesh.point_data))
 
 
-def _set_labels(mesh: Any, index: int) -> dict[Label, Array]:
+def _set_labels(mesh: Any, index: int) -> Parts:
     """Return the cell sets, or MED's groups, of one block."""
     if hasattr(mesh, "cell_tags") and len(mesh.cell_data.get("cell_tags", [])) == len(mesh.cells):
         return _families(mesh.cell_data["cell_tags"][index], mesh.cell_tags)
@@ -174,12 +170,11 @@ def _set_labels(mesh: Any, index: int) -> dict[Label, Array]:
     }
 
 
-def _families(tags: Array, groups: dict[int, list[str]]) -> dict[Label, Array]:
+def _families(tags: Array, groups: dict[int, Any]) -> Parts:
     """In MED each cell or point is in one family, and a family in any number of named groups."""
-    labels: dict[Label, Array] = {}
+    labels: Parts = {}
     for family, rows in group_rows(tags).items():
-        names: list[Label] = [*groups.get(int(family), [])]
-        for label in names or [family]:
+        for label in groups.get(int(family)) or [family]:
             add_rows(labels, label, rows)
     labels.pop(0, None)
     return labels

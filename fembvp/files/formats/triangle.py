@@ -1,37 +1,26 @@
 """The files of Shewchuk's Triangle: .node and .ele, with boundary markers from .edge or .poly."""
 
-from pathlib import Path
+import re
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.exceptions import warn
-from fembvp.base.paths import decode_text
-from fembvp.files.formats.parsing import (
-    CUT_OFF,
-    first_columns,
-    read_numbers,
-    read_rows,
-    whole,
-    without_comments,
-)
-from fembvp.files.formats.sources import plain_name, read_companion
+from fembvp.files.parsing import CUT_OFF, read_numbers, read_table, whole
 from fembvp.files.record import (
     FROM_OPPOSITE_MIDPOINTS,
     Block,
     FormatError,
-    Label,
     Record,
     group_rows,
     renumber,
-    unusable,
 )
+from fembvp.files.source import Source
 
 
-def read_triangle(raw: bytes, path: Path) -> Record:
+def read_triangle(source: Source) -> Record:
     """Read the mesh that any one of its files belongs to."""
-    lines = {suffix: _read_lines(path, suffix) for suffix in (".node", ".ele", ".edge", ".poly")}
-    stem = plain_name(path).stem
+    lines = {suffix: _read_lines(source, suffix) for suffix in (".node", ".ele", ".edge", ".poly")}
+    stem = source.plain_path.stem
     if not lines[".ele"]:
         raise FormatError(
             f"the triangles belong in '{stem}.ele' beside it, which is missing or empty. If this "
@@ -47,7 +36,9 @@ def read_triangle(raw: bytes, path: Path) -> Record:
     points = nodes[:, 1 : 1 + dimension]
     count, width, attributes = _take_head(lines[".ele"], [0, 3, 0])
     if width in (4, 10):  # TetGen writes the same files
-        return Record(points, [unusable("tetrahedron" if dimension == 3 else "quadrilateral")])
+        return Record(
+            points, [Block.unusable("tetrahedron" if dimension == 3 else "quadrilateral")]
+        )
     table = _take_table(lines[".ele"], count, 1 + width + attributes, "triangles")
     if lines[".node"] or lines[".ele"]:
         raise FormatError("it lists more than its counts announce")
@@ -55,7 +46,7 @@ def read_triangle(raw: bytes, path: Path) -> Record:
     if width == 6:
         cells = cells[:, FROM_OPPOSITE_MIDPOINTS]
 
-    blocks = [Block("triangle", cells, _regions(table[:, 1 + width :], path))]
+    blocks = [Block("triangle", cells, group_rows(_regions(table[:, 1 + width :], source)))]
     if lines[".poly"] and not lines[".edge"]:
         # The .poly of a finished mesh lists no points. One that does is input, numbered otherwise.
         own_points, *_ = _take_head(lines[".poly"], [0])
@@ -68,10 +59,10 @@ def read_triangle(raw: bytes, path: Path) -> Record:
     return Record(points, renumber(blocks, whole(nodes[:, 0])), markers=markers)
 
 
-def _read_lines(path: Path, suffix: str) -> list[str]:
+def _read_lines(source: Source, suffix: str) -> list[str]:
     """Return the lines of data in one of the mesh's files; none if there is no such file."""
-    found = read_companion(path, suffix)
-    text = without_comments(decode_text(*found), "#").replace(",", " ") if found else ""
+    file = source.companion(suffix)
+    text = re.sub(r"#.*", "", file.text()).replace(",", " ") if file else ""
     return [line for line in text.split("\n") if line.strip()]
 
 
@@ -84,22 +75,19 @@ def _take_head(lines: list[str], defaults: list[int]) -> list[int]:
 
 
 def _take_table(lines: list[str], count: int, width: int, what: str) -> Array:
-    tables = read_rows("\n".join(lines[:count]), count, what)
+    table = read_table("\n".join(lines[:count]), count, width, what)
     del lines[:count]
-    return first_columns(tables, width)
+    return table
 
 
-def _regions(attributes: Array, path: Path) -> dict[Label, Array]:
+def _regions(attributes: Array, source: Source) -> Array:
     """The regional attribute is the last. It is any real number."""
     if not attributes.size:
-        return {}
+        return np.empty(0)
     if attributes.shape[1] > 1:
-        warn(
-            f"'{path}' has {attributes.shape[1]} attributes for each triangle. Only the last one, "
-            "where Triangle puts the region, is read.",
-            UserWarning,
+        source.warn(
+            f"has {attributes.shape[1]} attributes for each triangle. Only the last one, "
+            "where Triangle puts the region, is read."
         )
     values = attributes[:, -1]
-    if (values == np.round(values)).all():
-        return group_rows(whole(values))
-    return group_rows(np.char.mod("%.15g", values))
+    return whole(values) if (values == np.round(values)).all() else np.char.mod("%.15g", values)

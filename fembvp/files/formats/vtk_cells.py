@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.files.formats.cell_data import label_blocks, names_from_fields, point_markers
-from fembvp.files.formats.parsing import CUT_OFF
+from fembvp.files.cell_data import label_blocks, names_from_fields, point_markers
+from fembvp.files.parsing import CUT_OFF
 from fembvp.files.record import Block, FormatError, Record
 
 POLY_VERTEX, POLY_LINE, STRIP, POLYGON = 2, 4, 6, 7

@@ -1,16 +1,15 @@
 """VTK's legacy .vtk, as text or binary: an unstructured grid or PolyData, versions 1 to 5."""
 
 import re
-from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.paths import decode_text
-from fembvp.files.formats.parsing import CUT_OFF, read_numbers, split_by_width, split_records, whole
 from fembvp.files.formats.vtk_cells import POLYDATA_TYPES, STRUCTURED, vtk_record
+from fembvp.files.parsing import CUT_OFF, read_numbers, split_by_width, split_records, whole
 from fembvp.files.record import FormatError, Record
+from fembvp.files.source import Source
 
 NUMBER_TYPES = {
     **{"char": "i1", "signed_char": "i1", "short": "i2", "int": "i4", "long": "i8"},
@@ -85,10 +84,10 @@ class _Cursor:
         return self.take(int.from_bytes(length, "big")).decode(errors="replace")
 
 
-def read_legacy_vtk(raw: bytes, path: Path) -> Record:
+def read_legacy_vtk(source: Source) -> Record:
     """Arrays of whole numbers on the cells become labels."""
-    is_binary = re.match(rb"(?i).*\n.*\n\s*BINARY", raw) is not None
-    cursor = _Cursor(raw if is_binary else decode_text(raw, path).encode(), is_binary)
+    is_binary = re.match(rb"(?i).*\n.*\n\s*BINARY", source.raw) is not None
+    cursor = _Cursor(source.raw if is_binary else source.text().encode(), is_binary)
     if not cursor.skip(rb"(?s).{0,2000}?\n\s*(ASCII|BINARY)\s+(?=DATASET)"):
         raise FormatError("its header lacks the lines 'ASCII' or 'BINARY', and 'DATASET'")
     points, types, lists = None, None, {}

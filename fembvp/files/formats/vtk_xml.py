@@ -14,11 +14,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.base.paths import read_unzipped
-from fembvp.files.formats.parsing import Stream, read_numbers, split_by_width, whole
-from fembvp.files.formats.sources import MAX_BYTES, parse_xml
 from fembvp.files.formats.vtk_cells import POLYDATA_TYPES, STRUCTURED, vtk_record
-from fembvp.files.record import FormatError, Record, join, merge_points
+from fembvp.files.parsing import Stream, read_numbers, split_by_width, whole
+from fembvp.files.record import FormatError, Record, weld
+from fembvp.files.source import MAX_BYTES, Source, read_source
 
 INFLATERS: dict[str, Any] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
@@ -36,15 +35,15 @@ class Encoding(NamedTuple):
     is_raw: bool  # those are plain bytes, not base64
 
 
-def read_xml_vtk(raw: bytes, path: Path) -> Record:
+def read_xml_vtk(source: Source) -> Record:
     """Pieces are joined at the points that they have in common."""
-    root, encoding = _parse(raw, path)
+    root, encoding = _parse(source)
     kind = root.get("type", "")
     if kind in ("PUnstructuredGrid", "PPolyData"):
-        sources = [path.parent / piece.attrib["Source"] for piece in root.iter("Piece")]
-        files = [_parse(read_unzipped(source, MAX_BYTES), source) for source in sources]
+        paths = [source.path.parent / piece.attrib["Source"] for piece in root.iter("Piece")]
+        files = [_parse(read_source(path)) for path in paths]
     elif kind in ("UnstructuredGrid", "PolyData"):
-        _check_is_whole(path)
+        _check_is_whole(source.path)
         files = [(root, encoding)]
     elif re.search("Grid|Image", kind):
         raise FormatError(STRUCTURED.format(kind))
@@ -58,25 +57,25 @@ def read_xml_vtk(raw: bytes, path: Path) -> Record:
     ]
     if not pieces:
         raise FormatError("it has no points")
-    return pieces[0] if len(pieces) == 1 else merge_points(join(pieces))
+    return weld(pieces)
 
 
 def _check_is_whole(path: Path) -> None:
     """Nothing in a piece says that it is one, but the list of pieces beside it does."""
     for listing in path.parent.glob("*.pvt[up]"):
-        sources = re.findall(rb'Source="([^"]*)"', read_unzipped(listing, MAX_BYTES))
+        sources = re.findall(rb'Source="([^"]*)"', read_source(listing).raw)
         if len(sources) > 1 and path.name.encode() in sources:
             raise FormatError(f"it is one piece of a partitioned mesh. Give '{listing}' instead")
 
 
-def _parse(raw: bytes, path: Path) -> tuple[Element, Encoding]:
+def _parse(source: Source) -> tuple[Element, Encoding]:
     """Cut off the appended data, which need not be text, and parse the rest."""
-    start = re.search(rb"(<AppendedData[^>]*>)\s*_", raw)
-    tail, is_raw = b"", False
+    start = re.search(rb"(<AppendedData[^>]*>)\s*_", source.raw)
+    is_raw = start is not None and b"raw" in start[1]
     if start:
-        tail, is_raw = raw[start.end() :].rpartition(b"</AppendedData")[0], b"raw" in start[1]
-        raw = raw[: start.start()] + b"</VTKFile>"
-    root = parse_xml(raw, path)
+        tail = source.raw[start.end() :].rpartition(b"</AppendedData")[0]
+        source = source._replace(raw=source.raw[: start.start()] + b"</VTKFile>")
+    root = source.xml()
     if not start:  # in UTF-16, say, it is found only now
         tail = root.findtext("AppendedData", "").strip().removeprefix("_").encode()
     offsets = sorted({int(each.attrib["offset"]) for each in root.iterfind(".//*[@offset]")})

@@ -4,18 +4,17 @@ meshio 5.3 does not return from a file that is cut off.
 """
 
 import re
-from pathlib import Path
 
 import numpy as np
 
-from fembvp.base.paths import decode_text
-from fembvp.files.formats.parsing import CUT_OFF, read_rows
+from fembvp.files.parsing import CUT_OFF, read_rows
 from fembvp.files.record import Block, FormatError, Record, merge_points
+from fembvp.files.source import Source
 
 
-def read_wkt(raw: bytes, path: Path) -> Record:
+def read_wkt(source: Source) -> Record:
     """The format has no labels."""
-    text = decode_text(raw, path)
+    text = source.text()
     if not re.match(r"(?i)\s*TIN\b", text):
         raise FormatError("it is not a TIN of triangles. For an outline, use generate_mesh")
     rings = re.findall(r"\(([^()]*)\)", text)

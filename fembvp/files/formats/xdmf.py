@@ -6,25 +6,16 @@ time, the first step is read.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.base.paths import read_bytes
-from fembvp.files.formats.cell_data import Names, label_blocks, point_markers
-from fembvp.files.formats.parsing import read_numbers, split_records, whole
-from fembvp.files.formats.sources import MAX_BYTES, parse_xml, require
-from fembvp.files.record import (
-    Block,
-    FormatError,
-    Record,
-    join,
-    merge_points,
-    shape_named,
-    unusable,
-)
+from fembvp.files.cell_data import Names, label_blocks, point_markers
+from fembvp.files.parsing import read_numbers, split_records, whole
+from fembvp.files.record import Block, FormatError, Record, shape_named, weld
+from fembvp.files.source import MAX_BYTES, Source
 
 # For each topology that can be used: its code in a mixed list, its shape, its number of nodes.
 TOPOLOGIES = {
@@ -41,9 +32,9 @@ OTHER_CODES |= {6: ("tetrahedron", 4), 7: ("pyramid", 5), 8: ("prism", 6), 9: ("
 COUNTED_CODES = (1, 2, 3)  # in a mixed list, these are followed by their number of nodes
 
 
-def read_xdmf(raw: bytes, path: Path) -> Record:
+def read_xdmf(source: Source) -> Record:
     """Attributes of whole numbers on the cells become labels."""
-    root = parse_xml(raw, path)
+    root = source.xml()
     if (include := root.find(".//include[@href]")) is not None:
         raise FormatError(f"it includes {include.get('href')!r}. Give the file that has the mesh")
     records: list[Record] = []
@@ -51,13 +42,13 @@ def read_xdmf(raw: bytes, path: Path) -> Record:
         topology, geometry = _find(grid, "Topology", root), _find(grid, "Geometry", root)
         if topology is None or geometry is None:
             raise FormatError("a grid in it lacks its Topology or Geometry")
-        blocks = _read_topology(topology, root, path)
-        points = _read_geometry(geometry, root, path)
+        blocks = _read_topology(topology, root, source)
+        points = _read_geometry(geometry, root, source)
         data: dict[str, dict[str, Array]] = {"cell": {}, "node": {}}
         for attribute in grid.findall("Attribute"):
             centre = attribute.get("Center", "Node").lower()
             if centre in data and attribute.get("AttributeType", "Scalar") == "Scalar":
-                values = _read_item(attribute.find("DataItem"), root, path)
+                values = _read_item(attribute.find("DataItem"), root, source)
                 # FEniCSx gives its tags a grid of their own, of their name, and no number type.
                 name = attribute.get("Name", "")
                 is_tags = name == grid.get("Name") and (values == np.round(values)).all()
@@ -69,7 +60,7 @@ def read_xdmf(raw: bytes, path: Path) -> Record:
             records.append(Record(points, blocks, markers=point_markers(data["node"])))
     if not records:
         raise FormatError("it has no Grid")
-    return records[0] if len(records) == 1 else merge_points(join(records))
+    return weld(records)
 
 
 def _grids(parent: Element) -> Iterator[Element]:
@@ -96,13 +87,13 @@ def _find(grid: Element, tag: str, root: Element) -> Element | None:
     return root.find(f".//{tag}")
 
 
-def _read_topology(topology: Element, root: Element, path: Path) -> list[Block]:
+def _read_topology(topology: Element, root: Element, source: Source) -> list[Block]:
     name = topology.get("TopologyType", topology.get("Type", "")).lower()
     if name != "mixed" and name not in TOPOLOGIES:
         if (shape := shape_named(name)) and shape not in ("triangle", "line"):
-            return [unusable(shape)]
+            return [Block.unusable(shape)]
         raise FormatError(f"its topology is {name!r}, and only triangles can be used")
-    values = whole(_read_item(topology.find("DataItem"), root, path))
+    values = whole(_read_item(topology.find("DataItem"), root, source))
     base = int(topology.get("BaseOffset", 0))
     if name != "mixed":
         _, shape, width = TOPOLOGIES[name]
@@ -131,9 +122,9 @@ def _block(shape: str, nodes: Array) -> Block:
     return Block("triangle" if (shape, nodes.shape[1]) == ("polygon", 3) else shape, nodes)
 
 
-def _read_geometry(geometry: Element, root: Element, path: Path) -> Array:
+def _read_geometry(geometry: Element, root: Element, source: Source) -> Array:
     name = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
-    items = [_read_item(item, root, path) for item in geometry.findall("DataItem")]
+    items = [_read_item(item, root, source) for item in geometry.findall("DataItem")]
     if name in ("X", "XY", "XYZ"):
         return items[0].reshape(-1, len(name))
     if name in ("X_Y", "X_Y_Z"):
@@ -141,7 +132,7 @@ def _read_geometry(geometry: Element, root: Element, path: Path) -> Array:
     raise FormatError(f"its geometry is {name!r}, a structured grid. Use rectangle_mesh")
 
 
-def _read_item(item: Element | None, root: Element, path: Path) -> Array:
+def _read_item(item: Element | None, root: Element, source: Source) -> Array:
     if item is not None and "Reference" in item.attrib:
         target = (item.text or "") if item.get("Reference") == "XML" else item.attrib["Reference"]
         item = root.find(target.strip().replace("/Xdmf", ".", 1))
@@ -152,7 +143,7 @@ def _read_item(item: Element | None, root: Element, path: Path) -> Array:
     number_type = item.get("NumberType", item.get("DataType", "Float")).lower()
     form, text = item.get("Format", "XML").upper(), (item.text or "").strip()
     if form == "HDF":
-        return _read_hdf(text, path)
+        return _read_hdf(text, source)
     count = int(read_numbers(item.attrib["Dimensions"]).prod())
     if form == "XML":
         values = read_numbers(text)
@@ -162,16 +153,16 @@ def _read_item(item: Element | None, root: Element, path: Path) -> Array:
     order = ">" if item.get("Endian") == "Big" else "<"
     letter = {"float": "f", "uint": "u", "uchar": "u"}.get(number_type, "i")
     size = 1 if number_type.endswith("char") else item.get("Precision", 4)
-    stored = read_bytes(path.parent / text, MAX_BYTES)
+    stored = read_bytes(source.path.parent / text, MAX_BYTES)
     return np.frombuffer(stored, f"{order}{letter}{size}", count, int(item.get("Seek", 0)))
 
 
-def _read_hdf(address: str, path: Path) -> Array:
+def _read_hdf(address: str, source: Source) -> Array:
     name, _, dataset = address.rpartition(":")
-    source = path.parent / name.strip()
-    if not source.is_file():
-        raise FormatError(f"its arrays are in '{source}', which is missing. Copy that file too")
-    with require("h5py", path).File(source, "r") as file:
+    path = source.path.parent / name.strip()
+    if not path.is_file():
+        raise FormatError(f"its arrays are in '{path}', which is missing. Copy that file too")
+    with source.require("h5py").File(path, "r") as file:
         if file[dataset].nbytes > MAX_BYTES:
             raise FormatError(f"its array {dataset} has more than {MAX_BYTES:,} bytes")
         return np.asarray(file[dataset])

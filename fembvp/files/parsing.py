@@ -84,6 +84,11 @@ def first_columns(tables: list[Array], width: int) -> Array:
     return np.vstack([np.empty((0, width)), *(table[:, :width] for table in tables)])
 
 
+def read_table(text: str, count: int, width: int, what: str) -> Array:
+    """Return the first ``width`` numbers of each of ``count`` lines."""
+    return first_columns(read_rows(text, count, what), width)
+
+
 def split_records(values: Array, head: slice, width_of: Callable[..., int]) -> Iterator[Array]:
     """Yield a table for each run of records with the same head, from which their width follows.
 
@@ -156,8 +161,3 @@ class Stream:
         rest = self.source[self.position :]
         if len(rest.strip() if self.byte_order else rest):
             raise FormatError("it lists more than its counts announce")
-
-
-def without_comments(text: str, mark: str) -> str:
-    """Remove everything from the mark to the end of its line."""
-    return re.sub(re.escape(mark) + ".*", "", text)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from fembvp.base.arrays import Array
-from fembvp.files.formats.parsing import CUT_OFF, is_whole, whole
-from fembvp.files.record import DIMENSIONS, Block, FormatError, Label, group_rows
+from fembvp.files.parsing import CUT_OFF, is_whole, whole
+from fembvp.files.record import Block, FormatError, group_rows
 
 Names = Mapping[int, Mapping[int, str]]  # by dimension, the name of each number
 
@@ -26,31 +27,29 @@ BOOKKEEPING = r"^vtk|geometrical|dim_tags|global|pedigree|partition|rank$|^proc|
 MAX_LABELS = 1000  # an array of no known name with more values than this is data
 
 
-def label_blocks(
-    blocks: list[Block], arrays: Mapping[str, Array], names: Names | None = None
-) -> list[Block]:
+def label_blocks(blocks: list[Block], arrays: Mapping[str, Array], names: Names) -> list[Block]:
     """Label the blocks, from arrays that have a value for each cell of each block in turn.
 
     The likeliest array gives its plain numbers as labels; any other gives "array=number".
     """
     counts = [len(block.nodes) for block in blocks]
-    starts = np.cumsum([0, *counts])
-    dimensions = np.repeat([DIMENSIONS[block.shape] for block in blocks], counts)
-    labels: list[dict[Label, Array]] = [dict(block.labels) for block in blocks]
+    dimensions = np.repeat([block.dimension for block in blocks], counts)
     candidates = _label_arrays(arrays, len(dimensions))
-    for dimension in (1, 2):
-        useful = [name for name in candidates if candidates[name][dimensions == dimension].any()]
-        for index, block in enumerate(blocks):
-            if DIMENSIONS[block.shape] != dimension:
-                continue
-            for name in useful:
-                values = candidates[name][starts[index] : starts[index + 1]]
-                if name == useful[0]:
-                    groups = group_rows(values, (names or {}).get(dimension))
-                else:
-                    groups = {f"{name}={key}": rows for key, rows in group_rows(values).items()}
-                labels[index] |= groups
-    return [Block(block.shape, block.nodes, own) for block, own in zip(blocks, labels, strict=True)]
+    useful = {
+        dimension: [name for name in candidates if candidates[name][dimensions == dimension].any()]
+        for dimension in (1, 2)
+    }
+    labelled = []
+    for block, (start, end) in zip(blocks, pairwise(np.cumsum([0, *counts])), strict=True):
+        labels = dict(block.labels)
+        for rank, name in enumerate(useful.get(block.dimension, [])):
+            values = candidates[name][start:end]
+            if rank == 0:
+                labels |= group_rows(values, names.get(block.dimension))
+            else:
+                labels |= {f"{name}={key}": rows for key, rows in group_rows(values).items()}
+        labelled.append(Block(block.shape, block.nodes, labels))
+    return labelled
 
 
 def point_markers(arrays: Mapping[str, Array]) -> Array | None:
