@@ -119,6 +119,12 @@ def test_formats_without_labels(suffix, tmp_path):
     check_strip(fb.read_mesh(tmp_path / f"m.{suffix}"), [None] * 4)
 
 
+def test_an_empty_list_of_cells_is_passed_over(read):
+    triangles = "$ELEMENT TYPE=TRIMS3\n"
+    text = f"$COOR\n1 0 0 0\n2 1 0 0\n3 0 1 0\n{triangles}{triangles}1 1 2 3\n$FIN\n"
+    assert area(read("m.post", text)) == pytest.approx(0.5)
+
+
 def test_a_second_array_of_labels_keeps_its_name(tmp_path):
     data = {"layer": [[5, 6, 6, 6]], "mat_id": [[1, 1, 2, 2]], "heat": [[1.0, 2, 3, 4]]}
     meshio.Mesh(POINTS, [("triangle", CELLS)], cell_data=data).write(tmp_path / "m.vtu")
@@ -319,6 +325,7 @@ def test_six_node_triangles(read, tmp_path):
         ("m.mesh", "MFEM mesh v1.0", "MFEM"),
         ("m.mesh", sample("strip.mesh").replace("1 3 4", "1 3 x"), "Medit file .* 'x' where"),
         ("m.xml", sample("strip_facet_region.xml"), "give the mesh file"),
+        ("m.xml", sample("strip.xml").replace('"triangle"', '"blob"'), "DOLFIN .* 'blob' cells"),
         ("m.vtk", "nonsense", "not a VTK mesh: it begins with 'nonsense'"),
         ("m.vtk", sample("strip.vtk").replace("UNSTRUCTURED", "RECTILINEAR"), "structured grid"),
         ("m.off", "COFF\n3 1 0", "OFF file .*Expected the first line"),

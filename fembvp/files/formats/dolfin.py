@@ -6,7 +6,7 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.files.parsing import CUT_OFF, read_numbers, whole
-from fembvp.files.record import Block, FormatError, Record, find_rows, group_rows
+from fembvp.files.record import DIMENSIONS, Block, FormatError, Record, find_rows, group_rows
 from fembvp.files.source import Source
 from fembvp.mesh.triangle.topology import edge_keys
 
@@ -27,6 +27,8 @@ def read_dolfin(source: Source) -> Record:
             "that are read with it"
         )
     shape = mesh.get("celltype", "triangle")
+    if shape not in ("interval", *DIMENSIONS):
+        raise FormatError(f"it has {shape!r:.40} cells, and only triangles can be used")
     points = _read_list(mesh, "vertices", "xyz"[: int(mesh.get("dim", 2))])
     if shape != "triangle":
         return Record(points, [Block.unusable("line" if shape == "interval" else shape)])

@@ -137,7 +137,8 @@ def _record(mesh: Any, obj_text: str) -> Record:
     blocks = []
     for index, cells in enumerate(mesh.cells):
         shape = shape_named(cells.type) or ("solid" if cells.dim == 3 else "polygon")
-        blocks.append(Block(shape, np.asarray(cells.data, np.intp), _set_labels(mesh, index)))
+        nodes = np.asarray(cells.data, np.intp) if len(cells) else np.empty((0, 3), np.intp)
+        blocks.append(Block(shape, nodes, _set_labels(mesh, index)))
 
     data = {name: parts for name, parts in mesh.cell_data.items() if len(parts) == len(blocks)}
     if hasattr(mesh, "cell_tags"):  # MED: the tags are families, which _set_labels has resolved
