@@ -120,6 +120,7 @@ def read_mesh(path: str | PathLike[str]) -> Mesh:
     Six-node triangles keep their curved shape. The formats are Gmsh, Netgen, Medit, FreeFEM,
     Triangle, Abaqus, SU2, VTK, XDMF, DOLFIN XML, Exodus and more, gzipped or not.
 
+    >>> from pathlib import Path
     >>> sorted(read_mesh(Path(__file__).parents[2] / "examples/pipe.msh").regions)
     ['insulation', 'steel']
     """
