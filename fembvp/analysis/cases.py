@@ -13,6 +13,7 @@ from fembvp.analysis import features
 from fembvp.analysis.features import Template, sample_points, values_of
 from fembvp.analysis.listing import computed_from, statements_behind
 from fembvp.analysis.settings import Settings
+from fembvp.analysis.wording import join
 from fembvp.base.arrays import Array
 from fembvp.base.checks import check_number
 from fembvp.problem.data import check_data
@@ -20,6 +21,7 @@ from fembvp.problem.data import check_data
 HANDOUT_K = [2.0, 4.0, 8.0, 16.0, 32.0]
 NONE_GIVEN = "none is given"  # in place of a misfit
 MAX_CASES = 7  # a plot has seven colours
+LISTED = 4  # breaks that are named in the text
 MAX_WAVES = 500  # on the domain
 REFERENCE_TOLERANCE, ROUGHEST_REFERENCE = 1e-11, 1e-6  # asked for, and still accepted
 
@@ -37,6 +39,15 @@ class Case:
     wavelength: float | None
     breaks: Array  # where f is not smooth
 
+    @property
+    def label(self) -> str:
+        """Its name in a table or a legend."""
+        return "" if self.k is None else f"k = {self.k:g}"
+
+    def exact_at(self, x: Array) -> Array:
+        """Evaluate the solution that errors are measured against."""
+        return values_of(self.exact, x, "exactSolution")
+
 
 @dataclass(frozen=True)
 class Cases:
@@ -46,6 +57,19 @@ class Cases:
     by_k: list[Case]
     why_single: str | None  # why f is not studied over k
     refused: dict[float, str]  # the handout's values of k that could not be studied, and why
+
+
+def for_cases(*cases: Case) -> str:
+    """Return " for k = 2 and 4" to end a clause, or nothing if f is not studied over k."""
+    values = [f"{case.k:g}" for case in cases if case.k is not None]
+    return f" for $k$ = {join(values)}" if values else ""
+
+
+def name_breaks(case: Case) -> str:
+    """Return a clause such as "f is not smooth at x = 0.5"."""
+    if len(case.breaks) > LISTED:
+        return f"$f$ is not smooth at {len(case.breaks):,} points"
+    return f"$f$ is not smooth at $x$ = {join(f'{point:.6g}' for point in case.breaks)}"
 
 
 def make_cases(settings: Settings, given: Sequence[float] | None) -> Cases:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fembvp import ProblemError, interval_mesh, solve
 from fembvp.analysis.cases import Case
-from fembvp.analysis.features import blows_up_at, values_of
+from fembvp.analysis.features import blows_up_at
 from fembvp.analysis.settings import Method, Settings
 from fembvp.base.arrays import Array
 from fembvp.base.polynomials import gauss_rule, lagrange_tables
@@ -100,7 +100,7 @@ def measure(settings: Settings, case: Case, method: Method, elements: int) -> Er
         noise = np.minimum(noise, MOST_NOISE_AT_A_BREAK * scale)
     uncertainty = scale * (case.reference.error_estimate if case.misfit else ROUND_OFF)
     floors = MARGIN * noise + uncertainty
-    at_nodes = abs(u - values_of(case.exact, nodes, "exactSolution"))
+    at_nodes = abs(u - case.exact_at(nodes))
     nodal = Error(at_nodes.sum(), floors.sum())
     ends = Error(at_nodes[::p].sum(), floors[::p].sum())
 
@@ -171,7 +171,7 @@ def _error_norms(settings: Settings, case: Case, degree: int, u: Array) -> tuple
     half = np.diff(ends)[:, None] / 2
     x = ends[:-1, None] + half * (1 + points)
     values, slopes = interpolate(settings, degree, u, x)
-    errors = values - values_of(case.exact, x, "exactSolution"), slopes - reference.gradient(x)
+    errors = values - case.exact_at(x), slopes - reference.gradient(x)
     l2, h1 = (math.sqrt((half * weights * each**2).sum()) for each in errors)
     return l2, h1
 

@@ -17,11 +17,6 @@ MARGINS = 52, 66, 30, 16  # of a picture, in points: left, right for a legend, b
 picture = partial(Picture, margins=MARGINS)
 
 
-def label(case: Case) -> str:
-    """Name a case in a table or a legend."""
-    return "" if case.k is None else f"k = {case.k:g}"
-
-
 def error_column(title: str, error: Error) -> tuple[str, Any, str]:
     """Give errors three digits, but only one to those that may be mere noise."""
     pairs = zip(error.value, error.is_noise, strict=True)

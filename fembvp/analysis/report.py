@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 
-from fembvp.analysis.cases import NONE_GIVEN, Cases, make_cases
+from fembvp.analysis.cases import NONE_GIVEN, Cases, for_cases, make_cases
 from fembvp.analysis.settings import Course, Settings, can_solve, read_settings
 from fembvp.analysis.studies.comparison import describe_comparison
-from fembvp.analysis.studies.convergence import describe_convergence, measure_convergence
+from fembvp.analysis.studies.convergence import (
+    describe_convergence,
+    describe_waves,
+    measure_convergence,
+)
 from fembvp.analysis.studies.degrees import study_degrees, study_smoothness
 from fembvp.analysis.studies.iteration import study_iteration
 from fembvp.analysis.studies.parts import describe_errata, study_parts
 from fembvp.analysis.studies.problem import describe_method
 from fembvp.analysis.studies.quadrature import study_quadrature
 from fembvp.analysis.studies.summary import describe_summary
-from fembvp.analysis.studies.waves import describe_waves
-from fembvp.analysis.wording import Finding, Omission, Section, for_cases, name_degrees, plain
+from fembvp.analysis.wording import Finding, Omission, Section, name_degrees, plain
 from fembvp.base.exceptions import warn
 from fembvp.report.blocks import Block, Heading, Paragraph, Verbatim
 

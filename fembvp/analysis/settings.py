@@ -25,6 +25,7 @@ MAX_CALLS = 1_500_000  # on the finest mesh. For an element, plain loops make 50
 MAX_DEGREE = 24  # as in the part scripts: beyond it, equally spaced nodes leave only round-off
 MAX_ORDER = 100
 MANY_MORE = 19  # Gauss points than the degree: they integrate the handout's loads to round-off
+SHORT_TABLE = 1e-9  # a Gauss rule with a larger error limits the accuracy before round-off does
 TABLE_TOLERANCE = 1e-5  # a Gauss table of six digits passes; the handout's misprints do not
 RESULT_TOLERANCE = 1e-4  # of a matrix or a solution that is computed with such a table
 
@@ -116,6 +117,14 @@ def rule_error(course: Course, order: int) -> float:
 def has_rule(course: Course, order: int) -> bool:
     """Say whether the Gauss rule of this many points is there, and right."""
     return rule_error(course, order) <= TABLE_TOLERANCE
+
+
+def name_floor(settings: Settings, *orders: int) -> str:
+    """Name what keeps an error from falling further, with Gauss rules of these orders."""
+    error = max(rule_error(settings.course, order) for order in orders)
+    if error <= SHORT_TABLE:
+        return "round-off"
+    return f"the error of the {math.floor(-math.log10(error))}-digit Gauss table"
 
 
 def can_solve(course: Course, degree: int, order: int | None = None) -> bool:

@@ -1,15 +1,10 @@
 """Phrases that several studies share, and what a study gives beside its blocks."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from fembvp.analysis.cases import Case
-from fembvp.analysis.settings import Settings, rule_error
 from fembvp.report.blocks import Block
-
-SHORT_TABLE = 1e-9  # a Gauss rule with a larger error limits the accuracy before round-off does
 
 
 class Omission(NamedTuple):
@@ -26,20 +21,6 @@ class Finding(NamedTuple):
 
 
 Section = Iterator[Block | Omission | Finding]
-
-
-def for_cases(*cases: Case) -> str:
-    """Return " for k = 2 and 4" to end a clause, or nothing if f is not studied over k."""
-    values = [f"{case.k:g}" for case in cases if case.k is not None]
-    return f" for $k$ = {join(values)}" if values else ""
-
-
-def name_floor(settings: Settings, *orders: int) -> str:
-    """Name what keeps an error from falling further, with Gauss rules of these orders."""
-    error = max(rule_error(settings.course, order) for order in orders)
-    if error <= SHORT_TABLE:
-        return "round-off"
-    return f"the error of the {math.floor(-math.log10(error))}-digit Gauss table"
 
 
 def join(words: Iterable[object], last: str = "and") -> str:

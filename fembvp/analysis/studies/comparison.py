@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.analysis.cases import Case, Cases
+from fembvp.analysis.cases import Case, Cases, for_cases
 from fembvp.analysis.errors import interpolate, own_errors, solve_chain, solve_twin
-from fembvp.analysis.features import values_of
-from fembvp.analysis.figures import add_legend, label, picture
+from fembvp.analysis.figures import add_legend, picture
 from fembvp.analysis.settings import MANY_MORE, Method, Settings
-from fembvp.analysis.wording import Section, about, counted, for_cases
+from fembvp.analysis.wording import Section, about, counted
 from fembvp.base.arrays import Array
 from fembvp.plots.style import COLOURS, MAX_MARKED_CELLS
 from fembvp.report.blocks import Formula, Heading, Paragraph, Picture
@@ -37,7 +36,7 @@ def describe_comparison(settings: Settings, cases: Cases) -> Section:
         f"{about(errors.l2.value)}, and the H1 error is {about(errors.h1.value)}."
     )
     if len(cases.by_k) > 1:
-        panels = {label(case): (case, _solve(settings, case)) for case in cases.by_k}
+        panels = {case.label: (case, _solve(settings, case)) for case in cases.by_k}
         text = "[@solutions] shows each $k$ on the same mesh."
         if coarse := [c for c in cases.by_k if c.wavelength and c.wavelength < errors.h]:
             text += f" An element is longer than a wave of $f${for_cases(*coarse)}."
@@ -54,14 +53,14 @@ def _solve(settings: Settings, case: Case) -> Array:
 def _blame_the_rule(settings: Settings, case: Case, panels: Panels) -> str:
     """If many more Gauss points remove a large error at the element ends, say so in a new panel."""
     u, (p, n, *_) = _solve(settings, case), settings.method
-    exact = values_of(case.exact, np.linspace(*settings.domain, len(u)), "exactSolution")
+    exact = case.exact_at(np.linspace(*settings.domain, len(u)))
     misses = (u - exact)[::p]
     if case.breaks.size or not abs(misses).max() > VISIBLE * np.ptp(case.reference.values):
         return ""
     better = solve_twin(settings, case, Method(p, p + MANY_MORE), settings.elements)
     if (rest := abs(better - exact)[::p].max()) > 0.01 * abs(misses).max():
         return ""
-    panels[f"{label(case)}, with {p + MANY_MORE} Gauss points"] = case, better
+    panels[f"{case.label}, with {p + MANY_MORE} Gauss points"] = case, better
     shape = "zigzag" if np.mean(misses[1:] * misses[:-1] < 0) > 0.5 else "large error"
     return (
         f" The {shape}{for_cases(case)} comes from the Gauss rule: with {counted(n, 'point')} it "
@@ -111,7 +110,7 @@ def _draw_both(settings: Settings, case: Case, u: Array, axes: Any) -> tuple[Arr
         x = np.union1d(x, nodes)
         style.update(marker="o", markersize=3, markevery=np.searchsorted(x, nodes))
     computed, _ = interpolate(settings, settings.method.degree, u, x)
-    exact = values_of(case.exact, x, "exactSolution")
+    exact = case.exact_at(x)
     axes.plot(x, computed, label="computed", **style)
     axes.plot(x, exact, "--", color=COLOURS[1], linewidth=1, label="exact")
     axes.grid(alpha=0.3)

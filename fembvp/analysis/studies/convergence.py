@@ -1,23 +1,17 @@
-"""The errors of each case on ever finer meshes, and their rates."""
+"""The errors of each case on ever finer meshes, their rates, and the meshes that waves need."""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fembvp.analysis.cases import Case, Cases
+from fembvp.analysis.cases import Case, Cases, for_cases
 from fembvp.analysis.errors import Errors, choose_meshes, refine
-from fembvp.analysis.figures import (
-    add_legend,
-    error_column,
-    label,
-    label_log_axes,
-    numbers,
-    picture,
-)
+from fembvp.analysis.figures import add_legend, error_column, label_log_axes, numbers, picture
 from fembvp.analysis.rates import SLOWEST, Fit, confirms, fit_rate, step_rates
-from fembvp.analysis.settings import Settings
-from fembvp.analysis.wording import Finding, Omission, Section, for_cases, join, name_floor, span
+from fembvp.analysis.settings import Settings, name_floor
+from fembvp.analysis.wording import Finding, Omission, Section, join, span
+from fembvp.base.arrays import Array
 from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Numbers, Paragraph
 
@@ -137,7 +131,7 @@ def _tabulate(found: Convergence) -> list[Numbers]:
         return [numbers("errors", "The errors on each mesh.", *meshes, *columns)]
     tables = []
     for name, title in NAMES.items():
-        columns = [error_column(label(run.case), getattr(run.errors, name)) for run in found.runs]
+        columns = [error_column(run.case.label, getattr(run.errors, name)) for run in found.runs]
         tables.append(numbers(name, f"The {title} on each mesh.", *meshes, *columns))
     return tables
 
@@ -148,7 +142,7 @@ def _draw(found: Convergence, names: list[str], figure: Any) -> None:
     for axes, name in zip(panels, names, strict=True):
         for index, run in enumerate(found.runs):
             values = getattr(run.errors, name).value
-            axes.plot(run.errors.h, values, label=label(run.case), **line_style(index))
+            axes.plot(run.errors.h, values, label=run.case.label, **line_style(index))
         _draw_slope(axes, found.runs[0], name)
         label_log_axes(axes, "$h$", NAMES[name])
     if len(found.runs) > 1:
@@ -163,3 +157,51 @@ def _draw_slope(axes: Any, run: Run, name: str) -> None:
         guide = values[1] / 2 ** max(rate, 1.5) * (h / h[1]) ** rate
         axes.plot(h, guide, color="0.45", linewidth=2)
         axes.text(h[-1] * 1.2, guide[-1], f"slope {round(rate, 1):g}", color="0.3", va="top")
+
+
+def describe_waves(found: Convergence) -> Section:
+    """Say how many elements to a wavelength the L2 error needs before it takes up its rate."""
+    study = "Elements per wavelength"
+    runs = [run for run in found.runs if run.case.wavelength]
+    needs = [_per_wavelength(run)[onset] for run in runs if (onset := run.fits["l2"].onset)]
+    if not runs:
+        yield Omission(study, "$f$ is not a regular wave on this domain")
+    elif not needs:
+        yield Omission(study, "these meshes do not show where the L2 error takes up its rate")
+    else:
+        yield Heading(study)
+        yield Paragraph(
+            f"{_name_wavelength([run.case for run in runs])} A mesh that is too coarse cannot "
+            "follow that wave. The L2 error needs about "
+            f"{max(needs):.2g} elements per wavelength to reach its steady rate ([@waves])."
+        )
+        caption = "The L2 error by elements per wavelength. Shaded: too few for a steady rate."
+        yield picture("waves", caption, partial(_draw_waves, runs, max(needs)), 180)
+        last = runs[-1].case
+        yield Finding(
+            f"The steady rate needs about {max(needs):.2g} elements per wavelength: "
+            rf"$h \leq$ {(last.wavelength or 0) / max(needs):.3g}{for_cases(last)}."
+        )
+
+
+def _per_wavelength(run: Run) -> Array:
+    return run.case.wavelength / run.errors.h
+
+
+def _name_wavelength(cases: list[Case]) -> str:
+    templates = [case.template for case in cases]
+    if all(each and each.wavelength == each.scale / each.k for each in templates):
+        return "The shortest wave in $f$ has the length $L/k$."
+    lengths = span([case.wavelength for case in cases], ".3g")
+    return f"The wavelength of $f$ is {lengths}{for_cases(*cases)}."
+
+
+def _draw_waves(runs: list[Run], need: float, figure: Any) -> None:
+    axes = figure.subplots()
+    for index, run in enumerate(runs):
+        errors = run.errors.l2.value
+        axes.plot(_per_wavelength(run), errors, label=run.case.label, **line_style(index))
+    axes.axvspan(min(_per_wavelength(run)[0] for run in runs), need, color="0.9", zorder=0)
+    label_log_axes(axes, "elements per wavelength", "L2 error")
+    if len(runs) > 1:
+        add_legend(axes)

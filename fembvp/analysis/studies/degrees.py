@@ -5,27 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from fembvp.analysis.cases import Case
+from fembvp.analysis.cases import Case, for_cases, name_breaks
 from fembvp.analysis.errors import Errors, choose_meshes, refine
 from fembvp.analysis.figures import add_legend, label_log_axes, numbers, picture
 from fembvp.analysis.rates import confirms, fit_rate
-from fembvp.analysis.settings import Method, Settings
-from fembvp.analysis.wording import (
-    Finding,
-    Omission,
-    Section,
-    counted,
-    for_cases,
-    join,
-    name_degrees,
-    name_floor,
-)
+from fembvp.analysis.settings import Method, Settings, name_floor
+from fembvp.analysis.wording import Finding, Omission, Section, counted, name_degrees
 from fembvp.plots.style import line_style
 from fembvp.report.blocks import Heading, Paragraph
 
 STUDY = "What a higher degree gains"
 MOST_TO_FIT = 100  # elements of the coarsest mesh that has an element end at each break
-LISTED = 4  # breaks that are named in the text
 
 
 def study_degrees(settings: Settings, case: Case, degrees: list[int]) -> Section:
@@ -117,13 +107,6 @@ def study_smoothness(settings: Settings, case: Case, degrees: list[int]) -> Sect
         ("with an end there", [_rate_of(run) for run in with_end], ".2f"),
         ("without one", [_rate_of(run) for run in without], ".2f"),
     )
-
-
-def name_breaks(case: Case) -> str:
-    """Return a clause such as "f is not smooth at x = 0.5"."""
-    if len(case.breaks) > LISTED:
-        return f"$f$ is not smooth at {len(case.breaks):,} points"
-    return f"$f$ is not smooth at $x$ = {join(f'{point:.6g}' for point in case.breaks)}"
 
 
 def _methods(settings: Settings, degrees: list[int]) -> list[Method]:

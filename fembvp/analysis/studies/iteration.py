@@ -5,11 +5,12 @@ import inspect
 import numpy as np
 from scipy.sparse.linalg import cg
 
+from fembvp.analysis.cases import for_cases
 from fembvp.analysis.errors import Error, refine
 from fembvp.analysis.figures import error_column, numbers
 from fembvp.analysis.settings import Settings
 from fembvp.analysis.studies.convergence import Run
-from fembvp.analysis.wording import Finding, Section, about, for_cases, join
+from fembvp.analysis.wording import Finding, Section, about, join
 from fembvp.report.blocks import Heading, Paragraph
 
 DEFAULT_TOLERANCE = inspect.signature(cg).parameters["rtol"].default

@@ -1,11 +1,11 @@
 """The problem, its weak form, its exact solution, and the algorithm."""
 
-from fembvp.analysis.cases import NONE_GIVEN, Case, Cases
+from fembvp.analysis.cases import NONE_GIVEN, Case, Cases, for_cases
 from fembvp.analysis.closed_form import explicit_solution
-from fembvp.analysis.features import Template, values_of
+from fembvp.analysis.features import Template
 from fembvp.analysis.listing import as_listing, statements_behind
 from fembvp.analysis.settings import Settings
-from fembvp.analysis.wording import Section, for_cases, plain
+from fembvp.analysis.wording import Section, plain
 from fembvp.report.blocks import Formula, Heading, Paragraph, Verbatim
 
 PSEUDOCODE = """\
@@ -92,10 +92,9 @@ def _describe_exact_solution(settings: Settings, cases: Cases) -> Section:
             f"computed adaptively to a relative error of about {reference.error_estimate:.0e}."
         )
         return
-    exact = values_of(case.exact, reference.nodes, "exactSolution")
+    difference = abs(case.exact_at(reference.nodes) - reference.values).max()
     yield Paragraph(
-        "As a check, an independent adaptive solver agrees with this solution to "
-        f"{abs(exact - reference.values).max():.0e}."
+        f"As a check, an independent adaptive solver agrees with this solution to {difference:.0e}."
     )
     if others := [other for other in cases.by_k if other.misfit]:
         yield Paragraph(

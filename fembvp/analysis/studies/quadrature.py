@@ -2,21 +2,12 @@
 
 import math
 
-from fembvp.analysis.cases import Cases
+from fembvp.analysis.cases import Cases, for_cases
 from fembvp.analysis.errors import choose_meshes, measure, own_errors, refine, stack
 from fembvp.analysis.figures import error_column, k_column, numbers
 from fembvp.analysis.rates import confirms, fit_rate
-from fembvp.analysis.settings import MANY_MORE, Method, Settings, has_rule, rule_error
-from fembvp.analysis.wording import (
-    Finding,
-    Omission,
-    Section,
-    about,
-    counted,
-    for_cases,
-    join,
-    name_floor,
-)
+from fembvp.analysis.settings import MANY_MORE, Method, Settings, has_rule, name_floor, rule_error
+from fembvp.analysis.wording import Finding, Omission, Section, about, counted, join
 from fembvp.base.exceptions import warn
 from fembvp.report.blocks import Heading, Paragraph
 

@@ -4,16 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fembvp.analysis.cases import Cases
+from fembvp.analysis.cases import Cases, for_cases, name_breaks
 from fembvp.analysis.closed_form import explicit_solution
 from fembvp.analysis.errors import own_errors, stack
 from fembvp.analysis.figures import error_column, k_column, numbers
 from fembvp.analysis.rates import step_rates
-from fembvp.analysis.settings import Settings
+from fembvp.analysis.settings import Settings, name_floor
 from fembvp.analysis.studies.comparison import main_picture
 from fembvp.analysis.studies.convergence import Convergence, Run, describe_trend
-from fembvp.analysis.studies.degrees import name_breaks
-from fembvp.analysis.wording import Section, about, counted, for_cases, name_floor
+from fembvp.analysis.wording import Section, about, counted
 from fembvp.report.blocks import Formula, Heading, Paragraph
 
 SAME_ERROR = 1.5  # errors within this factor at equal k h make the error a function of k h
