@@ -84,6 +84,14 @@ def make_boxes(title: str, author: str, blocks: Sequence[Block]) -> Iterator[Box
                     yield stack([*caption_of(text, gap=0), *rows])
 
 
+def draw_page(boxes: list[Box], footer: str) -> Figure:
+    """Draw the boxes from the top of a new page."""
+    page = Figure((PAGE_WIDTH / 72, PAGE_HEIGHT / 72))
+    stack(boxes).draw(page, MARGIN - boxes[0].gap)
+    write(page, PAGE_WIDTH / 2, PAGE_HEIGHT - MARGIN / 2, Run(footer), SMALL, align=0.5)
+    return page
+
+
 def write(page: Figure, x: float, y: float, run: Run, font: Font, align: float = 0) -> None:
     """Put a run on the baseline y, with the fraction ``align`` of its width left of x."""
     left = x - align * measure(run, font)[0] if align else x

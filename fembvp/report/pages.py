@@ -5,13 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.figure import Figure
 
 from fembvp.base.paths import write_whole
 from fembvp.report.blocks import Block
-from fembvp.report.boxes import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, SMALL, Box, make_boxes, write
+from fembvp.report.boxes import MARGIN, PAGE_HEIGHT, Box, draw_page, make_boxes
 from fembvp.report.pictures import UNDATED, report_style
-from fembvp.report.text import Run
 
 HEIGHT = PAGE_HEIGHT - 2 * MARGIN
 
@@ -24,11 +22,7 @@ def write_pdf(path: Path, title: str, author: str, blocks: Sequence[Block]) -> i
         pages = list(_paginate(make_boxes(title, author, blocks)))
         with write_whole(path) as file, PdfPages(file, metadata=about | UNDATED) as pdf:
             for number, boxes in enumerate(pages, start=1):
-                page = Figure((PAGE_WIDTH / 72, PAGE_HEIGHT / 72))
-                _fill(page, boxes)
-                footer = Run(f"Page {number} of {len(pages)}")
-                write(page, PAGE_WIDTH / 2, PAGE_HEIGHT - MARGIN / 2, footer, SMALL, align=0.5)
-                pdf.savefig(page)
+                pdf.savefig(draw_page(boxes, f"Page {number} of {len(pages)}"))
     return len(pages)
 
 
@@ -63,11 +57,3 @@ def _keep_together(boxes: Iterable[Box]) -> deque[list[Box]]:
 
 def _height(boxes: list[Box]) -> float:
     return sum(box.gap + box.height for box in boxes) - boxes[0].gap
-
-
-def _fill(page: Figure, boxes: list[Box]) -> None:
-    """Draw the boxes from the top of the page."""
-    top = MARGIN - boxes[0].gap
-    for box in boxes:
-        box.draw(page, top + box.gap)
-        top += box.gap + box.height

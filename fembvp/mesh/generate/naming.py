@@ -57,7 +57,7 @@ def _select_rows(mesh: Mesh, name: str, rows: Any, sides: list[str]) -> Array:
     is_side = is_next.any(axis=1)
     facets = [mesh.named_facets[sides[i]] for i in np.where(is_next[:, 0], *pairs.T)[is_side]]
     listing = sort_facets(mesh.cells, len(mesh.points))
-    facets.append(find_facets(name, pairs[~is_side], listing, mesh.points))
+    facets.append(find_facets(name, pairs[~is_side], *listing, mesh.points))
     return np.unique(np.concatenate(facets))
 
 

@@ -83,9 +83,8 @@ def _match_segments(mesh: Triangulation, segments: Segments) -> tuple[Array, Arr
     facets, found, starts = facets[matches], found[matches], starts[matches]
     on_facets, arc_angles = np.full(mesh.cells.size, -1), np.zeros(mesh.cells.size)
     on_facets[facets] = found
-    arc_angles[facets] = (
-        np.where(starts == segments.starts[found], 1, -1) * segments.arc_angles[found]
-    )
+    directions = np.where(starts == segments.starts[found], 1, -1)
+    arc_angles[facets] = directions * segments.arc_angles[found]
     return on_facets, arc_angles
 
 
@@ -112,9 +111,8 @@ def _in_domain(mesh: Triangulation, segments: Segments, frame: Array, cells: Arr
 
     first, second, third = mesh.cells[cells].T
     inward = (mesh.points[second] - mesh.points[first]) + (mesh.points[third] - mesh.points[first])
-    to_cell, to_other_segment = np.angle([inward, backward[first]] * forward[first].conj()) % (
-        2 * np.pi
-    )
+    turns = np.angle([inward, backward[first]] * forward[first].conj())
+    to_cell, to_other_segment = turns % (2 * np.pi)
     is_inside = np.where(forward[first] == 0, ~np.isin(first, frame), to_cell < to_other_segment)
     return cells[is_inside]
 

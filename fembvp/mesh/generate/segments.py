@@ -120,20 +120,17 @@ def _cut_at_vertices(drawing: Drawing, tolerance: float) -> tuple[Array, Segment
 
 def _check_contacts(drawing: Drawing, vertices: Array, parts: Segments, tolerance: float) -> None:
     """Each shape must be one loop around an area, and no two of the boundary's may meet."""
-    shapes = drawing.owners[parts.curves]
+    shapes, curves = drawing.owners[parts.curves], parts.between(vertices)
     visits = shapes * len(vertices) + np.array([parts.starts, parts.ends])
     visits, counts = np.unique(visits, return_counts=True)
     if (counts != 2).any():
         number, vertex = divmod(int(visits[np.argmax(counts != 2)]), len(vertices))
-        _check_slits(
-            drawing.names[number], parts.take(shapes == number).between(vertices), tolerance
-        )
+        _check_slits(drawing.names[number], curves.take(shapes == number), tolerance)
         raise ProblemError(
             f"{drawing.names[number]} crosses or touches itself at {name_point(vertices[vertex])}. "
             "List its corners in order, once round the shape."
         )
     ends = shapes.searchsorted(np.arange(len(drawing.shapes) + 1))
-    curves = parts.between(vertices)
     for number, name in enumerate(drawing.names):
         loop = curves.take(slice(ends[number], ends[number + 1]))
         if abs(signed_area(loop)) <= tolerance * loop.lengths.sum():

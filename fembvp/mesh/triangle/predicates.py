@@ -38,9 +38,8 @@ def find_changes(mesh: Mesh, predicate: Callable[..., Any]) -> tuple[Array, Arra
     if not facets.size:
         return facets, margins
 
-    count = int(
-        np.clip(BOUNDARY_SAMPLES * lengths.max() / lengths.sum(), 8, 2**22 // len(facets) + 8)
-    )
+    wanted = BOUNDARY_SAMPLES * lengths.max() / lengths.sum()
+    count = int(np.clip(wanted, 8, 2**22 // len(facets) + 8))
     fractions = margins + np.linspace(0, 1, count)[:, None] * (1 - 2 * margins)
     answers = holds(predicate, along_facets(mesh, facets, fractions))
     changes = answers[1:] != answers[:-1]
@@ -49,8 +48,7 @@ def find_changes(mesh: Mesh, predicate: Callable[..., Any]) -> tuple[Array, Arra
     low, high = fractions[rows, columns], fractions[rows + 1, columns]
     for _ in range(53 if facets.size else 0):  # one for each bit of a float
         middle = (low + high) / 2
-        is_as_low = (
-            holds(predicate, along_facets(mesh, facets, middle[None]))[0] == answers[rows, columns]
-        )
+        (at_middle,) = holds(predicate, along_facets(mesh, facets, middle[None]))
+        is_as_low = at_middle == answers[rows, columns]
         low, high = np.where(is_as_low, middle, low), np.where(is_as_low, high, middle)
     return facets, high

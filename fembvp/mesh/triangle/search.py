@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fembvp.base.arrays import Array, batches
-from fembvp.mesh.mesh import Mesh, cell_corners
+from fembvp.mesh.mesh import Mesh, cell_corners, side_lengths
 from fembvp.mesh.triangle.mapping import barycentric, map_points
 
 NEAREST_CELLS = [range(1, 2), range(2, 5), range(5, 17)]  # tried in turn, by rank of distance
@@ -81,10 +81,8 @@ def _parabola_error(mesh: Mesh, cells: Array) -> Array | float:
     """A parabola is within 2 offset³ / length² of the circle that it may stand for."""
     if mesh.midside_offsets is None or mesh.arc_angles is not None:
         return 0.0
-    corners = cell_corners(mesh, cells)
-    lengths = np.linalg.norm(corners - np.roll(corners, -1, axis=1), axis=0)
     offsets = np.linalg.norm(mesh.midside_offsets[..., cells], axis=0)
-    return 2 * (offsets**3 / lengths**2).max(axis=0)
+    return 2 * (offsets**3 / side_lengths(mesh, cells) ** 2).max(axis=0)
 
 
 def _discs(mesh: Mesh) -> Discs:

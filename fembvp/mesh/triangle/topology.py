@@ -1,7 +1,6 @@
 """From raw points and triangles to a clean, checked mesh that knows its edges."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,13 +22,6 @@ FOLD_STEPS = 8  # the Jacobian of a curved cell is checked on a lattice with thi
 ZERO_JACOBIAN = 1e-3  # of its largest; it is 0 where two curves are tangent, but for round-off
 
 
-class SortedFacets(NamedTuple):
-    """All facets in the order of their edges' keys, so that the two of an inner edge are a pair."""
-
-    facets: Array
-    keys: Array
-
-
 def connect(
     kind: CellKind,
     points: Array,
@@ -49,19 +41,18 @@ def connect(
     offsets = None
     if midpoints is not None:
         sides = (corners - is_reversed) % 3
-        offsets = parabola_offsets(
-            points, cells, np.take_along_axis(midpoints, sides[..., None], 1)
-        )
+        midpoints = np.take_along_axis(midpoints, sides[..., None], axis=1)
+        offsets = parabola_offsets(points, cells, midpoints)
     if arc_angles is not None:
         sides = (corners - is_reversed) % 3
         arc_angles = np.take_along_axis(np.where(is_reversed, -arc_angles, arc_angles), sides, 1)
         offsets = arc_offsets(points, cells, arc_angles)
 
-    listing = sort_facets(cells, len(points))
-    repeats = listing.keys[1:] == listing.keys[:-1]
+    facets, keys = sort_facets(cells, len(points))
+    repeats = keys[1:] == keys[:-1]
     edges = np.empty(cells.size, dtype=np.intp)
-    edges[listing.facets] = np.concatenate([[0], np.cumsum(~repeats)])
-    first, second = listing.facets[:-1][repeats], listing.facets[1:][repeats]
+    edges[facets] = np.concatenate([[0], np.cumsum(~repeats)])
+    first, second = facets[:-1][repeats], facets[1:][repeats]
     _check_overlap(points, cells, first, second)
     count, pieces = label_components(len(cells), first // 3, second // 3)
 
@@ -72,7 +63,7 @@ def connect(
         np.asfortranarray((np.cumsum(used) - 1)[cells]),
         outer_facets=np.flatnonzero(np.bincount(edges)[edges] == 1),
         named_facets={
-            name: find_facets(name, pairs, listing, points) for name, pairs in boundaries.items()
+            name: find_facets(name, ends, facets, keys, points) for name, ends in boundaries.items()
         },
         regions={name: np.flatnonzero(np.bincount(members)) for name, members in regions.items()},
         edges=edges.reshape(-1, 3),
@@ -90,17 +81,17 @@ def edge_keys(start: Array, end: Array, count: int) -> Array:
     return np.minimum(start, end) * count + np.maximum(start, end)
 
 
-def sort_facets(cells: Array, count: int) -> SortedFacets:
-    """Sort the facets of cells on ``count`` points by their edges."""
+def sort_facets(cells: Array, count: int) -> tuple[Array, Array]:
+    """Return all facets and their edges' keys, sorted so that those of an inner edge are a pair."""
     keys = edge_keys(cells, np.roll(cells, -1, axis=1), count).ravel()
     order = np.argsort(keys)
-    return SortedFacets(order, keys[order])
+    return order, keys[order]
 
 
-def find_facets(name: str, pairs: Array, listing: SortedFacets, points: Array) -> Array:
-    """Return the facets on either side of the edges of a named boundary."""
+def find_facets(name: str, pairs: Array, facets: Array, keys: Array, points: Array) -> Array:
+    """Return the facets on either side of the edges of a named boundary, among sorted ones."""
     wanted = edge_keys(pairs[:, 0], pairs[:, 1], len(points))
-    low, high = listing.keys.searchsorted(wanted), listing.keys.searchsorted(wanted, side="right")
+    low, high = keys.searchsorted(wanted), keys.searchsorted(wanted, side="right")
     if (low == high).any():
         pair = pairs[np.argmax(low == high)]
         raise ProblemError(
@@ -108,7 +99,7 @@ def find_facets(name: str, pairs: Array, listing: SortedFacets, points: Array) -
             "which is no side of any cell. Make the cells follow that line: a line inside a "
             "surface must be embedded in it before meshing."
         )
-    return np.union1d(listing.facets[low], listing.facets[high - 1])
+    return np.union1d(facets[low], facets[high - 1])
 
 
 def label_components(count: int, first: Array, second: Array) -> tuple[int, Array]:
