@@ -81,9 +81,9 @@ def warn_of_degenerate_sides(
             [each.facets[_is_degenerate(form, k, values, t, each)] for each in walked]
         )
         own = form.unknowns.by_component(values)[k]
-        if facets.size and _shift(form, k, values, t, facets, fluxes) > _allowed_shift(
-            form.space, own, part
-        ):
+        if not facets.size:
+            continue
+        if _shift(form, k, values, t, facets, fluxes) > _allowed_shift(form.space, own, part):
             name = form.model.names[k]
             warn(
                 f"The diffusion vanishes at {name_facet(form.space.mesh, facets[0])}, so the "
@@ -156,9 +156,8 @@ def _shift(
         with np.errstate(all="ignore"):
             power, span = approach.power(2).clip(1), np.log(form.extent / depth)
             resistance = depth / approach.far.diffusion * (2 + span * exprel((1 - power) * span))
-            shift += np.nansum(
-                abs(by_facet[sides.facets]) * np.where(resistance < np.inf, resistance, 0)
-            )
+            resistance = np.where(resistance < np.inf, resistance, 0)
+            shift += np.nansum(abs(by_facet[sides.facets]) * resistance)
         area += (sides.rule.weights @ np.linalg.norm(sides.normal, axis=0)).sum()
     return shift / area if area else 0.0
 

@@ -39,14 +39,12 @@ def check_orders(form: Form, values: Array, t: float | None) -> None:
     counted = []
     for k, crossing in crossings.items():
         others = [j for j in crossings if j != k]
-        is_coupled = crossing.speeds[:, others].any()
-        is_evolving = "m" in model.equations[k].terms
-        if not (is_coupled or crossing.speeds[:, k].any()):
+        speeds, is_coupled = crossing.speeds[:, k], crossing.speeds[:, others].any()
+        is_steady = "m" not in model.equations[k].terms
+        if not (is_coupled or speeds.any()):
             if not model.equations[k].terms.keys() & {"bx", "gx"}:
                 _check_values(form, k, values, t)
-        elif mesh.dimension == 1 and (
-            is_coupled or (not is_evolving and crossing.speeds[:, k].prod() < 0)
-        ):
+        elif mesh.dimension == 1 and (is_coupled or (is_steady and speeds.prod() < 0)):
             counted.append(k)
         elif not is_coupled:
             _check_transport(form, k, crossing)
@@ -70,29 +68,25 @@ def _crossing(form: Form, k: int, values: Array, t: float | None) -> Crossing | 
     own = [part for part in form.parts if part.component == k]
     joined = [part.facets for part in own if isinstance(part.condition, Periodic)]
     facets = np.setdiff1d(mesh.outer_facets, np.concatenate([[-1], *joined]))
-    speeds, rows, sizes = np.zeros((3, len(facets), count))
+    speeds, rows = np.zeros((2, len(facets), count))
     for sides in walk_sides(form.space, facets, 1):
         at, normal = facets.searchsorted(sides.facets), _unit_normal(sides)
-        for j, change in tangents_at(
-            form, k, values, t, sides.cells, sides.rule, _inside(form, sides)
-        )[1].items():
+        _, changes = tangents_at(form, k, values, t, sides.cells, sides.rule, _inside(form, sides))
+        for j, change in changes.items():
             if change.cross is not None:
                 return None
             rows[at, j] = (dot(change.drift, normal) if change.drift else 0 * normal[0])[0]
             speeds[at, j] = (dot(change.b, normal)[0] if change.b else 0) - rows[at, j]
-    sizes += abs(rows)
+    sizes = abs(rows).max(axis=0, initial=0)
     for batch in form.sides:
         if k in batch.terms and batch.part is not None and batch.facets is not None:
             _check_has_flux(form, k, batch.part)
             state = state_in(form, batch, values, t)
             for j, change in tangents(form, batch, k, data_in(form, batch, k, state), state):
                 if change.r is not None:
-                    rows[facets.searchsorted(batch.facets), j] += np.mean(
-                        change.r + 0 * batch.place.x[0], axis=0
-                    )
-    rows *= abs(rows) > (NEGLIGIBLE if mesh.dimension == 1 else MISMATCH) * sizes.max(
-        axis=0, initial=0
-    )
+                    reaction = np.mean(change.r + 0 * batch.place.x[0], axis=0)
+                    rows[facets.searchsorted(batch.facets), j] += reaction
+    rows *= abs(rows) > (NEGLIGIBLE if mesh.dimension == 1 else MISMATCH) * sizes
     for part in own:
         if isinstance(part.condition, Dirichlet):
             rows[np.isin(facets, part.facets)] = np.eye(count)[k]

@@ -26,11 +26,8 @@ def check_size(model: Model, space: FunctionSpace) -> None:
         )
     if space.mesh.dimension == 1 or count * len(space.nodes) <= superlu.MAX_UNKNOWNS:
         return
-    if (
-        count > 1
-        or not multigrid.is_available()
-        or (not model.takes and _is_convective(model, space))
-    ):
+    has_multigrid = count == 1 and multigrid.is_available()
+    if not has_multigrid or (not model.takes and _is_convective(model, space)):
         superlu.check_unknowns(count * len(space.nodes))
 
 
