@@ -3,8 +3,9 @@ import runpy
 import shutil
 import sys
 import warnings
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import SimpleNamespace
+from types import CodeType, SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -17,6 +18,19 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 COURSE = ["FEM_1D_Functions", "Second_Order_BVP", "SolverMain", "AnalysisReport"]
 COURSE += [f"project_part_{part}" for part in (1, 2, 3, 4)]
+COMPILED = {}  # by source
+
+
+def compile_once(source, path, mode="exec"):
+    """Compile a text only the first time: each run of a script loads fresh copies of several."""
+    if source not in COMPILED:
+        COMPILED[source] = compile(source, path, mode, dont_inherit=True)
+    return moved(COMPILED[source], str(path))
+
+
+def moved(code, path):
+    inner = [moved(each, path) if isinstance(each, CodeType) else each for each in code.co_consts]
+    return code.replace(co_filename=path, co_consts=tuple(inner))
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +53,8 @@ def course(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(SourceFileLoader, "source_to_code", staticmethod(compile_once))
+    monkeypatch.setattr(runpy, "compile", compile_once, raising=False)
     originals = {name: sys.modules.pop(name) for name in COURSE if name in sys.modules}
 
     def forget():

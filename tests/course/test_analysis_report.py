@@ -200,11 +200,14 @@ def test_a_singular_load(analysed):
     assert_silent_on(found, "inside an element", "is not used", "confirms this")
 
 
-def test_a_solution_that_the_elements_contain(analysed):
+def test_a_solution_that_the_elements_contain_with_progress_shown(analysed, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", -1)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     found = analysed("f = 2\ndegree = 2\nexactSolution = lambda x: x**2", errata=False)
     assert_says(found, "u(x) = x^2", "leave only round-off on every mesh")
     assert "The error as the mesh is refined" not in found.headings
     assert found.headings[-2:] == ["What is left out", "Conclusion"]
+    assert "Studying convergence: 20 elements" in capsys.readouterr().err
 
 
 def test_other_values_and_a_higher_degree(analysed):
@@ -271,13 +274,6 @@ def test_a_factor_that_k_and_f_share_stops_the_report(student):
     student.edit("Second_Order_BVP.py", "return Fe", "return Fe / 2")
     run = student.run("AnalysisReport.py --k 1 2")
     assert run.status == 2 and "A result of parts 1 to 4 is wrong" in run.err
-
-
-def test_progress_is_shown_on_a_terminal(analysed, monkeypatch, capsys):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", -1)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    analysed("f = 2")
-    assert "Studying convergence: 20 elements" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

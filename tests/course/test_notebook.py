@@ -1,8 +1,10 @@
+from importlib.util import find_spec
+
 import pytest
 
 
+@pytest.mark.skipif(not find_spec("ipykernel"), reason="needs ipykernel")
 def test_the_scripts_show_their_plots_in_a_real_kernel(course, monkeypatch):
-    pytest.importorskip("ipykernel")
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     monkeypatch.delenv("MPLBACKEND")
     pasted = (course.folder / "SolverMain.py").read_text(encoding="utf-8")

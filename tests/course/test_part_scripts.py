@@ -72,7 +72,7 @@ def blamed(result):
         (FEM, "a_Degree + i", "a_Degree + i + 1", 1, TABLE, "from 1"),
         (FEM, "e * a_Degree + i", "e + i", 4, TABLE, "right with"),
         (FEM, ", dtype=int", "", 1, TABLE, "dtype=int"),
-        (FEM, "linspace(-1.0,", "linspace(0.0,", 2, "referenceElementNodes", "[0, 1]"),
+        (FEM, "-1.0 + 2.0 * i", "i", 2, "referenceElementNodes", "[0, 1]"),
         (FEM, FROM_ONE, f"    a_LocalNode -= 1\n{FROM_ONE}", 3, "ShapeFunction", "from 1"),
         (FEM, "total += term", "total = term", 3, "Derivatives", "degree 1, wrong with degree 2"),
         (FEM, "return gradient", "return 1 / gradient", 3, "MappingGradient", "inverted"),

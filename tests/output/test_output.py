@@ -9,6 +9,8 @@ from pypdf import PdfReader
 
 import fembvp as fb
 from fembvp.base.paths import decode_text, write_whole
+from fembvp.report.blocks import Verbatim
+from fembvp.report.document import write_document
 
 CUBIC = fb.Problem(source=lambda x: -6 * x, boundary=fb.Dirichlet(lambda x: x**3))
 LINE = fb.solve(CUBIC, fb.interval_mesh(0, 1, 2), 3)
@@ -101,7 +103,7 @@ def test_long_notes_flow_over_pages(tmp_path):
     words = [f"office{i}_$" for i in range(600)]
     notes = " ".join(words) + "\n\n" + "y" * 500 + "\ne\u0301 漢"
     with pytest.warns(UserWarning, match=r"U\+6F22"):
-        fb.write_report(tmp_path / "r.pdf", LINE, notes=notes)
+        write_document(tmp_path / "r.pdf", "", "", [Verbatim(notes)])
     pages = pages_of(tmp_path / "r.pdf")
     assert [word for word in " ".join(pages).split() if word.endswith("_$")] == words
     assert "é" in pages[-1] and f"Page {len(pages)} of {len(pages)}" in pages[-1]

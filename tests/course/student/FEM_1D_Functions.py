@@ -21,7 +21,7 @@ def generateMeshConnectivity(a_NumElements, a_Degree):
 
 
 def referenceElementNodes(a_Degree):
-    return np.linspace(-1.0, 1.0, a_Degree + 1)
+    return np.array([-1.0 + 2.0 * i / a_Degree for i in range(a_Degree + 1)])
 
 
 def lineElementShapeFunction(a_Eta, a_Degree, a_LocalNode):
