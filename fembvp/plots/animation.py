@@ -10,13 +10,12 @@ from fembvp.base.exceptions import ProblemError
 from fembvp.plots.plot import new_panels
 from fembvp.plots.series import range_of, select_snapshots
 from fembvp.plots.solutions import (
-    add_colour_bar,
+    draw_contours,
     draw_curve,
     fill_contours,
     round_levels,
     sample_curve,
 )
-from fembvp.plots.style import label_plane
 from fembvp.solution.solution import Solution
 from fembvp.solution.system import SystemTransient, parts_of
 from fembvp.solution.transient import TransientSolution
@@ -80,13 +79,12 @@ def _moving_curve(
 def _moving_contours(
     first: Solution, ax: "Axes", low: float, high: float
 ) -> Callable[[Solution], None]:
-    levels = round_levels(low, high)
-    add_colour_bar(fill_contours(first, ax, levels), ax, first.name)
-    label_plane(ax)
+    bands = round_levels(low, high)
+    draw_contours(first, ax, bands)
 
     def show(u: Solution) -> None:
         ax.collections[0].remove()
-        fill_contours(u, ax, levels)
+        fill_contours(u, ax, bands)
 
     return show
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import Mesh, split_facets
-from fembvp.plots.style import COLOURS, MAX_MARKED_CELLS, label_plane, line_style
+from fembvp.plots.style import BESIDE, COLOURS, MAX_MARKED_CELLS, label_plane, line_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,7 @@ def draw_element_sizes(mesh: Mesh, ax: "Axes") -> None:
     place = ax.get_xaxis_transform()  # x in data, y in fractions of the axes
     for x, name in [(points[0], "left"), (points[-1], "right")]:
         ax.text(x, 0.97, name, transform=place, ha=name, va="top")
+    outline_regions(mesh, ax)
     ax.set(xlabel="$x$", ylabel="element size")
     ax.grid(alpha=0.3)
 
@@ -56,6 +57,20 @@ def draw_triangles(mesh: Mesh, ax: "Axes") -> None:
     if entries:
         _add_legend(entries, ax)
     label_plane(ax)
+
+
+def outline_regions(mesh: Mesh, ax: "Axes") -> None:
+    """Draw the inner borders of each region: the sides that just one of its cells has."""
+    sides = mesh.cells if mesh.edges is None else mesh.edges
+    facets = np.arange(sides.size).reshape(sides.shape)
+    for cells in mesh.regions.values():
+        _, first, counts = np.unique(sides[cells], return_index=True, return_counts=True)
+        border = np.setdiff1d(facets[cells].flat[first[counts == 1]], mesh.outer_facets)
+        if mesh.dimension == 1:
+            joints = mesh.points[sides.flat[border]]
+            ax.vlines(joints, 0, 1, "0.4", linewidth=0.8, transform=ax.get_xaxis_transform())
+        elif border.size:
+            _draw_facets(mesh, border, ax, color="white", linewidth=1.2)
 
 
 def _shade_cells(mesh: Mesh, cells: Array, ax: "Axes", colour: str, rasterized: bool) -> Any:
@@ -93,8 +108,6 @@ def _add_legend(entries: list[tuple[str, Any]], ax: "Axes") -> None:
     names, handles = zip(*entries[-MAX_LEGEND:], strict=True)
     # The names are set afterwards, as Matplotlib would drop one that begins with "_".
     blanks = ["-"] * len(names)
-    legend = ax.legend(
-        handles, blanks, title=title, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False
-    )
+    legend = ax.legend(handles, blanks, title=title, **BESIDE)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False, usetex=False)

@@ -1,16 +1,18 @@
 """``plot``: choose the picture that suits a thing, and the axes to draw it on."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fembvp.base.checks import check_flag, check_reals
 from fembvp.base.exceptions import ProblemError
 from fembvp.measures.study import NORMS, ConvergenceTable
 from fembvp.mesh.mesh import Mesh
 from fembvp.plots.meshes import draw_element_sizes, draw_triangles
-from fembvp.plots.series import draw_history, draw_modes
-from fembvp.plots.solutions import draw_contours, draw_curve
+from fembvp.plots.series import draw_against_time, draw_history, draw_modes
+from fembvp.plots.solutions import draw_arrows, draw_contours, draw_curve
 from fembvp.plots.style import line_style
 from fembvp.solution.modes import Modes
 from fembvp.solution.solution import Solution
@@ -28,11 +30,19 @@ LONGEST_ROW = 3  # of panels; more are set in a square
 def plot(
     thing: Mesh | Solution | TransientSolution | SystemSolution | Modes | ConvergenceTable,
     ax: Any = None,
+    *,
+    at: Any = None,
+    label: str | list[str] | None = None,
+    levels: Any = None,
+    arrows: bool = False,
 ) -> "Axes":
     """Draw a mesh, a convergence table or any solver's result on ``ax``, or in a new figure.
 
     Return the axes. Nothing is shown or saved: call ``pyplot.show()`` or ``ax.figure.savefig``.
-    Each unknown of a system has a panel: ``ax`` is then a list, and the first is returned.
+    Each unknown of a system has a panel: ``ax`` and ``label`` are then lists, and the first panel
+    is returned. ``label`` is the name and unit of u. A history is drawn against time ``at`` a point
+    or a list of points. A 2D solution takes ``levels``, a list of values at which to draw isolines,
+    and ``arrows``, which show the flow −c ∇u.
 
     >>> from matplotlib.figure import Figure
     >>> from fembvp import interval_mesh
@@ -41,9 +51,24 @@ def plot(
     """
     parts = parts_of(thing)
     draw = _choose_drawing(parts[0])
+    if (check_flag(arrows, "arrows") or levels is not None) and draw is not draw_contours:
+        raise ProblemError("levels and arrows are for one 2D solution, such as history[-1].")
+    if levels is not None:
+        if check_reals(levels, "levels").ndim != 1:
+            raise ProblemError(f"levels = {levels!r:.60}: list the values, as in [20, 40].")
+        draw = partial(draw_contours, levels=np.unique(levels))
+    if at is not None:
+        if draw is not draw_history:
+            raise ProblemError(f"at = {at!r:.60} is for the result of solve_transient.")
+        draw = partial(draw_against_time, at=at)
+    labels = [None] * len(parts) if label is None else _check_labels(label, parts)
     panels = new_panels(len(parts)) if ax is None else _check_axes(ax, len(parts))
-    for part, panel in zip(parts, panels, strict=True):
-        draw(part, panel)
+    for part, panel, text in zip(parts, panels, labels, strict=True):
+        axis_of_u = draw(part, panel)
+        if text is not None:
+            axis_of_u.set_label_text(text.replace("$", r"\$"), usetex=False)  # text stays text
+        if arrows:
+            draw_arrows(part, panel, {each.name: each for each in parts})
     return panels[0]
 
 
@@ -70,7 +95,17 @@ def _check_axes(ax: Any, count: int) -> list["Axes"]:
     return panels
 
 
-def _choose_drawing(thing: Any) -> Callable[[Any, "Axes"], None]:
+def _check_labels(label: Any, parts: list[Any]) -> list[Any]:
+    if isinstance(parts[0], Mesh | ConvergenceTable):
+        raise ProblemError(f"label = {label!r:.60} names u, which is not drawn here: leave it out.")
+    labels = list(label) if isinstance(label, list | tuple) else [label]
+    if len(labels) != len(parts) or not all(isinstance(text, str) for text in labels):
+        raise ProblemError(f"label = {label!r:.60}: give text, or for a system a list of texts.")
+    return labels
+
+
+def _choose_drawing(thing: Any) -> Callable[[Any, "Axes"], Any]:
+    """Return the function that draws the thing. For a result, that returns the axis of u."""
     if isinstance(thing, Mesh):
         return draw_element_sizes if thing.dimension == 1 else draw_triangles
     if isinstance(thing, Solution):

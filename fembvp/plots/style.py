@@ -7,6 +7,8 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#5
 DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 MARKERS = "os^Dv<>"
 MAX_MARKED_CELLS = 200  # the points of a finer 1D mesh cannot be told apart
+ROUND = [1, 2, 5, 10]  # steps between ticks, times a power of ten
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "frameon": False}
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -23,4 +25,4 @@ def line_style(index: int) -> dict[str, Any]:
 def label_plane(ax: Any) -> None:
     """Give x and y one scale. Ticks at steps of 2.5 need a digit more, and would overlap."""
     ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
-    ax.locator_params(steps=[1, 2, 5, 10])
+    ax.locator_params(steps=ROUND)
