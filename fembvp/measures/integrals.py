@@ -79,7 +79,7 @@ def flux(u: Any, boundary: Any = None, *, cumulative: bool = False) -> Any:
 
     if np.isnan(found := np.concatenate(list(map(through, blocks)))).any() and cumulative:
         raise ProblemError("This run failed before it was checked, and has no cumulative flux.")
-    return found[u.chosen] if isinstance(u, TransientSolution) else found.item()
+    return found if isinstance(u, TransientSolution) else found.item()
 
 
 def _warn_of_part_edges(mesh: Mesh, predicate: Any) -> None:
@@ -107,10 +107,11 @@ def _measure(result: Any, region: Any, of: Any, boundary: Any, is_mean: bool) ->
             integrals, volume = over_cells(integrand, _region_cells(mesh, region))
         else:
             facets = facets_for(parts[0].problem, mesh, boundary)
+            if is_mean and not facets.size:
+                raise ProblemError(f"boundary = {boundary!r:.60} is empty, so it has no mean.")
             integrals, volume = over_facets(integrand, facets, is_mean)
         found.append(integrals / volume if is_mean else integrals)
-    is_history = isinstance(parts[0], TransientSolution)
-    return np.concatenate(found)[parts[0].chosen] if is_history else found[0].item()
+    return np.concatenate(found) if isinstance(parts[0], TransientSolution) else found[0].item()
 
 
 def _region_cells(mesh: Mesh, region: Any) -> Array:
@@ -120,6 +121,7 @@ def _region_cells(mesh: Mesh, region: Any) -> Array:
     if name is None or name not in mesh.regions:
         raise ProblemError(
             f"region = {region!r:.60} is not a region of the mesh. Its regions are: "
-            f"{list_names(mesh.regions, region)}. Use one, or leave it out for the whole domain."
+            f"{list_names(mesh.regions, region)}. Use one, leave it out for the whole domain, or "
+            "give boundary= for a side."
         )
     return mesh.regions[name]

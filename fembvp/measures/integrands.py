@@ -21,7 +21,8 @@ from fembvp.space.symmetry import on_axis, weighted
 PRECISION, WARNING_LEVEL = 1e-10, 1e-3  # of an integral: that aimed at, and that warned of
 FEWEST_PIECES = 200  # fewer would step over narrow features
 MOST_DEPTH = 40  # halvings of a cell
-MOST_SAMPLES = 5_000_000  # points at one depth, at all times
+MOST_SAMPLES = 1_000_000  # points at one depth, shared among the times of a history
+FEWEST_SAMPLES = 200_000  # that a share may be; the times are parted if together they need more
 SIDE_ORDER = 40  # of the rule along an edge
 
 
@@ -57,6 +58,11 @@ class Integrand(NamedTuple):
             found[0, part], found[1:, part] = weights.sum(axis=0), (weights * values).sum(axis=1)
         return found
 
+    def halves(self) -> list["Integrand"]:
+        """Return it at the earlier and at the later times."""
+        both = np.array_split(np.arange(len(self.times)), 2)
+        return [self._replace(values=self.values[:, own], times=self.times[own]) for own in both]
+
 
 def integrand_of(of: object, names: list[str], blocks: Sequence[Block]) -> Integrand:
     """Check the user's ``of``, and tie it to a block of each unknown."""
@@ -70,11 +76,14 @@ def integrand_of(of: object, names: list[str], blocks: Sequence[Block]) -> Integ
     return Integrand(space, np.array([block.values for block in blocks]), times, names, datum)
 
 
-def over_cells(integrand: Integrand, cells: Array) -> tuple[Array, float]:
+def over_cells(
+    integrand: Integrand, cells: Array, most: int = MOST_SAMPLES, size: float = 0.0
+) -> tuple[Array, float]:
     """Return the integral at each time, and the volume.
 
     One Gauss rule is exact for u. Any other function may bend or jump, so pieces of cells are split
-    until that rule agrees with one that has points on their sides.
+    until that rule agrees with one that has points on their sides. Errors count against the
+    largest integral so far, ``size``.
     """
     kind, degree = integrand.space.mesh.kind, integrand.space.degree
     pieces, depth = Pieces(cells), 0
@@ -86,17 +95,21 @@ def over_cells(integrand: Integrand, cells: Array) -> tuple[Array, float]:
     other = tabulate(kind, degree, nodal.points[..., 0], nodal.weights)
     while len(pieces.cells) * len(integrand.times) < FEWEST_PIECES:
         pieces, depth = split(kind, pieces), depth + 1
-    total = size = doubt = 0.0
+    total = doubt = 0.0
     while len(pieces.cells):
         found = integrand.integrals(pieces, gauss, depth)
         gaps = abs(found - integrand.integrals(pieces, other, depth))[1:].max(axis=0)
         size = max(size, abs(found[1:]).sum(axis=1).max())
-        is_rough = gaps > PRECISION * size / len(gaps)
+        is_rough = (gaps > PRECISION * size / len(gaps)) & (gaps.sum() > PRECISION * size)
         samples = is_rough.sum() * 2**kind.dimension * len(other.weights) * len(integrand.times)
-        is_rough &= gaps.sum() > PRECISION * size and samples <= MOST_SAMPLES and depth < MOST_DEPTH
+        if samples > FEWEST_SAMPLES and len(integrand.times) > 1:  # each is rough in other places
+            share = max(most // 2, FEWEST_SAMPLES)
+            early, late = (over_cells(half, cells, share, size) for half in integrand.halves())
+            return np.append(early[0], late[0]), early[1]
+        is_rough &= samples <= most and depth < MOST_DEPTH
         total, doubt = total + found[:, ~is_rough].sum(axis=1), doubt + gaps[~is_rough].sum()
         pieces, depth = split(kind, take(pieces, is_rough)), depth + 1
-    if doubt > WARNING_LEVEL * size * len(integrand.times):
+    if doubt > WARNING_LEVEL * size:
         warn(f"The integral may be off by {doubt / size:.0e} of its size: `of` is too rough.")
     return total[1:], total[0]
 

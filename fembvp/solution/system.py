@@ -51,6 +51,11 @@ class SystemTransient(SystemSolution):
         """Those of the snapshots."""
         return next(iter(self.values())).times
 
+    @property
+    def stopped(self) -> bool:
+        """Whether ``until`` ended the run."""
+        return next(iter(self.values())).stopped
+
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
             return look_up(self._by_name, key)

@@ -90,7 +90,7 @@ class TransientSolution:
 
     def gather(self, measure: Callable[[Block], Array]) -> Array:
         """Return an array with a row for each time, given how to find those of a block."""
-        return np.concatenate([measure(block) for block in self.blocks])[self.chosen]
+        return np.concatenate([measure(block) for block in blocks_in(self)])
 
     def __call__(self, *point: ArrayLike, outside: float | None = None) -> Array:
         """Return u at these points, as [time, …]. For ``outside``, see a solution."""
@@ -135,6 +135,15 @@ class TransientSolution:
     def _firsts(self) -> Array:
         return np.cumsum([0, *(len(block.times) for block in self.blocks)])
 
+    def _chosen_blocks(self) -> Iterator[Block]:
+        """Yield the blocks of a slice, each cut down to its rows."""
+        numbers = np.array(self.chosen)
+        homes = self._firsts.searchsorted(numbers, "right") - 1
+        for home in dict.fromkeys(homes.tolist()):
+            space, facets, *arrays = self.blocks[home]
+            rows = numbers[homes == home] - self._firsts[home]
+            yield Block(space, facets, *(np.take(array, rows, axis=0) for array in arrays))
+
     def _snapshot(self, number: int) -> Snapshot:
         if (snapshot := self._made.get(number)) is None:
             home = self._firsts.searchsorted(number, "right") - 1
@@ -146,7 +155,8 @@ class TransientSolution:
 def blocks_in(result: Any) -> tuple[Block, ...]:
     """Return those of a history. A solution makes one, with a time of NaN if it is steady."""
     if isinstance(result, TransientSolution):
-        return result.blocks
+        is_whole = result.chosen == range(result._firsts[-1])
+        return result.blocks if is_whole else tuple(result._chosen_blocks())
     check_solution(result)
     time, fluxes = np.array([getattr(result, "time", np.nan)]), result.fluxes.values[None]
     return (
