@@ -55,8 +55,8 @@ def interval_mesh(
 
 
 def _layered(start: float, layers: Any, elements: Any, size: Any) -> Mesh:
-    if not (isinstance(layers, Mapping) and layers):
-        raise ProblemError(f"layers = {layers!r:.60}: give a dict, as in {{'brick': 0.2}}.")
+    if not (isinstance(layers, Mapping) and layers and all(isinstance(key, str) for key in layers)):
+        raise ProblemError(f"layers = {layers!r:.60}: give a dict by name, as in {{'brick': 0.2}}.")
     widths = np.array([check_positive(each, f"layers[{name!r}]") for name, each in layers.items()])
     if size is None or elements is not None:
         counts = np.full(
@@ -68,7 +68,12 @@ def _layered(start: float, layers: Any, elements: Any, size: Any) -> Mesh:
     edges = [math.fsum([start, *widths[:k]]) for k in range(len(widths) + 1)]
     firsts = np.append(0, counts.cumsum()).astype(int)
     points = np.interp(np.arange(firsts[-1] + 1), firsts, edges)
-    regions = {str(name): np.arange(*firsts[k : k + 2]) for k, name in enumerate(layers)}
+    regions = {name: np.arange(*firsts[k : k + 2]) for k, name in enumerate(layers)}
+    for name, cells in regions.items():
+        if (points[cells + 1] <= points[cells]).any():
+            raise ProblemError(
+                f"layers[{name!r}] = {layers[name]} is lost in round-off: thicken it."
+            )
     return replace(mesh_of(points), regions=regions)
 
 
