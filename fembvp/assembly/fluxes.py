@@ -13,18 +13,10 @@ import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.spatial import KDTree
 
-from fembvp.assembly.form import (
-    Batch,
-    Form,
-    add_integrals,
-    batch_at,
-    data_in,
-    residual,
-    state_in,
-)
+from fembvp.assembly.form import Batch, Form, add_integrals, batch_at, data_in, residual, state_in
 from fembvp.assembly.integrals import weak_form
 from fembvp.assembly.jacobian import linearise, tangents
-from fembvp.base.arrays import Array
+from fembvp.base.arrays import EPSILON, Array
 from fembvp.linear.matrix import LinearSolver
 from fembvp.mesh.mesh import cell_corners, coordinates, facet_points
 from fembvp.problem.conditions import Dirichlet
@@ -90,6 +82,19 @@ def facet_fluxes(
         order = np.concatenate(facets).argsort()
         result.append(Fluxes(np.concatenate(facets)[order], np.concatenate(fluxes, -1)[..., order]))
     return result
+
+
+def with_noise(form: Form, matrix: Any, values: Array, fluxes: list[Fluxes]) -> list[Fluxes]:
+    """Note the round-off in each reaction of an equation with a drift: ε |J| |u| at its nodes."""
+    drifts = [k for k, own in enumerate(form.model.equations) if "gx" in own.terms]
+    if form.model.is_linear or not drifts:
+        return fluxes
+    noise, fixed = np.zeros(len(values)), form.unknowns.fixed
+    noise[fixed] = EPSILON * abs(matrix.to_csr()[fixed]) @ abs(values)
+    for k in drifts:
+        at_nodes = form.unknowns.by_component(noise)[k][facet_nodes(form.space, fluxes[k].facets)]
+        fluxes[k] = fluxes[k]._replace(noise=at_nodes.sum(axis=1))
+    return fluxes
 
 
 def inflows_at_once(form: Form, gains: Array) -> list[Array]:

@@ -88,7 +88,7 @@ def check_sign(model: Model, k: int, symbol: str, values: Any, x: Array, when: s
             "problem has no stable solution: check the formula and the domain."
         )
     vanishes = ~values.any(axis=0)
-    if vanishes.any() and not model.is_transient:
+    if vanishes.any() and symbol != "m" and not model.is_transient:
         raise IllPosedError(
             f"The {name} is 0 all over the cell at {format_point(x[:, 0, vanishes.argmax()])}, so "
             "the equation changes its order there. Give it a small positive value."

@@ -31,11 +31,16 @@ class Crossing(NamedTuple):
     rows: Array  # the condition there, as a combination of the unknowns; 0 if there is none
 
 
-def check_orders(form: Form, values: Array, t: float | None) -> None:
-    """Raise IllPosedError at a condition too many or too few."""
+def check_orders(form: Form, values: Array, t: float | None, has_failed: bool = False) -> None:
+    """Raise IllPosedError at a condition too many or too few.
+
+    A drift down another unknown's gradient may be transport, or part of an equation of higher
+    order. It counts as transport only once the search for a solution ``has_failed``.
+    """
     model, mesh = form.model, form.space.mesh
     chosen = [k for k, equation in enumerate(model.equations) if not equation.has_diffusion]
-    crossings = {k: crossing for k in chosen if (crossing := _crossing(form, k, values, t))}
+    found = {k: _crossing(form, k, values, t, has_failed) for k in chosen}
+    crossings = {k: crossing for k, crossing in found.items() if crossing}
     counted = []
     for k, crossing in crossings.items():
         others = [j for j in crossings if j != k]
@@ -62,7 +67,7 @@ def check_orders(form: Form, values: Array, t: float | None) -> None:
             )
 
 
-def _crossing(form: Form, k: int, values: Array, t: float | None) -> Crossing | None:
+def _crossing(form: Form, k: int, values: Array, t: Any, has_failed: bool) -> Crossing | None:
     """Return None if the equation is of second order after all, through its extra flux."""
     mesh, count = form.space.mesh, form.unknowns.count
     own = [part for part in form.parts if part.component == k]
@@ -73,7 +78,7 @@ def _crossing(form: Form, k: int, values: Array, t: float | None) -> Crossing | 
         at, normal = facets.searchsorted(sides.facets), _unit_normal(sides)
         _, changes = tangents_at(form, k, values, t, sides.cells, sides.rule, _inside(form, sides))
         for j, change in changes.items():
-            if change.cross is not None:
+            if change.cross is not None and not (has_failed and j != k and changes[k].drift):
                 return None
             rows[at, j] = (dot(change.drift, normal) if change.drift else 0 * normal[0])[0]
             speeds[at, j] = (dot(change.b, normal)[0] if change.b else 0) - rows[at, j]

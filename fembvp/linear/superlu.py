@@ -60,12 +60,11 @@ def factors(matrix: Any, pivoting: bool = False, is_band: bool = False) -> Any:
             return splu(matrix.tocsc(), "COLAMD")
         ordering = "NATURAL" if is_band else "MMD_AT_PLUS_A"
         return splu(matrix.tocsc(), ordering, 0.0, options={"SymmetricMode": True})
-    except (RuntimeError, MemoryError) as error:
+    except (RuntimeError, MemoryError, SystemError) as error:  # past 2 GiB, it raises the last
         if "singular" in str(error):
             raise LinAlgError(str(error)) from None
-        raise _too_large(
-            f"the factors of {matrix.shape[0]:,} unknowns do not fit in memory"
-        ) from None
+        reason = f"the factors of {matrix.shape[0]:,} unknowns do not fit in memory"
+        raise _too_large(reason) from None
 
 
 def check_unknowns(count: int) -> None:

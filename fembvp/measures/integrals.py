@@ -16,9 +16,11 @@ from fembvp.mesh.mesh import Mesh
 from fembvp.mesh.selection import OnLine, describe
 from fembvp.mesh.triangle.mapping import along_facets
 from fembvp.mesh.triangle.predicates import find_changes
-from fembvp.solution.solution import AdaptiveSolution
+from fembvp.solution.solution import AdaptiveSolution, Fluxes, Solution
 from fembvp.solution.system import parts_of
 from fembvp.solution.transient import Block, TransientSolution, blocks_in
+
+NOTABLE_NOISE = 0.01  # of a flux
 
 
 def integrate(
@@ -74,12 +76,24 @@ def flux(u: Any, boundary: Any = None, *, cumulative: bool = False) -> Any:
         mesh = block.space.mesh
         facets = facets_for(u.problem, mesh, boundary)
         check_outer(mesh, np.setdiff1d(facets, block.facets), f"The flux on {describe(boundary)}")
+        if isinstance(u, Solution) and u.fluxes.noise is not None:
+            _warn_of_noise(u.fluxes, facets, boundary)
         by_facet = block.inflows if cumulative else block.fluxes
         return by_facet[:, np.isin(block.facets, facets)].sum(axis=1)
 
     if np.isnan(found := np.concatenate(list(map(through, blocks)))).any() and cumulative:
         raise ProblemError("This run failed before it was checked, and has no cumulative flux.")
     return found if isinstance(u, TransientSolution) else found.item()
+
+
+def _warn_of_noise(fluxes: Fluxes, facets: Array, boundary: Any) -> None:
+    is_chosen = np.isin(fluxes.facets, facets)
+    found, noise = fluxes.values[is_chosen], fluxes.noise[is_chosen].sum()
+    if noise > NOTABLE_NOISE * abs(found).sum():
+        warn(
+            f"The flux on {describe(boundary)} is {found.sum():.3g}, but round-off may move it by "
+            f"{noise:.0e}: drift and diffusion cancel there. Take it where u is smaller."
+        )
 
 
 def _warn_of_part_edges(mesh: Mesh, predicate: Any) -> None:

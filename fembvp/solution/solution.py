@@ -23,6 +23,7 @@ class Fluxes(NamedTuple):
 
     facets: Array
     values: Array
+    noise: Any = None  # the round-off in each, where drift and diffusion may cancel
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,13 +8,15 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from fembvp.assembly.boundary import warn_of_clashes
-from fembvp.assembly.fluxes import facet_fluxes
+from fembvp.assembly.fluxes import facet_fluxes, with_noise
 from fembvp.assembly.form import Form, make_form, residual
 from fembvp.assembly.jacobian import linearise
 from fembvp.assembly.limits import find_excess
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import ConvergenceError, SingularError, UndefinedError, warn
+from fembvp.diagnostics.boundaries import check_sides
 from fembvp.diagnostics.guards import check_conditions, check_held, likely_cause, warn_of_mesh
+from fembvp.diagnostics.order import check_orders
 from fembvp.diagnostics.resonance import Resonance, check_resonance, nearest_mode
 from fembvp.diagnostics.size import check_size
 from fembvp.linear.factor import factor
@@ -149,7 +151,8 @@ def conclude(answer: Answer, means: Means, is_quiet: bool = False) -> list[Fluxe
         check_balance(form, answer.linearised, answer.values, means, answer.imbalances)
     if not is_quiet:
         warn_of_clashes(form.space, form.prescribed, answer.fields.values)
-    return facet_fluxes(form, answer.values, answer.reactions, solver=answer.solver)
+    fluxes = facet_fluxes(form, answer.values, answer.reactions, solver=answer.solver)
+    return with_noise(form, answer.linearised.matrix, answer.values, fluxes)
 
 
 def _solve_linear(form: Form, means: Means) -> Answer:
@@ -175,7 +178,8 @@ def _explain_failure(form: Form, means: Means) -> None:
     sizes = linearise_at(form, levels)[0].unknowns.scales[:, None]
     values = (levels + 0.01 * sizes * (1 + np.cos(np.arange(levels.shape[1])) / 1e3)).ravel()
     form, linearised = linearise_at(form, values)
-    check_conditions(form, values)
+    check_sides(form, values, None)
+    check_orders(form, values, None, has_failed=True)
     check_held(form, linearised, means)
     if means:
         known = np.zeros(len(form.unknowns.fixed))

@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 from scipy.special import ai_zeros, jn_zeros
 
 import fembvp as fb
-from fembvp.solvers.eigen import pairs
+from fembvp.linear import superlu
+from fembvp.solvers.eigen import pairs, shift
 
 HELD = fb.Dirichlet(0)
 L_SHAPE = [(-1, -1), (0, -1), (0, 0), (1, 0), (1, 1), (-1, 1)]
@@ -294,3 +295,60 @@ def test_a_loose_tolerance_is_met_where_a_tight_one_cannot_be():
     chebyshev = fb.Problem(diffusion=root, mass=lambda x: 1 / root(x))
     modes = fb.solve_eigen(chebyshev, (-1, 1), 3, tol=1e-5)
     assert modes.eigenvalues == pytest.approx([0, 1, 4], rel=1e-5, abs=1e-7)
+
+
+def reflected(core):
+    """Return a ball whose mass is 0 outside the core, and its lowest λ from matching sines."""
+    inside = lambda x: x < core
+    ball = fb.Problem(
+        lambda x: np.where(inside(x), 0.012, 0.009),
+        reaction=lambda x: np.where(inside(x), 2, 0.1),
+        mass=lambda x: 2.5 * inside(x),
+        boundary=fb.Dirichlet(0),
+        symmetry="spherical",
+    )
+    decay = np.sqrt(0.1 / 0.009)
+    outside = -0.009 * (decay / np.tanh(decay * (0.7 - core)) + 1 / core)
+    mismatch = lambda k: 0.012 * (k / np.tan(k * core) - 1 / core) - outside
+    wave = brentq(mismatch, 1e-3, np.pi / core - 1e-9, xtol=1e-14)
+    return ball, (2 + 0.012 * wave**2) / 2.5
+
+
+@pytest.mark.parametrize("core", [0.4, 0.03, 0.69])
+def test_a_reflector_has_no_mass(core):
+    ball, exact = reflected(core)
+    assert core != 0.4 or 1 / exact == pytest.approx(1.0799246, abs=5e-8)
+    assert fb.solve_eigen(ball, (0, 0.7), 3).eigenvalues[0] == pytest.approx(exact, rel=1e-10)
+    for elements in 70, 2100:  # by LAPACK, and by ARPACK
+        modes = fb.solve_eigen(ball, fb.interval_mesh(0, 0.7, elements), 2, degree=4)
+        assert modes.eigenvalues[0] == pytest.approx(exact, rel=1e-7)
+
+
+def test_a_membrane_with_mass_on_one_half():
+    """u = X(x) sin πy, with sines where there is mass and sinh beyond."""
+    half = fb.Problem(mass=lambda x, y: 1.0 * (x < 0.5), boundary=fb.Dirichlet(0))
+    wave = brentq(lambda k: k / np.tan(k / 2) + np.pi / np.tanh(np.pi / 2), 3.2, 6.2)
+    square = fb.rectangle_mesh((0, 1), (0, 1), elements=4)
+    modes = fb.solve_eigen(half, square, 2, adapt=True, tol=1e-6)
+    assert modes.eigenvalues[0] == pytest.approx(wave**2 + np.pi**2, rel=1e-6)
+    with pytest.raises(fb.ProblemError, match=r"only 6 free unknown\(s\) with a mass"):
+        fb.solve_eigen(half, square, 7)
+    with pytest.raises(fb.IllPosedError, match="The reaction is -1"):
+        fb.solve_eigen(fb.Problem(reaction=-1, mass=half.mass), square, 1)
+
+
+def test_large_factors_are_not_copied_to_count_pivots(monkeypatch):
+    monkeypatch.setattr(shift, "MOST_COUNTED", 10)
+    monkeypatch.setattr(shift, "_negative_pivots", None)
+    square = fb.rectangle_mesh((0, np.pi), (0, np.pi), elements=6)
+    modes = fb.solve_eigen(fb.Problem(reaction=-4, boundary=fb.Dirichlet(0)), square, 4, degree=4)
+    assert modes.eigenvalues == pytest.approx([-2, 1, 1, 4], abs=1e-4)
+
+
+def test_superlu_out_of_memory_is_a_clear_error(monkeypatch):
+    def refuse(*_, **__):
+        raise SystemError("gstrf was called with invalid arguments")
+
+    monkeypatch.setattr(superlu, "splu", refuse)
+    with pytest.raises(fb.ProblemError, match="do not fit in memory"):
+        fb.solve_eigen(fb.Problem(), fb.rectangle_mesh((0, 1), (0, 1), elements=3))

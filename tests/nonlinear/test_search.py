@@ -140,3 +140,10 @@ def test_solve_finds_what_solve_adaptive_finds(seed):
     mesh = fb.interval_mesh(0, 1e-3, random.integers(1, 12))
     for u in solve_adaptive(problem, (0, 1e-3)), fb.solve(problem, mesh, 1 + seed % 4):
         assert u(1e-3) == pytest.approx(exact, abs=1e-7 * bulk)
+
+
+def test_a_conductivity_that_leaps_needs_picards_start():
+    """The flux is ∫ c du over the unit length."""
+    leap = lambda x, u: np.interp(u, [0.49, 0.51], [1, 1000])
+    wall = Problem(leap, boundary={"left": Dirichlet(0), "right": Dirichlet(1)})
+    assert fb.flux(solve_adaptive(wall, (0, 1), 1e-6), "right") == pytest.approx(500.5, rel=1e-5)

@@ -1,4 +1,4 @@
-"""What an eigenvalue problem must be: linear, symmetric, without loads, and with c, m > 0."""
+"""What an eigenvalue problem must be: linear, symmetric, without loads, with c > 0 and m ≥ 0."""
 
 from typing import Any
 
@@ -20,6 +20,7 @@ from fembvp.space.rules import walk_sides
 from fembvp.space.space import function_space
 
 EQUATION = "solve_eigen solves −∇·(c ∇u) + r u = λ m u"
+NO_MASS = 1e-100  # stands for m = 0 in the forecasts, which divide by it
 SIDE_ORDER = 5  # of the rule at whose points a boundary value must be 0
 
 
@@ -67,23 +68,25 @@ def sample_terms(model: Model, x: Array, mesh: Mesh, cells: Cells) -> tuple[Any,
 
 
 def positive_terms(terms: dict[str, Tied], x: Array) -> tuple[Any, Any, Any]:
-    """Return c, r and m, if c and m are positive. A tensor c stands for its least eigenvalue."""
+    """Return c, r and m, such that one may divide by c and m; or refuse their signs.
+
+    A tensor c stands for its least eigenvalue.
+    """
     data = dict.fromkeys("crm", 0.0) | {symbol: term.at({}) for symbol, term in terms.items()}
-    c = least_diffusion(diffusion_of(data), x)
-    return _positive(c, "diffusion", x), data["r"], _positive(data["m"], "mass", x)
-
-
-def _positive(values: Any, name: str, x: Array) -> Any:
-    """Refuse negative values, and a cell full of zeros. Replace a single zero, to divide by it."""
-    if np.min(values) > 0:
-        return values
-    values = np.broadcast_to(values, x.shape[1:])
-    is_wrong = (values < 0) | ~values.any(axis=0)
-    if is_wrong.any():
-        point, cell = np.argwhere(is_wrong)[0]
-        raise IllPosedError(
-            f"The {name} is {values[point, cell]:g} at {format_point(x[:, point, cell])}, but "
-            f"{EQUATION} with c and m positive: otherwise there may be no lowest eigenvalue. "
-            "Check the signs, and use a small positive value in place of 0."
-        )
-    return np.where(values > 0, values, values.max(axis=0))
+    c, r, m = least_diffusion(diffusion_of(data), x), data["r"], data["m"]
+    if min(np.min(c), np.min(m)) > 0:
+        return c, r, m
+    c, r, m, _ = np.broadcast_arrays(c, r, m, x[0])
+    for name, values, is_wrong in [
+        ("diffusion", c, (c < 0) | ~c.any(axis=0)),
+        ("mass", m, (m < 0) | ("m" not in terms)),
+        ("reaction", r, (r < 0) & ~m.any(axis=0)),
+    ]:
+        for point, cell in np.argwhere(is_wrong)[:1]:
+            raise IllPosedError(
+                f"The {name} is {values[point, cell]:g} at {format_point(x[:, point, cell])}, but "
+                f"{EQUATION} with c and m positive: otherwise there may be no lowest eigenvalue. "
+                "Check the signs. m may be 0 in a part of the domain, if r is not negative there."
+            )
+    c, m = (np.where(each > 0, each, each.max(axis=0)) for each in (c, m))
+    return c, r, m.clip(NO_MASS)

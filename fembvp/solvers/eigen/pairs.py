@@ -31,6 +31,7 @@ FARTHEST = 1e3  # the distance of the shift from the eigenvalues, over their siz
 CLEAR_GAP = 1e-5  # relative, in μ: round-off moves no eigenvalue across the middle of such a gap
 IMPROVING_STEPS = 3  # of inverse iteration; modes that need more are no better than a fresh start
 IMPROVED_ERROR = 1e-14  # relative, in an eigenvalue
+SINGULAR_MASS = 1e-14  # of its diagonal: with this added, M has factors if m is 0 in part of a cell
 WORST_RESIDUAL = 1e-4  # relative to its eigenvalue, whose error is about the square
 
 
@@ -75,7 +76,7 @@ def _improve(pencil: Pencil, inverse: ShiftInvert, count: int, start: Pairs) -> 
 
 def _search(pencil: Pencil, inverse: ShiftInvert, count: int) -> Pairs:
     """Find the pairs from nothing, moving the shift if it is too near to them or too far."""
-    wanted = min(count + EXTRA, len(pencil.free))
+    wanted = min(count + EXTRA, pencil.rank)
     basis_size = max(2 * wanted + 1, 20)
     largest_basis = min(MOST_BASIS_GROWTH * basis_size, MAX_BASIS_NUMBERS // len(pencil.free))
     was_lowered = False
@@ -112,8 +113,7 @@ def _largest_pairs(
     Lanczos iteration can pass over a multiple eigenvalue. So unless the inertia confirms the
     count, it starts afresh in the complement of the modes found, until nothing larger is left.
     """
-    unknowns = len(pencil.free)
-    if unknowns <= max(DENSE_UNKNOWNS, DENSE_PER_BASIS * basis_size):
+    if pencil.rank <= max(DENSE_UNKNOWNS, DENSE_PER_BASIS * basis_size):
         return _dense_pairs(pencil, inverse, wanted)
     mu, vectors = _lanczos(pencil, inverse, wanted, basis_size)
     while not _is_complete(pencil, inverse, mu, count):
@@ -129,7 +129,10 @@ def _dense_pairs(pencil: Pencil, inverse: ShiftInvert, wanted: int) -> tuple[Arr
 
     Then v = L⁻ᵀ y, which is (K − σ M)⁻¹ L y / μ.
     """
-    lower = cholesky(pencil.mass_csr.toarray())
+    massive = np.flatnonzero(pencil.mass_csr.diagonal())
+    mass = pencil.mass_csr[massive][:, massive].toarray()
+    lower = np.zeros((len(pencil.free), len(massive)))
+    lower[massive] = cholesky(mass + np.diag(SINGULAR_MASS * mass.diagonal()))
     solved = inverse.solve(lower)
     mu, rotated = eigh(lower.T @ solved)
     vectors = solved @ rotated[:, -wanted:] / mu[-wanted:].clip(np.spacing(mu[-1]))
@@ -154,7 +157,7 @@ def _lanczos(
     if known is not None:
         # As much of a mode in light cells as in heavy ones. A first run does without this, as
         # traces of so large a start would stay in the modes where m is tiny.
-        start /= np.sqrt(mass.diagonal())
+        start /= np.sqrt(np.where(mass.diagonal() > 0, mass.diagonal(), np.inf))
         weighted_known = mass @ known
     unit = max(abs(inverse.shift), pencil.spacing)
 

@@ -23,6 +23,7 @@ ACCURATE_DEFECT = 1e-7  # the relative error of plain factors; eigenvalues get i
 DEFINITE_DEFECT = 0.1  # up to here, positive pivots do show that the matrix is definite
 SHIFT_STEP = 30  # between trial shifts: a few serve, and the one taken is not much too low
 MAX_TRIALS = 40
+MOST_COUNTED = superlu.MAX_UNKNOWNS // 2  # pivots: to read them, SciPy copies the factors
 COLUMNS_AT_ONCE = 24  # more would wake the threads of SciPy's BLAS, which then fight NumPy's
 
 
@@ -42,6 +43,11 @@ class Pencil(NamedTuple):
     def free(self) -> Array:
         """The entries that the vectors here hold."""
         return self.unknowns.free
+
+    @property
+    def rank(self) -> int:
+        """The number of those that have a mass, and so of eigenvalues."""
+        return int(np.count_nonzero(self.mass_csr.diagonal()))
 
 
 class ShiftInvert(NamedTuple):
@@ -65,7 +71,7 @@ def first_shift(pencil: Pencil, guess: float | None = None) -> ShiftInvert:
         factors, defect = _factor_and_try(pencil, shift)
         inverse = _operator(pencil, shift, factors, defect)
         with suppress(LinAlgError):
-            if defect < DEFINITE_DEFECT:
+            if defect < DEFINITE_DEFECT and len(pencil.free) <= MOST_COUNTED:
                 is_below = _negative_pivots(factors) == 0
             else:
                 is_below = inverse.solve(_even_load(pencil)).min() > 0
@@ -82,11 +88,11 @@ def shift_invert(pencil: Pencil, shift: float) -> ShiftInvert:
 
 
 def count_below(pencil: Pencil, level: float) -> int | None:
-    """Count the eigenvalues below a level, or return None if the factorisation breaks down.
+    """Count the eigenvalues below a level, or return None if the factors cannot tell.
 
     By Sylvester's law of inertia, they are as many as the negative pivots of K − level · M.
     """
-    factors = _factor(pencil, level)
+    factors = len(pencil.free) <= MOST_COUNTED and _factor(pencil, level)
     return _negative_pivots(factors) if factors else None
 
 
@@ -126,13 +132,10 @@ def _factor_and_try(pencil: Pencil, shift: float) -> tuple[Any, float]:
         return None, np.inf
     unknowns, load = pencil.unknowns, _even_load(pencil)
     u = unknowns.extend(factors.solve(load))
-    product = unknowns.restrict(pencil.stiffness.times(u)) - shift * (
-        pencil.mass_csr @ u[pencil.free]
-    )
+    product = unknowns.restrict(pencil.stiffness.times(u))
+    product -= shift * (pencil.mass_csr @ u[pencil.free])
     correction = unknowns.extend(factors.solve(load - product))
-    errors, sizes = (
-        abs(np.array([correction, u])).take(unknowns.space.connectivity.T, 1).max(axis=1)
-    )
+    errors, sizes = abs(np.array([correction, u]))[:, unknowns.space.connectivity.T].max(axis=1)
     return factors, float((errors / (sizes + TINY)).max())
 
 

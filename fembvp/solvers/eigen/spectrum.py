@@ -75,10 +75,10 @@ def find_spectrum(form: Form, count: int, start: Pairs | None = None) -> Spectru
         spacing,
     )
     del summed
-    if count > len(pencil.free):
+    if count > pencil.rank:
         raise ProblemError(
-            f"count = {count}, but this mesh has only {len(pencil.free)} free unknown(s), and as "
-            "many eigenvalues. Ask for fewer, refine the mesh, or raise the degree."
+            f"count = {count}, but this mesh has only {pencil.rank} free unknown(s) with a mass, "
+            "and as many eigenvalues. Ask for fewer, refine the mesh, or raise the degree."
         )
     try:
         return Spectrum(form, linearised.bounds[0], mass, *lowest_pairs(pencil, count, start))
