@@ -220,7 +220,7 @@ def test_other_values_and_a_higher_degree(analysed):
 
 @pytest.mark.parametrize(("size", "count"), [(3 / 37, 37), (3, 1), (0.01, 300)])
 def test_the_refinement_passes_through_the_users_own_mesh(analysed, size, count):
-    found = analysed(f"domain = [-1, 2]\nsize = {size}", [1, 2], k=[1, 2])
+    found = analysed(f"domain = [-1, 2]\nL = 3\nsize = {size}", [1, 2], k=[1, 2])
     row = found.tables["nodal"]["elements"].index(count)
     assert found.tables["nodal"]["k = 1"][row] == found.tables["summary"]["summed error"][0]
     degrees = found.tables["degrees"]  # of a real mesh
