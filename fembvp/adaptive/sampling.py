@@ -31,6 +31,7 @@ from fembvp.space.symmetry import weighted
 OFF_CENTRE = 0.382  # a fraction at which no data are likely to be special
 SAMPLES = {1: 2**13, 2: 2**18}  # over the domain, by dimension
 MOST_HALVINGS = {1: 9, 2: 3}  # of a cell, for its dense rule
+ROUND_OFF = 1e-11  # of a load that is summed over many points; where u is 0, it is all there is
 ROUGH = 1e-2  # the accuracy of the solve that turns a residual into an error
 
 Held = Callable[[Array, Mesh, Array], Array]  # x[axis, point, cell], mesh, cells -> a datum there
@@ -47,7 +48,7 @@ class Samples(NamedTuple):
 
 def missed_load(dense: Samples, own: Samples) -> Array:
     """Return the load that a solver's own quadrature has missed, as a denser one shows it."""
-    missed = np.zeros(own.form.unknowns.size)
+    missed, sizes = np.zeros((2, own.form.unknowns.size))
     for sign, (form, weights, states, rates) in (1, dense), (-1, own):
         points = form.unknowns.count * sum(batch.place.x[0].size for batch in form.cell_batches())
         for part in batches(len(weights), points, shortest=1):
@@ -57,7 +58,8 @@ def missed_load(dense: Samples, own: Samples) -> Array:
                 if rates and form.model.free_masses:
                     loads += mass_terms(form, values, rates(part), t, form.model.free_masses)
             missed += sign * weights[part] @ loads
-    return missed
+            sizes += weights[part] @ abs(loads)
+    return missed * (abs(missed) > ROUND_OFF * sizes)
 
 
 def typical_state(model: Model, mesh: Mesh, means: Means, guesses: Any) -> State:

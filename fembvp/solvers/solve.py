@@ -14,9 +14,7 @@ from fembvp.assembly.jacobian import linearise
 from fembvp.assembly.limits import find_excess
 from fembvp.base.checks import check_number
 from fembvp.base.exceptions import ConvergenceError, SingularError, UndefinedError, warn
-from fembvp.diagnostics.boundaries import check_sides
 from fembvp.diagnostics.guards import check_conditions, check_held, likely_cause, warn_of_mesh
-from fembvp.diagnostics.order import check_orders
 from fembvp.diagnostics.resonance import Resonance, check_resonance, nearest_mode
 from fembvp.diagnostics.size import check_size
 from fembvp.linear.factor import factor
@@ -178,8 +176,7 @@ def _explain_failure(form: Form, means: Means) -> None:
     sizes = linearise_at(form, levels)[0].unknowns.scales[:, None]
     values = (levels + 0.01 * sizes * (1 + np.cos(np.arange(levels.shape[1])) / 1e3)).ravel()
     form, linearised = linearise_at(form, values)
-    check_sides(form, values, None)
-    check_orders(form, values, None, has_failed=True)
+    check_conditions(form, values)
     check_held(form, linearised, means)
     if means:
         known = np.zeros(len(form.unknowns.fixed))

@@ -81,7 +81,7 @@ def march(
 
 def _try(state: State, leg: Leg, method: Radau) -> Step:
     def allowed(change: Array) -> Array:
-        return at_entries(state.form, allowed_in_cells(state, change, leg.remaining))
+        return at_entries(state.form, allowed_in_cells(state, change, leg))
 
     earlier = state.last and state.last.factors and state.last.factors.pencil
     equations = equations_of_step(state.storage, method, leg.times, allowed, earlier)
@@ -118,6 +118,9 @@ def _informed(state: State, leg: Leg, step: Step) -> State:
     if step.gains is None:
         state = prepared(state, step.start + step.changes, leg.end, tables=False)
     form, scales = state.form, state.scales
+    if step.gains is not None and scales.is_open.any():  # or no step could cross a switch from 0
+        reached = scales.is_open * form.unknowns.sizes(step.values)
+        scales = scales._replace(sizes=np.maximum(scales.sizes, reached))
     if step.factors is not None and form.unknowns.count > 1:
         form = form.with_scales(form.unknowns.magnitudes(scales.sizes))
         values = step.values if step.gains is not None or not scales.sizes.any() else step.start

@@ -43,7 +43,7 @@ def graded_points(
     held, known = space.nodes[nodes], state.values[form.unknowns.fixed]
     diffusivity = state.rates.diffusivity
     diffusivity = np.where(diffusivity > 0, diffusivity, diffusivity.max())
-    allowed = allowed_in_cells(state, 0.0, leg.remaining) + TINY + 0 * diffusivity
+    allowed = allowed_in_cells(state, 0.0, leg) + TINY + 0 * diffusivity
     allowed[["m" not in equation.terms for equation in form.model.equations]] = np.inf
     while True:
         points = space.mesh.points
@@ -74,7 +74,7 @@ def judge_mesh(state: State, leg: Leg, step: Step, needs: Needs) -> Roughness:
             of_potential[k] = rough * np.ptp(u) / (np.ptp(values) + TINY)
 
     survives, lasts = _shares_that_last(state, leg)
-    in_full = allowed_in_cells(state, step.changes[-1], leg.remaining) + TINY + 0 * of_u
+    in_full = allowed_in_cells(state, step.changes[-1], leg) + TINY + 0 * of_u
     allowed = in_full / (survives * lasts)
     if not leg.is_last:  # where nothing diffuses, the steps' errors stay as noise: no cut helps
         allowed = np.where(state.rates.diffusivity > 0, allowed, NOISE * in_full)

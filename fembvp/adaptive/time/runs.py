@@ -113,7 +113,8 @@ def _run(plan: Plan, number: int, wanted: float, looser: Run | None) -> Run:
     if looser:
         degree += degree == looser.degree  # two runs must not agree by sharing a space
         form = form.knowing(looser.state.form)
-        scales = looser.state.scales._replace(tolerance=tolerance, sizes=looser.sizes)
+        sizes = looser.sizes
+        scales = looser.state.scales._replace(tolerance=tolerance, sizes=sizes, is_open=sizes == 0)
         if looser.record.rates:  # the event will come about then, and u must meet tol there
             schedule = schedule.with_stop(looser.record.end)
     if looser and stages == looser.stages:
@@ -149,7 +150,7 @@ def _first_scales(plan: Plan, tolerance: float) -> Scales:
     times = np.append(schedule.instants, schedule.clear_of_jumps(schedule.stops[[0, -1]]))
     imposed = unknowns.constrained(np.tile(plan.values, (len(times), 1)), times[:, None, None])
     rows, sizes = unknowns.by_component(plan.values), unknowns.sizes(imposed).max(axis=0)
-    return Scales(tolerance, sizes, rows.min(axis=1), rows.max(axis=1)).including(rows)
+    return Scales(tolerance, sizes, rows.min(axis=1), rows.max(axis=1), sizes == 0).including(rows)
 
 
 def _estimate(plan: Plan, looser: Run, tighter: Run) -> float:

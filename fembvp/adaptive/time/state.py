@@ -21,6 +21,7 @@ from fembvp.solvers.transient.stepper import Step
 from fembvp.space.fields import Fields
 
 STORAGE_SHARE = 0.1  # of the error allowed in u, for the integral of m over one panel
+MOST_ERROR = 0.01  # of an unknown's present size, whatever size it may reach
 EARLY = 0.2  # of the time from a jump to the next stop: see surviving_share
 NEAR = 1 / 50  # of an interval: see _largest_nearby
 MOST_FOLDINGS = 230  # e^230 is 1e100
@@ -33,6 +34,7 @@ class Scales(NamedTuple):
     sizes: Array  # the largest |u| so far, or in the last run
     lows: Array
     highs: Array
+    is_open: Array  # it began as 0, and no earlier run has shown its size
 
     @property
     def ranges(self) -> Array:
@@ -132,17 +134,22 @@ def rates_at(form: Form, values: Array, t: float, may_grow: bool) -> Rates:
     return Rates(_largest_nearby(form.space.mesh, diffusivity), growth)
 
 
-def allowed_in_cells(state: State, change: Array | float, remaining: float) -> Array:
+def allowed_in_cells(state: State, change: Array | float, leg: Leg) -> Array:
     """Return the error allowed in a step, as [component, cell], or as a column if it is even.
 
-    That is a share of the unknown's size. Where u is small and unstable, as ahead of a flame, less
-    is allowed: an error there grows as u does, for the ``remaining`` time or until u has its size.
+    That is a share of the unknown's size. One that began as 0 has only its rate to tell its size.
+    Where u is small and unstable, as ahead of a flame, less is allowed: an error there grows as u
+    does, for the rest of the run or until u has its size.
     """
     unknowns, scales, values = state.form.unknowns, state.scales, state.values + change
     sizes = np.maximum(scales.sizes, unknowns.sizes(values))
+    if scales.is_open.any():
+        rates = (unknowns.sizes(values) - unknowns.sizes(state.values)) / leg.length
+        forecast = scales.is_open * rates * leg.remaining
+        sizes = np.clip(forecast, sizes, sizes * MOST_ERROR / scales.tolerance)
     if not state.rates.growth.any():
         return scales.tolerance * sizes[:, None]
-    damping = np.exp(-np.minimum(state.rates.growth * remaining, MOST_FOLDINGS))
+    damping = np.exp(-np.minimum(state.rates.growth * leg.remaining, MOST_FOLDINGS))
     local = abs(unknowns.by_component(values).take(unknowns.space.connectivity.T, axis=1))
     nearby = _largest_nearby(unknowns.space.mesh, local.max(axis=1))
     return scales.tolerance * np.maximum(nearby, sizes[:, None] * damping)

@@ -12,6 +12,7 @@ import numpy as np
 from fembvp.assembly.form import Form, residual
 from fembvp.base.arrays import batches, largest
 from fembvp.base.exceptions import ConvergenceError, UndefinedError
+from fembvp.diagnostics.order import check_orders
 from fembvp.solvers.answer import Answer
 from fembvp.solvers.mean import Means
 from fembvp.solvers.nonlinear.continuation import (
@@ -83,7 +84,11 @@ def _attempts(
     if isinstance(last, NewtonError) and ample.any():
         yield (last := _outcome(remove_diffusion, stage, start, ample))
 
-    # 4. Steps in time: from the fold at which continuation has stalled, if it has.
+    # 4. Steps in time: from the fold at which continuation has stalled, if it has. A drift
+    # into a closed side would pile up for ever, so that is refused first.
+    drifts = any("gx" in own.terms and not own.has_diffusion for own in form.model.equations)
+    if isinstance(last, NewtonError) and drifts:
+        check_orders(form, start.values.ravel(), None, has_failed=True)
     if isinstance(last, StalledError) and not is_loose:
         start = last.last.fields
     bound = np.inf if isinstance(last, NewtonError) else RUNAWAY * largest(last.values)
