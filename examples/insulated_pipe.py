@@ -4,9 +4,9 @@ Strong form. With k by material, steam inside and air outside,
 
     −∇·(k ∇T) = 0,    T = 150 on the bore,    k ∂T/∂n + h T = h T_air on the skin.
 
-Weak form. For every v that vanishes on the bore,
+Weak form. For every v that vanishes on the bore, with ∮ along the skin,
 
-    ∫ k ∇T·∇v + ∮ h T v = ∮ h T_air v,    with ∮ along the skin.
+    ∫ k ∇T·∇v + ∮ h T v = ∮ h T_air v.
 
 The mesh is made of three circles, in metres. Its cells are curved, and follow them exactly.
 """

@@ -34,7 +34,7 @@ ions = fb.System(
 )
 result = fb.solve_adaptive(ions, (0, 1), tol=1e-8)
 
-charge = (fb.integrate(result["p"]) - fb.integrate(result["n"])) / 2
+charge = fb.integrate(result, of=lambda x, p, n: (p - n) / 2)
 print(f"At the wall p = {result['p'](0):.6f}; Boltzmann's law gives {np.exp(-wall):.6f}")
 print(f"The charge is {charge:.8f}; Grahame's equation gives {2 * debye * np.sinh(-wall / 2):.8f}")
 

@@ -12,19 +12,16 @@ Nothing need be said at the joints: the weak form keeps k T' continuous. With a 
 joint, one linear element a layer is exact.
 """
 
-import numpy as np
-
 import fembvp as fb
 
-joints = np.array([0, 0.015, 0.115, 0.315])  # m, from the inside
-conductivities = np.array([0.5, 0.035, 0.8])  # W/(m K)
-
+mesh = fb.interval_mesh(layers={"plaster": 0.015, "foam": 0.1, "brick": 0.2})  # m, from the inside
 problem = fb.Problem(
-    diffusion=lambda x: conductivities[np.searchsorted(joints[1:-1], x)],
+    diffusion={"plaster": 0.5, "foam": 0.035, "brick": 0.8},  # W/(m K)
     boundary={"left": fb.Robin(8, 8 * 20), "right": fb.Robin(25, 25 * -5)},  # 20 °C in, −5 °C out
 )
-temperature = fb.solve(problem, fb.interval_mesh(points=joints))
+temperature = fb.solve(problem, mesh)
 heat = fb.flux(temperature, "left")
 
 print("Temperatures at the faces and joints, in C:", temperature.values.round(3))
+print(f"It freezes beyond a depth of {fb.crossings(temperature, 0)[0]:.4f} m")
 print(f"Heat flux: {heat:.6f} W/m2 in, {-fb.flux(temperature, 'right'):.6f} W/m2 out")

@@ -7,7 +7,7 @@ So the front needs no equation of its own. With H(T) the heat stored in a cubic 
 
 Strong form. The far face is insulated, and the liquid does not flow:
 
-    m(T) ∂T/∂t − (k T')' = 0,    −k T'(0) + h T(0) = h T_water,    T = 293 K at t = 0.
+    m(T) ∂T/∂t − (k T')' = 0,    −k T'(0) + h T(0) = h T_water,    T = 293 at t = 0.
 
 Weak form. For every v,
 
@@ -20,7 +20,6 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import pyplot
-from scipy.integrate import cumulative_simpson, simpson
 from scipy.special import erf
 
 import fembvp as fb
@@ -44,27 +43,22 @@ def mass(x, u):
 
 
 problem = fb.Problem(diffusion=k, mass=mass, boundary={"left": fb.Robin(h, h * water)})
-times = 7200 * np.linspace(0, 1, 101) ** 2  # s; close at first, where the flux changes fast
+times = np.linspace(0, 7200, 25)  # s
 history = fb.solve_transient(problem, (0, thickness), initial=start, times=times, tol=1e-5)
 
-x = np.linspace(0, thickness, 2001)
-profiles = np.array([temperature(x) for temperature in history])
-melted = simpson(liquid_share(profiles), x=x)
-stored = simpson(enthalpy(profiles) - enthalpy(start), x=x)
-inflow = cumulative_simpson([fb.flux(temperature) for temperature in history], x=times, initial=0)
+melted = fb.integrate(history, of=lambda x, u: liquid_share(u))
+stored = fb.integrate(history, of=lambda x, u: enthalpy(u) - enthalpy(start))
+inflow = fb.flux(history, cumulative=True)
 
 print(f"After two hours {1000 * melted[-1]:.1f} mm of wax has melted")
 print(f"Stored: {stored[-1] / 1000:.1f} kJ/m²")
 print(f"Inflow: {inflow[-1] / 1000:.1f} kJ/m²")
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-for t, profile in zip(times[25::25], profiles[25::25], strict=True):
-    left.plot(1000 * x, profile, label=f"{t / 60:g} min")
-left.axhline(melts, color="grey", linestyle=":", label="melting point")
-left.set(xlabel="depth (mm)", ylabel="T (K)", title="The front moves in")
-left.legend()
+fb.plot(history[6::6], left, label="T (K)").set(xlabel="depth (m)", title="The front moves in")
+left.axhline(melts, color="grey", linestyle=":")
 right.plot(times / 60, inflow / 1000, label="inflow")
-right.plot(times[::5] / 60, stored[::5] / 1000, "o", markersize=4, label="stored")
+right.plot(times / 60, stored / 1000, "o", markersize=4, label="stored")
 right.plot(times / 60, latent * melted / 1000, "--", label="its latent part")
 right.set(xlabel="time (min)", ylabel="heat (kJ/m²)", title="The energy balance")
 right.legend()

@@ -21,4 +21,5 @@ loss = fb.flux(temperature, "bore")
 
 print(f"Heat lost: {loss:.3f} W for each metre of pipe")
 fb.write_solution("results/pipe.vtu", temperature)  # for ParaView
-print("Saved results/pipe.vtu")
+fb.plot(mesh).figure.savefig("results/pipe_mesh.png")
+print("Saved results/pipe.vtu and results/pipe_mesh.png")

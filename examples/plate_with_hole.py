@@ -4,7 +4,9 @@ The plate is 2 × 2 and the hole has the radius ¼. The temperature is −1 on t
 the right; the other edges and the hole are insulated. By symmetry a quarter is enough, with u = 0
 on x = 0 and no flux across y = 0.
 
-Strong form.  −Δu = 0.
+Strong form.
+
+    −Δu = 0.
 
 Weak form. For every v that vanishes on x = 0 and x = 1,
 
@@ -24,5 +26,5 @@ conductance = fb.flux(u, "side1")
 print(f"Conductance, relative to a plate with no hole: {conductance:.6f}")
 print(f"Gradient at the top of the hole: {u.gradient(0, 0.25)[0]:.4f}")
 fb.write_solution("results/plate_with_hole.vtu", u)  # for ParaView
-fb.plot(u).figure.savefig("results/plate_with_hole.png")
+fb.plot(u, levels=[0.2, 0.4, 0.6, 0.8], arrows=True).figure.savefig("results/plate_with_hole.png")
 print("Saved results/plate_with_hole.vtu and results/plate_with_hole.png")

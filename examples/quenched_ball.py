@@ -22,14 +22,13 @@ h, oil = 1500.0, 60.0  # W/(m² K), C
 problem = fb.Problem(
     diffusion=k, mass=capacity, boundary=fb.Robin(h, h * oil), symmetry="spherical"
 )
-times = np.linspace(0, 120, 61)  # s
-history = fb.solve_transient(problem, (0, radius), initial=850, times=times)
+times = np.linspace(0, 120, 25)  # s; the run ends sooner
+history = fb.solve_transient(problem, (0, radius), 850, times, until=lambda u: u(0) - 300)
 
-centre = np.array([temperature(0) for temperature in history])
-print(f"The centre passes 300 C after {np.interp(-300, -centre, times):.1f} s")
+print(f"The centre passes 300 C after {history.times[-1]:.2f} s")
 after_ten = history.at(10)
 print(f"After 10 s: centre {after_ten(0):.1f} C, surface {after_ten(radius):.1f} C")
 print(f"The ball then loses {-fb.flux(after_ten):.0f} W")
 fb.write_report("results/quenched_ball.pdf", history, title="A quenched steel ball")
-fb.animate(history[::4]).save("results/quenched_ball.gif")
+fb.animate(history).save("results/quenched_ball.gif")
 print("Saved results/quenched_ball.pdf and results/quenched_ball.gif")

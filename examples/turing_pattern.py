@@ -39,7 +39,8 @@ start = {"u": disturbed, "v": b / (a + b) ** 2}
 history = fb.solve_transient(chemicals, square, start, np.linspace(0, 28, 8), degree=3, tol=1e-3)
 
 u = history[-1]["u"]
-print(f"At the end, u runs from {u.values.min():.2f} to {u.values.max():.2f}")
+found = fb.extremes(u)
+print(f"At the end, u runs from {found.min:.2f} to {found.max:.2f}")
 print(f"Its mean is {fb.mean(u):.3f}")
 Path("results").mkdir(exist_ok=True)
 fb.animate(history).save("results/turing_pattern.gif", dpi=70)

@@ -36,6 +36,13 @@ def test_layered_wall(run):
     assert run("layered_wall")["heat"] == pytest.approx(25 / resistance, rel=1e-13)
 
 
+def test_wall_through_a_year(run):
+    """The values are from finite volumes, extrapolated."""
+    found = run("wall_through_a_year")
+    assert found["year"][-1]([0, 0.345]) == pytest.approx([19.2516596, -0.5657632], abs=25e-6)
+    assert found["loss"][-1] == pytest.approx(26.87994, abs=1e-5)
+
+
 def test_tapered_bar(run):
     expected = 4 / 2e8 * (5e4 * log(2) + 2e4 * log(4 / 3))
     assert run("tapered_bar")["u"](2) == pytest.approx(expected, rel=1e-10, abs=0)
@@ -80,7 +87,7 @@ def test_quenched_ball(run):
 def test_melting(run):
     """The temperatures are from finite volumes on up to 1,200 cells, extrapolated."""
     found = run("melting")
-    assert found["stored"][-1] == pytest.approx(found["inflow"][-1], rel=1e-4)
+    assert found["stored"][-1] == pytest.approx(found["inflow"][-1], rel=1e-5)
     assert found["history"][-1]([0, 0.03]) == pytest.approx([326.918827, 299.568847], abs=333e-5)
 
 
