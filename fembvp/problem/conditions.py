@@ -19,7 +19,11 @@ def _check_fields(condition: Any) -> None:
 
 @dataclass(frozen=True)
 class Dirichlet:
-    """u = value."""
+    """u = value.
+
+    >>> hot_face = Dirichlet(373)
+    >>> daily_swing = Dirichlet(lambda x, t: 283 + 5 * np.sin(2 * np.pi * t / 86400))
+    """
 
     value: Data
 
@@ -29,7 +33,11 @@ class Dirichlet:
 
 @dataclass(frozen=True)
 class Neumann:
-    """c ∂u/∂n = flux. For heat, a positive flux flows in."""
+    """c ∂u/∂n = flux. For heat, a positive flux flows in.
+
+    >>> heater = Neumann(500)
+    >>> radiation = Neumann(lambda x, u: 5.67e-8 * (293**4 - u**4))
+    """
 
     flux: Data
 
@@ -39,7 +47,11 @@ class Neumann:
 
 @dataclass(frozen=True)
 class Robin:
-    """c ∂u/∂n + coefficient · u = flux. Cooling by air at T is ``Robin(h, h * T)``."""
+    """c ∂u/∂n + coefficient · u = flux. For cooling by air, with its film coefficient h:
+
+    >>> h, air = 25, 293
+    >>> cooled = Robin(h, h * air)
+    """
 
     coefficient: Data
     flux: Data
@@ -53,6 +65,8 @@ class Slope:
     """du/dx + coefficient · u = value, at either end of an interval.
 
     This is the textbook's form: the library applies the outward sign and the factor c.
+
+    >>> ends = {"left": Slope(2), "right": Slope(0, coefficient=3)}  # u' = 2, and u' + 3 u = 0
     """
 
     value: Data
@@ -66,7 +80,9 @@ class Slope:
 class Periodic:
     """u and its flux carry over between this side and the ``other``, a translate of it.
 
-    ``other`` is a name or a predicate, as in ``boundary={"left": Periodic("right")}``.
+    ``other`` is a name or a predicate.
+
+    >>> tile = {"left": Periodic("right"), "bottom": Periodic("top")}
     """
 
     other: Any
