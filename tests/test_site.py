@@ -4,6 +4,7 @@ import re
 
 import pytest
 from docstrings import add_docstrings
+from formulas import set_equations
 from gallery import write_gallery
 from pages import DOCS, README, navigation, with_site_links
 
@@ -26,7 +27,7 @@ def test_links_lead_to_the_pages_of_the_site():
     tutorial = with_site_links(DOCS / "tutorial.md")
     assert "(gallery/index.md)" in tutorial
     assert 'src="../../docs/tutorial_day.png"' in tutorial
-    assert "day[-1](0.2)" in tutorial  # code, though it looks like a link
+    assert "`result[k](x)`" in with_site_links(DOCS / "coming_from.md")  # code, not a link
 
 
 def test_a_page_that_the_readme_leaves_out_is_in_the_navigation():
@@ -47,12 +48,30 @@ def test_a_name_in_the_reference_brings_its_call_and_example():
     assert "```pycon\n>>> " in page
 
 
+def test_equations_become_mathematics_and_code_does_not():
+    page = set_equations("Heat:\n\n    ∂T/∂t = x² T_air on each face,    T' < 0\n\nMore.")
+    for part in [
+        "<mfrac><mrow><mi>∂</mi><mi>T</mi></mrow><mrow><mi>∂</mi><mi>t</mi></mrow></mfrac>",
+        "<msup><mi>x</mi><mrow><mn>2</mn></mrow></msup>",
+        "<msub><mi>T</mi><mi>air</mi></msub>",
+        "<mtext>face</mtext>",
+        "<mo>&lt;</mo><mn>0</mn></math></div>\n\nMore.",
+    ]:
+        assert part in page
+    code = "Run:\n\n    make docs\n\n```python\nif a:\n\n    b = 1\n```\n"
+    assert set_equations(code) == code
+
+
 def test_an_example_that_saves_no_picture_gets_one(tmp_path):
     (tmp_path / "rod.py").write_text(ROD, "utf-8")
     write_gallery(tmp_path, tmp_path / "gallery")
     page = (tmp_path / "gallery/rod.md").read_text("utf-8")
     assert page.startswith("# A rod\n\nHow warm is it?\n\n![A rod](rod/rod.png)")
-    assert "−u'' = 2" in page and "```python\nimport fembvp" in page and "\n0.25\n" in page
+    assert (
+        "<mo>=</mo><mn>2</mn></math>" in page
+        and "```python\nimport fembvp" in page
+        and "\n0.25\n" in page
+    )
     assert (tmp_path / "gallery/rod/rod.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -9,15 +9,26 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from formulas import set_equations
 from matplotlib import pyplot
 
 import fembvp as fb
 
 PICTURES = (".gif", ".png", ".jpg", ".svg")  # in the order shown: an animation comes first
+# From simple to hard. A script that is not named here comes last.
+ORDER = [
+    *["layered_wall", "cooling_fin", "tapered_bar", "convergence_study", "boundary_layer"],
+    *["torsion", "plate_with_hole", "insulated_pipe", "mesh_from_file", "drum"],
+    *["radiating_fin", "bratu", "quenched_ball", "wall_through_a_year", "melting"],
+    *["pellet", "ions_at_a_wall", "turing_pattern"],
+]
+NO_CARD = {"mesh_from_file"}  # it would show the insulated pipe again
 INDEX = """# Gallery
 
 Each picture comes from a script in `examples/`. Run one with `python examples/torsion.py`, or copy
 the nearest as the start of your own problem. They save their files under `results/`.
+
+They run from simple to hard: steady in 1D, then in 2D, nonlinear, in time, and coupled.
 
 ```{{container}} gallery
 {cards}
@@ -33,10 +44,11 @@ the nearest as the start of your own problem. They save their files under `resul
 def write_gallery(examples: Path, gallery: Path) -> None:
     """Write a page for each script, and an index of their pictures."""
     matplotlib.use("agg")
-    scripts = sorted(examples.glob("*.py"))
-    cards = [write_page(script, gallery) for script in scripts]
-    names = [script.stem for script in scripts]
-    index = INDEX.format(cards="\n".join(cards), names="\n".join(names))
+    found = {script.stem: script for script in sorted(examples.glob("*.py"))}
+    names = [name for name in dict.fromkeys([*ORDER, *found]) if name in found]
+    cards = {name: write_page(found[name], gallery) for name in names}
+    shown = [card for name, card in cards.items() if name not in NO_CARD]
+    index = INDEX.format(cards="\n".join(shown), names="\n".join(names))
     (gallery / "index.md").write_text(index, "utf-8")
 
 
@@ -68,7 +80,7 @@ def write_page(script: Path, gallery: Path) -> str:
         f"# {title}",
         question[:1].upper() + question[1:],
         *images,
-        f"## Problem\n\n{problem}" if problem.strip() else "",
+        set_equations(f"## Problem\n\n{problem}") if problem.strip() else "",
         f"## Code\n\n```python\n{code.strip()}\n```",
         f"## Output\n\n```text\n{printed}```" if printed else "",
         "Download: " + ", ".join(links),

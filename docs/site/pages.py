@@ -1,7 +1,8 @@
 """Write the site's pages to build/pages, from which ``make docs`` has Sphinx build it.
 
 The README is the front page, and its table of pages is the navigation. The pages of docs/ are
-taken as they are, but for their links. The reference gains the docstrings, and each example a page.
+taken as they are, but for their links and equations. The reference gains the docstrings, and each
+example a page.
 """
 
 import os
@@ -10,6 +11,7 @@ import shutil
 from pathlib import Path
 
 from docstrings import add_docstrings
+from formulas import set_equations
 from gallery import write_gallery
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -71,7 +73,7 @@ def main() -> None:
     front_page = with_site_links(README)
     texts["index.md"] = front_page + navigation(front_page, list(texts))
     for name, text in texts.items():
-        (PAGES / name).write_text(text, "utf-8")
+        (PAGES / name).write_text(set_equations(text), "utf-8")
     write_gallery(EXAMPLES, PAGES / "gallery")
 
 
