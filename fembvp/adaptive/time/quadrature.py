@@ -31,7 +31,6 @@ LOOKS, LOOKS_IF_UNIFORM = 256, 4  # the second is for data that ignore the posit
 STEEP = 20
 NEARLY_WORST = 1 / 3  # of the largest fault: elements with less wait for the next look
 HIDDEN = 100  # times the error allowed: so large a fault of the rule shows a feature in x
-MOST_SURVEYED = 16  # instants of a step, at which such a feature is looked for
 
 
 @dataclass(eq=False)
@@ -60,8 +59,9 @@ class Watch:
         # The end of the step will do, unless data take both x and t.
         has_spots = any("t" in datum.takes for datum in uneven)
         instants = math.ceil(leg.length * looks / leg.duration) if has_spots else 1
+        fractions = np.arange(1, instants + 1) / instants
         weight = STEEP if any(datum.takes - {"t"} for datum in data) else 1
-        faults = weight * self._faults(state, leg, step, instants)
+        faults = weight * self._faults(state, leg, step, fractions)
         if not uneven:  # then they vary only as u does, and within its error that may be noise
             variations = np.ptp(rows[:, form.space.connectivity], axis=2)
             noise = 10 * state.fields(step.allowed).values[:, form.space.connectivity].min(axis=2)
@@ -75,14 +75,14 @@ class Watch:
         worst = int(faults.argmax())
         is_rough = found.excess[max(worst - 1, 0) : worst + 2].sum() > NEARLY_ROUGH / 3
         if uneven and faults[worst] > HIDDEN and not is_rough:
-            times = leg.times(np.linspace(0, 1, min(instants, MOST_SURVEYED) + 1)[1:]).ravel()
-            _keep_hidden_feature(form, step.values, times, worst, needs)
+            when = max(fractions[:, None], key=lambda at: self._faults(state, leg, step, at)[worst])
+            _keep_hidden_feature(form, step.values, leg.times(when).item(), worst, needs)
         return is_faulty
 
-    def _faults(self, state: State, leg: Leg, step: Step, instants: int) -> Array:
+    def _faults(self, state: State, leg: Leg, step: Step, fractions: Array) -> Array:
         """Return each element's part in the error since the last look, over the error allowed."""
-        form, fractions = state.form, np.arange(1, instants + 1) / instants
-        own = samples_of(form, leg, step, fractions, np.full(instants, 1 / instants))
+        form = state.form
+        own = samples_of(form, leg, step, fractions, np.full(len(fractions), 1 / len(fractions)))
         own = own._replace(rates=None)
         # Over more than an e-folding time, the response to a load would resonate with a mode.
         folding = 0.5 / (state.rates.growth.max() + TINY)
@@ -98,11 +98,11 @@ class Watch:
         return (errors[:, None] * shares_by_cell(form, missed)).max(axis=0)
 
 
-def _keep_hidden_feature(form: Form, values: Array, times: Array, cell: int, needs: Needs) -> None:
+def _keep_hidden_feature(form: Form, values: Array, t: float, cell: int, needs: Needs) -> None:
     """Have every later mesh resolve the data in this cell, unless their feature moves with u."""
     found = []
     for point in form.order // 2, form.order // 2 + 1:
-        states = [state_of_cell(form, values, t, cell, point) for t in times]
+        states = [state_of_cell(form, values, t, cell, point)]
         found.append(look_closer(form.model, form.space.mesh, cell, states))
     if are_still(found[0].points, found[1].points, form.space.mesh):
         needs.add(found[0])
