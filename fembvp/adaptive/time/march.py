@@ -29,7 +29,8 @@ from fembvp.solvers.transient.radau import Radau, polynomial
 from fembvp.solvers.transient.stepper import Step, try_step
 
 # The estimate of a step's error has a lower order than the step. RADAU5 allows for that by the
-# factor 10 ∛tol. Half as much will do here, where a second run checks each.
+# factor 10 ∛tol. Half as much will do here, where a second run checks each. A stiff mode errs by
+# the whole estimate (Prothero and Robinson): the next step damps that, but a snapshot would show it.
 OVERESTIMATE = 5
 
 
@@ -93,7 +94,9 @@ def _judged(state: State, leg: Leg, step: Step, is_checked: bool) -> tuple[Step,
     if step.error == np.inf or outruns_growth(state, step):
         return step, np.inf
     survives = surviving_share(state, leg)
-    error = OVERESTIMATE * state.scales.tolerance ** (1 / 3) * survives * step.error
+    error = survives * step.error
+    if not leg.is_last:
+        error *= OVERESTIMATE * state.scales.tolerance ** (1 / 3)
     if leg.passes:  # snapshots are read from within this step
         error = max(step.inner_error, _error_against_stored(state, step))
     if error > 1 or not is_checked:
