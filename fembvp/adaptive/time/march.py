@@ -102,7 +102,7 @@ def _judged(state: State, leg: Leg, step: Step, is_checked: bool) -> tuple[Step,
     if error > 1 or not is_checked:
         return step, error
     step, unseen = unseen_error(state, leg, step, survives)
-    return step, error if unseen <= 1 else unseen
+    return step, max(error, unseen)
 
 
 def _error_against_stored(state: State, step: Step) -> float:
