@@ -29,6 +29,7 @@ from fembvp.base.checks import check_flag, check_positive, check_reals
 from fembvp.base.exceptions import ProblemError
 from fembvp.base.functions import State
 from fembvp.base.progress import show_progress
+from fembvp.base.signatures import parameters_of
 from fembvp.base.tables import format_times
 from fembvp.diagnostics.guards import check_conditions, warn_of_mesh
 from fembvp.diagnostics.size import check_size
@@ -77,9 +78,10 @@ def solve_transient(
     """
     clock = time.monotonic()
     times, tol = _check_times(times), check_positive(tol, "tol")
-    if until is not None and not callable(until):
+    if until is not None and not (callable(until) and _takes_one(until)):
         raise ProblemError(
-            f"until = {until!r:.60}: give a function of a snapshot, such as lambda u: u(0) - 70."
+            f"until = {until!r:.60}: give a function of one snapshot, such as lambda u: u(0) - 70. "
+            "Its time is u.time."
         )
     dimension = domain.dimension if isinstance(domain, Mesh) else 1
     adapt = check_flag(adapt, "adapt") or not isinstance(domain, Mesh)
@@ -179,6 +181,11 @@ def _solve(plan: Plan, states: list[State], tol: float) -> tuple[Record, float]:
         fluxes = [Fluxes(own.facets, own.fluxes[-1]) for own in last]
         warn_of_mesh(form, linearised or linearise(form, values, t), values, fluxes, t)
     return record, float(estimate)
+
+
+def _takes_one(function: Callable[..., Any]) -> bool:
+    required, _, keywords = parameters_of(function)
+    return len(required) <= 1 and not keywords
 
 
 def _check_times(given: Any) -> Array:

@@ -17,11 +17,13 @@ from fembvp.linear.matrix import Inverse
 from fembvp.space.unknowns import Unknowns
 
 WEAK_DIAGONAL = 1e-3  # of the largest entry in its row: such a system is factored with pivoting
+MOST_BANDED = 8  # coupled unknowns. A band holds every pair of them, and its work grows as the cube
 
 
 def summed(matrix: Any, unknowns: Unknowns) -> Any:
     """Return the entries as ``lu`` takes them. Two such arrays can be scaled and added."""
-    if unknowns.space.mesh.dimension == 1 and unknowns.originals is None:
+    is_interval = unknowns.space.mesh.dimension == 1 and unknowns.originals is None
+    if is_interval and unknowns.count <= MOST_BANDED:
         return matrix.to_band()
     superlu.check_unknowns(unknowns.size - len(unknowns.fixed))
     return unknowns.reduce(matrix.to_csr())

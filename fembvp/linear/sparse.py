@@ -1,6 +1,6 @@
 """The general sparse matrix of a 2D problem, in the difference form of matrix.py."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -87,20 +87,6 @@ class SparseMatrix:
 def local_pairs(width: int) -> tuple[Array, ...]:
     """Return the local nodes i and j of every pair i < j in a cell of this many nodes."""
     return np.triu_indices(width, 1)
-
-
-def edge_product(matrix: SparseMatrix) -> Callable[[Array], Array]:
-    """Return u ↦ A u for vectors [vector, node]: in difference form, and quick when repeated."""
-    summed = matrix.to_csr()
-    starts, ends = sparse.triu(abs(summed) + abs(summed.T), 1).coords
-    count, edges = len(matrix.row_sums), np.tile(np.arange(len(starts), dtype=np.int32), 2)
-    nodes = np.append(starts, ends)
-    steps = sparse.csr_array(
-        (np.repeat([-1.0, 1.0], len(starts)), (edges, nodes)), (len(starts), count)
-    )
-    entries = np.append(summed[starts, ends], -summed[ends, starts])
-    weights = sparse.csr_array((entries, (nodes, edges)), (count, len(starts)))
-    return lambda values: (weights @ (steps @ values.T)).T + matrix.row_sums * values
 
 
 def sum_elements(

@@ -71,7 +71,8 @@ def select_facets(mesh: Mesh, where: Any) -> Array:
     if name is None or name not in mesh.named_facets:
         raise ProblemError(
             f"The mesh has no boundary named {where!r:.60}. Its boundaries are: "
-            f"{list_names(mesh.named_facets, where)}. Use one of those, or a predicate."
+            f"{list_names(mesh.named_facets, where)}. Use one of those, a tuple of them, or a "
+            "predicate."
         )
     return mesh.named_facets[name]
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy import exp, log, pi, sin
+from scipy.special import erfc
 
 import fembvp as fb
 
@@ -69,6 +70,21 @@ def test_a_system():
     assert history["b"](1) == pytest.approx(1 - exp(-history.times), abs=1e-6)
 
 
+@BY
+@pytest.mark.parametrize("level", [1 - 1e-15, 1, 1 + 1e-15])
+def test_an_event_at_a_requested_time_gets_one_snapshot(c, level):
+    rod = fb.Problem(c, source=1)
+    history = fb.solve_transient(rod, MESH, 0, [0, 1, 2], until=lambda u: u(0) - level)
+    assert history.stopped and history.times == pytest.approx([0, 1])
+
+
+def test_an_event_before_the_first_look():
+    """So early, the slab is a half space, in which u = erfc(x / 2√t)."""
+    slab = fb.Problem(boundary={"left": fb.Dirichlet(1)})
+    history = fb.solve_transient(slab, (0, 1), 0, [0, 600], until=lambda u: u(0.01) - erfc(1))
+    assert history.times[-1] == pytest.approx(2.5e-5, rel=1e-4)
+
+
 def test_a_battery_runs_empty():
     """Under a constant drain, the surface of a particle settles j R / 5 D below its mean."""
     radius, diffusion, drain, full = 5e-6, 1e-13, 1e-5, 25e3
@@ -82,6 +98,7 @@ def test_a_battery_runs_empty():
     ("until", "message"),
     [
         (70, "until = 70: give a function"),
+        (lambda x, u: u - 70, "function of one snapshot"),
         (lambda u: True, "True at the start"),
         (lambda u: u(0), "0.0 at the start"),
         (lambda u: None, "until"),

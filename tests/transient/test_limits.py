@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fembvp as fb
@@ -67,6 +67,8 @@ def test_pulses_of_a_thousandth_of_the_run(seed):
 def test_pulses_of_a_hundredth_of_the_time_between_snapshots(seed):
     random, within = draw(seed)
     gap, count = random.choice([1.0, 86400.0, 0.003]), random.choice([2, 30, 333, 2000])
+    if within is WORDINGS[1]:  # which is asked point by point, and so is slow
+        count = min(count, 30)
     every = max(count // 6, 1)  # so many gaps from one pulse to the next
     on, times = gap * random.uniform(0, every - 0.01), gap * np.arange(count // every * every + 1)
     problem = heated(lambda x, t: within(t % (every * gap), on, on + gap / 100) * 100 / gap, random)
@@ -76,7 +78,8 @@ def test_pulses_of_a_hundredth_of_the_time_between_snapshots(seed):
 
 @pytest.mark.parametrize(("width", "lasts"), [(2e-4, 4e-3), (4e-3, 1e-3)])
 @given(seed=seeds)
-@settings(max_examples=2)
+@settings(max_examples=1)
+@example(seed=202)  # no instant but one of 180 shows the spot
 def test_a_spot_that_is_pulsed(seed, width, lasts):
     random, within = draw(seed)
     left, on = random.uniform(0.01, 0.98, 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy import pi, sin
 from scipy.special import jv
@@ -48,8 +48,9 @@ def linear_problem(seed):
     return Problem(reaction=r, source=source, boundary=sides, symmetry=symmetry, **terms), mesh
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6))
+@example(5002)  # a kink just before a snapshot, from which any run takes one step
 def test_modes_and_steps_agree(seed):
     problem, mesh = linear_problem(seed)
     run = lambda: solve_transient(problem, mesh, lambda *x: x[0], [0, 0.05, 0.5, 1], degree=2)

@@ -1,5 +1,7 @@
 """Runs with rough data get the right value, or the true cause of their failure."""
 
+from math import factorial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -127,3 +129,12 @@ def test_a_run_that_gets_nowhere_names_its_cause(problem, start, end, cause, mon
 def test_iterates_that_cannot_be_mixed_give_the_last():
     iterates = np.array([[1.0, 2], [3, 4], [5, 6]])
     assert _mixed(iterates, np.ones((3, 2))).tolist() == [5, 6]
+
+
+def test_a_long_chain_of_unknowns():
+    """Each decays into the next, so that their amounts are Poisson's distribution."""
+    feeds = [0] + [eval(f"lambda x, a{k}: a{k}") for k in range(11)]
+    chain = System(**{f"a{k}": Problem(reaction=1, source=feed) for k, feed in enumerate(feeds)})
+    starts = {f"a{k}": np.cos if k == 0 else 0 for k in range(12)}
+    last = solve_transient(chain, (0, pi), starts, [0, 4], tol=1e-4)[-1]["a11"]
+    assert last(0) == pytest.approx(np.exp(-8) * 4**11 / factorial(11), rel=1e-4)

@@ -21,6 +21,8 @@ MAX_VALUES = 100_000_000  # in the snapshots of one run; two runs are held, in 1
 # An event is looked for at these fractions of the run, at each requested time, and after each step.
 LOOKS = np.union1d(np.arange(1, 257) / 256, 2.0 ** -np.arange(1, 20, 0.5))
 HALVINGS = 40  # of the gap between two looks, which place the event to 1e-12 of that
+SAME_TIME = 1e-11  # of the run so far: an event so soon after a snapshot gets none of its own
+NEAR = 1e-3  # of the gap between two looks, for a difference quotient
 
 
 class Stretch(NamedTuple):
@@ -80,10 +82,10 @@ class Record:
         bracket = self.event and self._bracket(self.event, stretch, start, wanted)
         if self.event and bracket:
             end = _bisect(self.event, stretch, *bracket)
-            wanted = np.append(wanted[wanted < end], end)
-            earlier = end - 1e-3 * (bracket[1] - bracket[0]) - np.spacing(abs(end))
-            pair = stretch.at(np.array([earlier, end]))
-            self.rates = [np.diff(own.values, axis=0)[0] / (end - earlier) for own in pair]
+            wanted = wanted[wanted < end]
+            if end - wanted.max(initial=self.end) > SAME_TIME * (end - self.times[0]):
+                wanted = np.append(wanted, end)
+            self.rates = _rates(stretch, *bracket, end)
         if wanted.size:
             self.parts.append(stretch.at(wanted))
             self.held += sum(block.values.size for block in self.parts[-1])
@@ -184,3 +186,10 @@ def _bisect(event: Event, stretch: Stretch, before: float, after: float) -> floa
             has_come = event.has_come(stretch.at(np.array([middle])), 0)
             before, after = (before, middle) if has_come else (middle, after)
     return after
+
+
+def _rates(stretch: Stretch, before: float, after: float, t: float) -> list[Array]:
+    """Return ∂u/∂t of each unknown, at a time between two looks."""
+    gap = NEAR * (after - before) + np.spacing(abs(t))
+    times = np.clip([t - gap, t + gap], before, after)
+    return [np.diff(own.values, axis=0)[0] / np.ptp(times) for own in stretch.at(times)]

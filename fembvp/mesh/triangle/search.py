@@ -46,8 +46,9 @@ def locate(mesh: Mesh, x: Array) -> tuple[Array, Array, Array]:
             break
         lost = np.flatnonzero(gaps > 0)
         for part in batches(len(lost), len(ranks)):
-            _, nearest = discs.centres.query(x.T[lost[part]], ranks)
-            attempt(lost[part].repeat(len(ranks)), nearest.ravel())
+            distances, nearest = discs.centres.query(x.T[lost[part]], ranks)
+            is_tried = (distances <= discs.radii[nearest]) | (ranks == [1])
+            attempt(lost[part][is_tried.nonzero()[0]], nearest[is_tried])
 
     # The slack can exceed whole cells of a graded mesh, and then the right one must still be found.
     radii = discs.radii[cells] - discs.slack
