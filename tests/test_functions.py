@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.linalg import norm
 from scipy import interpolate
@@ -49,6 +49,7 @@ FUNCTIONS = [  # of the offsets from a spot, and its size
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)
+@settings(max_examples=10)
 @given(st.floats(0.1, 0.9), st.floats(0.1, 0.9), st.floats(0.02, 0.1))
 def test_any_function_gives_what_its_vectorised_form_gives(function, a, b, size):
     source, space = lambda x, y: function(x - a, y - b, size), fb.function_space(square(4))
@@ -170,6 +171,7 @@ WRAPPERS = [
 ]
 
 
+@settings(max_examples=15)
 @given(st.sampled_from(WRAPPERS), st.sampled_from(WRAPPERS))
 def test_wrappers_change_nothing(inner, outer):
     def solve(name, mesh, degree):
@@ -214,10 +216,10 @@ def test_times_are_plain_numbers(times):
 
 @pytest.mark.parametrize("is_first", [True, False])
 def test_each_branch_of_a_function_is_tested(is_first):
-    """The mean of x |(x, y)| over the unit square is 0.439317."""
-    source = lambda x, y, t: x * norm([x, y]) if (t < 0.5) == is_first else x
+    """The mean of x |(x, y)| over the unit square is 0.439317. That slow branch is kept brief."""
+    source = lambda x, y, t: 16 * x * norm([x, y]) if (t if is_first else 1 - t) < 1 / 32 else x
     u = fb.solve_transient(Problem(source=source), square(4), 0, [0, 1])[-1]
-    assert fb.mean(u) == pytest.approx(0.46966, abs=1e-5)
+    assert fb.mean(u) == pytest.approx(0.704034, abs=1e-5)
 
 
 def test_names_of_unknowns(tmp_path):

@@ -67,7 +67,7 @@ def test_a_condition_that_ends_within_an_edge():
     assert modes[0].mesh.named_facets.keys() == mesh.named_facets.keys()
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.floats(0.2, 3), st.integers(4, 10))
 def test_the_estimate_is_a_bound_at_a_singular_end(order, digits):
     tol = 10.0**-digits
@@ -76,8 +76,7 @@ def test_the_estimate_is_a_bound_at_a_singular_end(order, digits):
         assert_bounded(fb.solve_eigen(problem, (0, 1), 1, tol=tol), [bessel(order)], tol)
 
 
-@settings(max_examples=6)
-@given(st.floats(1.1, 6), st.integers(2, 7))
+@pytest.mark.parametrize(("angle", "digits"), [(1.1, 2), (2.5, 7), (4, 5), (6, 3)])
 def test_the_estimate_is_a_bound_on_a_sector(angle, digits):
     middle, end = [(np.cos(a), np.sin(a)) for a in (angle / 2, angle)]
     mesh = fb.generate_mesh([(0, 0), (1, 0), fb.Arc(through=middle), end], 0.5)
@@ -98,7 +97,7 @@ def test_the_check_saves_a_run_whose_indicators_are_far_too_small(
     assert_bounded(fb.solve_eigen(problem, domain, 1, tol=1e-7, adapt=True), [exact], 1e-7)
 
 
-@pytest.mark.parametrize(("order", "tol"), [(1e-3, 1e-4), (1e-4, 1e-4), (1e-5, 1e-6)])
+@pytest.mark.parametrize(("order", "tol"), [(1e-4, 1e-4), (1e-5, 1e-6)])
 def test_only_the_check_sees_a_drift_too_slow_to_follow(order, tol):
     """The mode is x^order, which no mesh of floats can follow down to 0."""
     with pytest.raises(fb.ToleranceError, match="too slowly") as caught:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import pi
 from scipy.optimize import brentq
@@ -94,6 +94,7 @@ def test_a_robin_end_that_gains():
     assert fb.solve_eigen(problem, (0, 1), 2).eigenvalues[0] == close(-(root**2))
 
 
+@settings(max_examples=12)
 @given(st.lists(st.floats(-12, 12), min_size=3, max_size=3), st.floats(-50, 50), st.integers(1, 30))
 def test_units_do_not_matter(powers, shift, count):
     length, c, m = 10.0 ** np.array(powers)

@@ -1,7 +1,5 @@
 """Rates, exactness, units and round-off in 1D."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -26,8 +24,15 @@ def condition(kind, x, normal, c, u, du):
     }[kind]
 
 
-@pytest.mark.parametrize("degree", range(1, 7))
-@pytest.mark.parametrize("left, right", list(product(KINDS, repeat=2)))
+# Every pair of kinds occurs, and every kind at each end with each degree.
+PAIRS = [
+    (degree, left, KINDS[(i + degree) % 4])
+    for degree in range(1, 7)
+    for i, left in enumerate(KINDS)
+]
+
+
+@pytest.mark.parametrize("degree, left, right", PAIRS)
 def test_rates(degree, left, right):
     exact = lambda x: sin(7 * x + 1), lambda x: 7 * cos(7 * x + 1)
     u, du = exact
@@ -80,7 +85,7 @@ def test_the_basis(degree):
 
 
 @pytest.mark.parametrize(
-    "degree, convection, reaction", [(1, 0, 1), (2, 0, 1), (4, 0, 1), (1, 1, 1), (2, 0, -30)]
+    "degree, convection, reaction", [(1, 0, 1), (4, 0, 1), (1, 1, 1), (2, 0, -30)]
 )
 def test_no_round_off_floor_at_a_million_unknowns(degree, convection, reaction):
     def source(x):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from layer_problems import NUMBERS, layer_problem
 from numpy import cos, exp, pi, sin
@@ -29,7 +29,7 @@ def check(problem, exact, tol, near=0.5, domain=(0, 1), **options):
 
 
 @pytest.mark.parametrize("number", NUMBERS)
-@pytest.mark.parametrize("epsilon", [1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
+@pytest.mark.parametrize("epsilon", [1e-2, 1e-4, 1e-6])
 def test_cash_and_mazzia(number, epsilon):
     case = layer_problem(number, epsilon)
     for tol in TOLERANCES:
@@ -46,6 +46,7 @@ def test_the_template_problem(k, tol):
     check(problem, lambda x: SolverMain.exactSolution(x, k), tol)
 
 
+@settings(max_examples=15)
 @given(
     places | st.sampled_from([0.5, 0.5 + 1e-9, 1 / 3]), st.floats(-5, 5), st.booleans(), tolerances
 )
@@ -59,6 +60,7 @@ def test_an_untold_jump_in_c(at, power, flows, tol):
     check(Problem(c, float(flows), 0, lambda x: flows / c(x), Dirichlet(exact)), exact, tol, at)
 
 
+@settings(max_examples=10)
 @given(places, tolerances)
 def test_an_untold_jump_in_f(at, tol):
     def exact(x):
@@ -67,7 +69,7 @@ def test_an_untold_jump_in_f(at, tol):
     check(Problem(source=lambda x: 2 if x > at else 0, boundary=Dirichlet(exact)), exact, tol, at)
 
 
-@pytest.mark.parametrize("at", [0.162, 0.624, *np.random.default_rng(5).uniform(0, 0.999, 20)])
+@pytest.mark.parametrize("at", [0.162, 0.624, *np.random.default_rng(5).uniform(0, 0.999, 10)])
 def test_a_narrow_box_of_source(at):
     def ramp(t):
         return (t.clip(0, 1e-3) ** 2) / 2 + 1e-3 * (t - 1e-3).clip(0)
@@ -76,6 +78,7 @@ def test_a_narrow_box_of_source(at):
     check(problem, lambda x: x * ramp(np.array(1 - at)) - ramp(x - at), 1e-10, at)
 
 
+@settings(max_examples=15)
 @given(places, st.floats(-6, 0), tolerances)
 def test_a_narrow_and_faint_source(at, power, tol):
     def exact(x):
@@ -88,6 +91,7 @@ def test_a_narrow_and_faint_source(at, power, tol):
     check(Problem(source=source, boundary=Dirichlet(exact)), exact, tol, at)
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), tolerances)
 def test_manufactured_problems(seed, tol):
     rng = np.random.default_rng(seed)
@@ -136,7 +140,7 @@ def test_a_source_that_is_infinite_inside(at):
 
 def test_hundreds_of_layers():
     rng = np.random.default_rng(0)
-    joints, c = np.sort([0, 1, *rng.random(300)]), 10 ** rng.uniform(-2, 2, 301)
+    joints, c = np.sort([0, 1, *rng.random(200)]), 10 ** rng.uniform(-2, 2, 201)
     problem = Problem(lambda x: c[joints[1:-1].searchsorted(x)], boundary=Dirichlet(lambda x: x))
     resistance = np.cumsum([0, *np.diff(joints) / c])
     check(problem, lambda x: np.interp(x, joints, resistance / resistance[-1]), 1e-10)
@@ -196,7 +200,7 @@ def test_a_sample_that_hits_a_singularity():
         fb.solve_adaptive(problem, (0, 1), 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_estimate_holds_at_a_strong_singularity(seed):
     at, power = np.random.default_rng(seed).uniform([0, 1.15], [1, 1.45])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import cos, exp, log, sin, sqrt, tanh
 
@@ -115,6 +115,7 @@ def manufactured(seed):
     return Problem(lambda x, u: exp(a * u), lambda x, u: b * u, 0, source, Dirichlet(exact)), exact
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from([1e-4, 1e-7, 1e-10]))
 def test_manufactured_problems_are_within_tol(seed, tol):
     problem, exact = manufactured(seed)

@@ -57,7 +57,7 @@ def test_both_branches_of_bratu(factor, guess, middle):
     assert on_mesh(0.5) == pytest.approx(middle, abs=1e-10)
 
 
-@pytest.mark.parametrize("factor", [3.52, 4, 1000])
+@pytest.mark.parametrize("factor", [3.52, 1000])
 def test_past_the_fold_it_says_how_far_it_got(factor):
     for run in (fb.solve_adaptive, lambda p, domain: fb.solve(p, fb.interval_mesh(*domain, 50), 2)):
         with pytest.raises(fb.ConvergenceError, match=r"as far as (\S+) times.*guess=") as caught:

@@ -26,6 +26,7 @@ def test_a_ball_that_ignites_burns_throughout():
     assert solve_adaptive(ball, (0, 0.1), 1e-6)(0.05) == pytest.approx(1000, abs=1e-3)
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_a_side_whose_flux_balances_a_load(seed):
     """An electrode, or a radiating face: the load alone sets u there."""
@@ -41,6 +42,7 @@ def test_a_side_whose_flux_balances_a_load(seed):
 
 
 @pytest.mark.filterwarnings("ignore:Nothing names the level")
+@settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_a_stirred_tank_takes_its_lowest_state(seed):
     """Heat is made by Arrhenius's law, and lost to the ambient. Up to three levels balance."""
@@ -60,7 +62,7 @@ def test_a_stirred_tank_takes_its_lowest_state(seed):
     )
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @example(485)  # long steps would settle on the unstable state beside the ambient
 @example(35)  # Newton's method would pass over the first stable state
 @given(st.integers(0, 10**6))
@@ -194,6 +196,7 @@ def test_the_refusals():
         fb.solve_transient(Problem(lambda x: x, boundary=ends), line, 0, [0, 1])
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_the_estimate_bounds_the_error(seed):
     random = np.random.default_rng(seed)

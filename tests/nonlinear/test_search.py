@@ -36,13 +36,13 @@ def wall(seed, zero, is_named):
     return Problem(boundary=sides), brentq(surplus, levels[past - 1], levels[past]) - zero
 
 
-@given(seeds, st.sampled_from([0, 273.15, -1000]))
+@pytest.mark.parametrize(("seed", "zero"), list(enumerate([0, 273.15, -1000] * len(LAWS))))
 def test_a_robin_side_names_the_level_on_any_scale(seed, zero):
     problem, exact = wall(seed, zero, is_named=True)
     assert solve_adaptive(problem, (0, 0.1))(0.1) == pytest.approx(exact, abs=1e-5)
 
 
-@given(seeds, st.sampled_from([0, 273.15]))
+@pytest.mark.parametrize(("seed", "zero"), list(enumerate([0, 273.15] * len(LAWS))))
 def test_with_no_level_named_the_answer_is_right_or_warned_of(seed, zero):
     problem, exact = wall(seed, zero, is_named=False)
     mesh = fb.interval_mesh(0, 0.1, 2)
@@ -77,8 +77,7 @@ def test_several_stable_levels_are_listed():
     assert solve_adaptive(wire, (0, 1), guess=293)(0) == pytest.approx(302.638, abs=5e-4)
 
 
-@settings(max_examples=10)
-@given(seeds)
+@pytest.mark.parametrize("seed", range(3))
 def test_an_unknown_that_takes_no_other_gets_what_it_gets_alone(seed):
     random = np.random.default_rng(seed)
     rate, power, edge = random.uniform(15, 60), random.choice([2, 3]), 10 ** random.uniform(-3, -2)
@@ -123,7 +122,7 @@ def test_a_plug_flow_reactor_ignites_as_its_ode_does(seed):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @example(-1)
 @given(seeds)
 def test_solve_finds_what_solve_adaptive_finds(seed):

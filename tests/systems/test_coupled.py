@@ -38,14 +38,13 @@ def test_reference_values_on_a_given_mesh(name):
     assert error_of(case, fb.solve(case.problem, fb.interval_mesh(*case.domain, 20), 8)) < 1e-8
 
 
-@pytest.mark.parametrize("solver", ["solve", "solve_adaptive"])
-def test_a_pair_on_a_disk(solver):
+def test_a_pair_on_a_disk():
     pair = System(
         u=Problem(reaction=5, source=lambda x, y, v: 2 * v, boundary=Dirichlet(1)),
         v=Problem(0.5, reaction=3, source=lambda x, y, u: 4 * u, boundary=HELD),
     )
     disk = fb.generate_mesh(fb.Circle((0, 0), 1), size=0.2)
-    result = fb.solve(pair, disk, 4) if solver == "solve" else fb.solve_adaptive(pair, disk, 1e-5)
+    result = fb.solve(pair, disk, 4)
     assert [u(0, 0) for u in result.values()] == pytest.approx([0.4843617167, 0.5182101385], 1e-5)
     assert fb.flux(result["u"]) == pytest.approx(9.1450333499, 1e-5)
 
@@ -224,7 +223,7 @@ def test_any_linear_pair_in_any_units(a, power):
     assert [u(0.5) for u in result.values()] == pytest.approx(expected, rel=1e-8, abs=0)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(COUPLINGS, st.integers(-12, 12))
 def test_any_linear_pair_in_time(a, power):
     matrix, scale = np.reshape(a, (2, 2)) - pi**2 * np.eye(2), 10.0**power

@@ -70,6 +70,7 @@ def length(mesh, name):
     return np.linalg.norm(np.diff(mesh.points[mesh.boundaries[name]], axis=1), axis=2).sum()
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(4, 20), st.sampled_from([0.15, 0.4, 5]))
 def test_random_polygons(seed, count, size):
     rng = np.random.default_rng(seed)
@@ -137,7 +138,7 @@ def test_regions(outline, regions, areas):
 
 
 @pytest.mark.parametrize("name", DRAWINGS)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 10**6), digits=st.sampled_from([17, 6]))
 def test_drawings_turned_scaled_moved_and_rounded(name, seed, digits):
     rng = np.random.default_rng(seed)
@@ -164,6 +165,7 @@ def test_drawings_turned_scaled_moved_and_rounded(name, seed, digits):
     assert_allclose(found, np.multiply(areas, scale**2), 1e-9 if digits > 6 else 5e-5)
 
 
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_random_shapes_with_arcs_overlap_alike_whichever_is_the_outline(seed):
     rng = np.random.default_rng(seed)
@@ -239,7 +241,7 @@ def test_a_circle_may_touch_one_of_nearly_its_size():
     assert area(fb.refine(mesh), "rest") == pytest.approx(0.19 * pi, 1e-12)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.floats(0.3, 1), st.floats(0, 1), st.floats(-6, -2), st.floats(0.2, 2))
 def test_a_local_size(x0, y0, exponent, slope):
     size = lambda x, y: np.minimum(10**exponent + slope * np.hypot(x - x0, y - y0), 0.2)

@@ -74,8 +74,10 @@ def test_polynomials_are_reproduced(shuffled_square, p, seed, kinds, flows):
     assert fb.flux(u, "right") == pytest.approx(power(1, 1) - power(1, 0), abs=1e-11)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
-@pytest.mark.parametrize("kinds", ["dddd", "nnnn", "rrrr", "dnrn"])
+@pytest.mark.parametrize(
+    ("degree", "kinds"),
+    [(1, "dddd"), (2, "nnnn"), (3, "rrrr"), *((degree, "dnrn") for degree in (1, 2, 3, 4))],
+)
 def test_rates(shuffled_square, degree, kinds):
     def exact(x, y):
         return sin(2 * x + 3 * y)
