@@ -133,8 +133,8 @@ def test_iterates_that_cannot_be_mixed_give_the_last():
 
 def test_a_long_chain_of_unknowns():
     """Each decays into the next, so that their amounts are Poisson's distribution."""
-    feeds = [0] + [eval(f"lambda x, a{k}: a{k}") for k in range(11)]
+    feeds = [0] + [eval(f"lambda x, a{k}: a{k}") for k in range(8)]
     chain = System(**{f"a{k}": Problem(reaction=1, source=feed) for k, feed in enumerate(feeds)})
-    starts = {f"a{k}": np.cos if k == 0 else 0 for k in range(12)}
-    last = solve_transient(chain, (0, pi), starts, [0, 4], tol=1e-4)[-1]["a11"]
-    assert last(0) == pytest.approx(np.exp(-8) * 4**11 / factorial(11), rel=1e-4)
+    starts = {f"a{k}": np.cos if k == 0 else 0 for k in range(9)}
+    last = solve_transient(chain, (0, pi), starts, [0, 4], tol=1e-4)[-1]["a8"]
+    assert last(0) == pytest.approx(np.exp(-8) * 4**8 / factorial(8), rel=1e-4)

@@ -71,8 +71,7 @@ def march(
 
         # Just after a jump u looks the same on all scales, and only the step's weight shrinks.
         order = 1 if state.last is None and error > 1 else len(settings.method.points) + 1
-        most = longest_after(state, step)
-        controller = decide(controller, leg.length, error, order, step.iterations, most)
+        controller = decide(controller, leg.length, error, order, longest_after(state, step))
         if not controller.was_rejected:
             state, stretch = _advanced(state, leg, step, settings.is_checked)
             yield state, stretch

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.85, 0.1, 5.0  # as in Hairer, Nørsett and Wanner, II.4
 AFTER_FAILURE = 0.5  # of the length at which Newton's method failed, as in RADAU5
-EASY_ITERATIONS = 9  # of Newton's method: as in RADAU5, the more it took, the less a step may grow
 
 
 class Controller(NamedTuple):
@@ -15,7 +14,7 @@ class Controller(NamedTuple):
 
 
 def decide(
-    controller: Controller, length: float, error: float, order: int, iterations: int, most: float
+    controller: Controller, length: float, error: float, order: int, most: float
 ) -> Controller:
     """Judge a trial whose error, a multiple of what is allowed, grows as its length to this order.
 
@@ -24,7 +23,7 @@ def decide(
     if error == float("inf"):  # at order 1, a shorter step is hardly easier
         return Controller((AFTER_FAILURE if order > 1 else LEAST_FACTOR) * length, True)
     factor = max(SAFETY * (error + 1e-30) ** (-1 / order), LEAST_FACTOR)
-    factor = min(factor, MOST_FACTOR, max(EASY_ITERATIONS / iterations, SAFETY), most)
+    factor = min(factor, MOST_FACTOR, most)
     if error > 1 or factor < 1:
         return Controller(factor * length, error > 1)
     longer = length if controller.was_rejected else factor * length

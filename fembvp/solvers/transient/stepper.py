@@ -54,7 +54,6 @@ class Step(NamedTuple):
     factors: Any = None
     gains: Any = None  # G
     allowed: Any = None
-    iterations: int = MAX_ITERATIONS
     error: float = np.inf  # at its end, as a multiple of what is allowed
     inner_error: float = np.inf  # likewise, of the polynomial within it
     undefined: UndefinedError | None = None  # if it failed for the data
@@ -123,8 +122,7 @@ def _solve_stages(equations: Equations, step: Step) -> Step:
             lost = equations.totals(after[-1] - gains[-1] + factors.capacities * plain[-1])
             most = LOST_SHARE * equations.totals(factors.capacities * allowed)
             if (abs(lost) <= most).all():
-                found = {"changes": changes, "gains": after, "allowed": allowed + TINY}
-                return step._replace(**found, iterations=done + 1)
+                return step._replace(changes=changes, gains=after, allowed=allowed + TINY)
         has_stalled = not sizes[-1] < min(sizes[:-PATIENCE], default=np.inf)
         if has_stalled or sizes[-1] > DIVERGED * min(sizes):
             break
