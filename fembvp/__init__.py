@@ -41,7 +41,7 @@ from fembvp.report.summary import write_report
 from fembvp.solvers.solve import solve
 from fembvp.space.space import function_space
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -1,7 +1,7 @@
-"""All that the rest of the library knows about a kind of cell.
+"""A kind of cell: its shape functions, its quadrature, and its map onto a mesh.
 
-``interval/`` and ``triangle/`` each fill in a CellKind, and each mesh carries its own. So assembly,
-solving and measuring are written once.
+``interval/`` and ``triangle/`` each fill in a CellKind, and each mesh carries its own. So assembly
+and measuring are written once.
 
 Arrays put the axis first and the cell last, as in x[axis, point, cell]: NumPy then runs its inner
 loops over the long axis.

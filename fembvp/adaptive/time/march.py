@@ -30,7 +30,7 @@ from fembvp.solvers.transient.stepper import Step, try_step
 
 # The estimate of a step's error has a lower order than the step. RADAU5 allows for that by the
 # factor 10 ∛tol. Half as much will do here, where a second run checks each. A stiff mode errs by
-# the whole estimate (Prothero and Robinson): the next step damps that, but a snapshot would show it.
+# the whole estimate (Prothero and Robinson): the next step damps that, but a snapshot shows it.
 OVERESTIMATE = 5
 
 
