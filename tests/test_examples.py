@@ -18,6 +18,12 @@ PAGES = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def short_films(monkeypatch):
+    """Each frame is drawn like the one before, and takes long."""
+    monkeypatch.setattr("fembvp.plots.animation.MAX_FRAMES", 3)
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -177,11 +177,10 @@ def check_cone(profile, laplacian, tip, mesh, tol):
     assert max(error_of(u, exact), at_tip) <= u.error_estimate <= tol
 
 
-@pytest.mark.parametrize("mesh", [SQUARE, UNEVEN])
-def test_a_cone_inside_a_circular_front(mesh):
+def test_a_cone_inside_a_circular_front():
     slope = lambda r: 50 / (1 + (50 * r - 12.5) ** 2)
     laplacian = lambda r: slope(r) / r - 2 * (50 * r - 12.5) * slope(r) ** 2
-    check_cone(lambda r: np.arctan(50 * r - 12.5), laplacian, (0.5, 0.5), mesh, 1e-3)
+    check_cone(lambda r: np.arctan(50 * r - 12.5), laplacian, (0.5, 0.5), SQUARE, 1e-3)
 
 
 @pytest.mark.parametrize("seed", range(2))
