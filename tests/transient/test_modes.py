@@ -125,6 +125,26 @@ def test_a_start_that_disagrees_with_its_sides():
     assert history[-1].mesh.boundaries.keys() == SQUARE.boundaries.keys()
 
 
+@settings(max_examples=4)
+@given(st.integers(0, 10**6))
+def test_a_side_that_jumps_later_on_triangles(seed):
+    """The square is a rod, whose left end is switched on and, half the time, off again."""
+    random = np.random.default_rng(seed)
+    on, lasts, age = random.uniform([0, 0.02, 0.02], [1, 0.1, 0.1])
+    off, end = on + lasts + 9 * random.integers(2), on + lasts + age
+    rates = ((np.arange(40)[:, None] + 0.5) * pi) ** 2
+    lacks = lambda x, t: (2 * sin(rates**0.5 * x) / rates**0.5 * np.exp(-rates * t)).sum(axis=0)
+    rise = lambda x, t: 1 - lacks(x, t) if t > 0 else 0
+    heat = lambda t: 1 - (2 / rates * np.exp(-rates * t)).sum() if t > 0 else 0
+    side = {"left": Dirichlet(lambda x, y, t: 1.0 * (on < t < off))}
+    problem = Problem(boundary=side, **[{}, NONLINEAR][seed % 2])
+    history = solve_transient(problem, SQUARE, 0, [0, on + lasts, end], adapt=True, tol=1e-3)
+    x = history[-1].nodes[:, 0]
+    assert history[-1].values == pytest.approx(rise(x, end - on) - rise(x, end - off), abs=1e-3)
+    inflow = fb.flux(history, "left", cumulative=True)[-1]
+    assert inflow == pytest.approx(heat(end - on) - heat(end - off), abs=1e-3)
+
+
 def test_a_system_on_one_mesh():
     """a + b diffuses, and a − b also decays at the rate 2."""
     hump = lambda x, y: sin(pi * x) * sin(pi * y)

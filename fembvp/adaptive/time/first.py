@@ -69,18 +69,16 @@ def first_snapshot(form: Form, values: Array, schedule: Schedule) -> list[Block]
 
 
 def with_start_on(plan: Plan, form: Form) -> Plan:
-    """Return the plan for another mesh.
-
-    An interval's nodes keep the moments of a start that jumps. Those of triangles do not, so there
-    the run begins from a projection.
-    """
+    """Return the plan for another mesh."""
     form, t = form.knowing(plan.form), plan.schedule.stops[0] + plan.schedule.margin
     values = initial_values(form.model, plan.starts, form.space).ravel()
-    if plan.needs:
+    if not plan.projects:
         return plan._replace(form=form, values=values)
     values = with_constraints_met(form, values, t, plan.starts)
     first = first_snapshot(form, values, plan.schedule)
-    values, gains = projected_start(form, plan.starts, values, t)
+    # Steps meet the Dirichlet values as at any later jump, with the heat that m(u) then stores.
+    imposed = form.unknowns.constrained(values, t) if plan.mix else values
+    values, gains = projected_start(form, plan.starts, values, imposed, t)
     inflows = inflows_at_once(form, gains)
     return plan._replace(form=form, values=values, inflows=inflows, first=first)
 

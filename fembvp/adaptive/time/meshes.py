@@ -36,6 +36,7 @@ class FixedMesh:
     """The user's mesh. A policy returns the state to go on from: this one, if nothing changes."""
 
     starts: list[Start]
+    projects: bool  # see plan.py
 
     def cost(self, state: State) -> float:
         """Return the work that a trial counts for. The size of this mesh is the user's choice."""
@@ -43,7 +44,7 @@ class FixedMesh:
 
     def restart(self, state: State, leg: Leg) -> State:
         """Prepare for the first step after a jump, or the start."""
-        return after_jump(state, leg.earliest, None if state.stop else self.starts)
+        return after_jump(state, leg.earliest, None if state.stop else self.starts, self.projects)
 
     def before(self, state: State, leg: Leg, step: Step) -> State:
         """Return another state, if this trial is to be taken again from there."""

@@ -54,12 +54,18 @@ class ModalRun:
     series: Array  # of the amplitudes, between the stops
     lifts: Array  # g_j, as [instant, entry]
     modes: Modes
+    impulses: Array  # of the amplitudes, as [piece, load]: a jump in w_j is one in its rate
+
+    @cached_property
+    def kicks(self) -> Array:
+        """What those add to y, at the start of each piece."""
+        return self.impulses @ self.modes.loads / self.modes.masses
 
     @cached_property
     def at_stops(self) -> Array:
-        """y, as [stop, mode]."""
+        """y, as [stop, mode], before any kick there."""
         kept, gains = responses(self.modes, np.diff(self.schedule.stops), self.series)
-        y = np.vstack([self.modes.start, gains])
+        y = np.vstack([self.modes.start, gains + kept * self.kicks])
         for before, after, share in zip(y, y[1:], kept, strict=False):
             after += share * before
         return y
@@ -87,7 +93,8 @@ class ModalRun:
         lengths = times - schedule.stops[pieces]
         series = self.mix.series(schedule.stops[pieces], times)
         kept, gains = responses(modes, lengths, series)
-        y, amplitudes = kept * self.at_stops[pieces] + gains, series.sum(axis=1)
+        y = kept * (self.at_stops[pieces] + self.kicks[pieces]) + gains
+        amplitudes = series.sum(axis=1)
         rates = amplitudes @ modes.loads / modes.masses - modes.rates * y
 
         elapsed = (times - schedule.stops[0]).clip(schedule.margin)[:, None]
@@ -113,9 +120,9 @@ class ModalRun:
 
     @cached_property
     def _integrals(self) -> Array:
-        """Of the amplitudes, up to each stop."""
+        """Of the amplitudes, up to the start of each piece, and with its impulse."""
         pieces = np.diff(self.schedule.stops)[:, None] * self.series[:, 0]
-        return np.vstack([0 * pieces[0], pieces]).cumsum(axis=0)
+        return (np.vstack([0 * pieces[0], pieces[:-1]]) + self.impulses).cumsum(axis=0)
 
     @cached_property
     def _first_weights(self) -> Array:
@@ -155,12 +162,13 @@ def by_modes(plan: Plan, times: Array, tol: float) -> Solved:
     free = unknowns.extend(start[unknowns.free])
     problem = Linear(linearised.matrix, mass, unknowns, free, loads, *span)
     series, earlier = mix.series(stops[:-1], stops[1:]), np.array(np.inf)
+    impulses = _impulses(series, schedule) * plan.projects
 
     with suppress(LinAlgError):
         is_small = len(unknowns.free) <= MOST_DENSE
         found = [(all_modes(problem), True)] if is_small else projected_modes(problem, tol)
         for modes, are_all in found:
-            run = ModalRun(form, mass, schedule, mix, series, lifts, modes)
+            run = ModalRun(form, mass, schedule, mix, series, lifts, modes, impulses)
             values = run.values(times)
             size = max(largest(values), largest(start)) or 1.0
             change = 0.0 if are_all else MARGIN * largest(values - earlier) / size
@@ -174,3 +182,11 @@ def by_modes(plan: Plan, times: Array, tol: float) -> Solved:
                 break
             earlier = values
     raise NoModesError
+
+
+def _impulses(series: Array, schedule: Schedule) -> Array:
+    """Return the jumps in the w_j at the start of each piece, in the places of their rates."""
+    weights, _ = np.split(series, 2, axis=2)
+    firsts, lasts = (-1.0) ** np.arange(weights.shape[1]) @ weights, weights.sum(axis=1)
+    jumps = firsts - np.vstack([firsts[0], lasts[:-1]])
+    return np.hstack([0 * jumps, jumps]) * schedule.is_jump(np.arange(len(jumps)))[:, None]

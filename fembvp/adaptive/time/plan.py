@@ -29,6 +29,15 @@ class Plan(NamedTuple):
     event: Event | None = None
     clock: float = 0.0  # when the user's wait began
 
+    @property
+    def projects(self) -> bool:
+        """Whether u meets a jump by a projection, which keeps the heat beside it.
+
+        An interval's nodes do that by themselves, and those of triangles do not. On the user's mesh
+        u is left free of the projection's wiggles.
+        """
+        return self.adapts and not self.needs
+
     def new_record(self, times: Array) -> Record:
         """Return one that has the first snapshot."""
         return Record(self.form.model, self.adapts, times, [self.first], self.event)

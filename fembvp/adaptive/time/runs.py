@@ -123,9 +123,9 @@ def _run(plan: Plan, number: int, wanted: float, looser: Run | None) -> Run:
         shorter = (wanted / looser.tolerance) ** (1 / (stages + 1))
         longest = np.append(shorter * with_neighbours(lengths), np.inf)
 
-    mesh = FixedMesh(plan.starts)
+    mesh = FixedMesh(plan.starts, plan.projects)
     if plan.needs:
-        mesh = MovingMesh(plan.starts, plan.needs, number, degree, Watch(schedule.stops[0]))
+        mesh = MovingMesh(plan.starts, False, plan.needs, number, degree, Watch(schedule.stops[0]))
     first = FIRST_STEP / (1 + number / 2)
     settings = Settings(radau_method(stages), looser is not None, first, ends, longest)
     record = plan.new_record(schedule.times)

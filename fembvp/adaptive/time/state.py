@@ -16,7 +16,7 @@ from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import Mesh
 from fembvp.problem.pointwise import diffusion_of, least_diffusion
 from fembvp.solvers.nonlinear.newton import LEAST_SPREAD
-from fembvp.solvers.transient.start import Start, with_constraints_met
+from fembvp.solvers.transient.start import Start, projected_start, with_constraints_met
 from fembvp.solvers.transient.stepper import Step
 from fembvp.space.fields import Fields
 
@@ -80,9 +80,12 @@ class State(NamedTuple):
         return Fields(space, np.concatenate(vectors, axis=None).reshape(-1, len(space.nodes)))
 
 
-def after_jump(state: State, t: float, starts: list[Start] | None) -> State:
+def after_jump(state: State, t: float, starts: list[Start] | None, projects: bool) -> State:
     """Bring u to its Dirichlet values, and solve for any unknowns without mass."""
     values = state.form.unknowns.constrained(state.values, t)
+    if projects and (values != state.values).any():
+        no_starts: list[Start] = [None] * state.form.unknowns.count
+        values, _ = projected_start(state.form, no_starts, state.values, values, t)
     state = state._replace(scales=state.scales.including(state.fields(values).values), last=None)
     state = prepared(state, values, t)
     form, inflows = state.form, state.inflows

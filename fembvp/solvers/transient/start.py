@@ -97,9 +97,9 @@ def initial_values(model: Model, starts: list[Start], space: FunctionSpace) -> A
 
 
 def projected_start(
-    form: Form, starts: list[Start], values: Array, t: float
+    form: Form, starts: list[Start], values: Array, imposed: Array, t: float
 ) -> tuple[Array, Array]:
-    """Return the u nearest to the start that meets its Dirichlet values; and what they let in.
+    """Return the u nearest to the start that is ``imposed`` at the fixed nodes; and their inflow.
 
     ``values`` are the start's at the nodes. The projection keeps ∫ m u φ_i at all the others.
     """
@@ -113,7 +113,7 @@ def projected_start(
                 add_integrals(unknowns.by_component(load)[k], form.space, batch, None, density)
     is_kept = unknowns.at_entries(np.array(["m" not in own.terms for own in form.model.equations]))
     fixed, mass = np.union1d(unknowns.fixed, np.flatnonzero(is_kept)), mass_matrix(form, values, t)
-    change = unknowns.constrained(values, t) - values
+    change = imposed - values
     with suppress(LinAlgError):  # as where m is 0 in part
         solver = factor(mass, replace(unknowns, fixed=fixed), unknowns.count == 1, repeated=True)
         change = solver.solve(load, change[fixed]).values
