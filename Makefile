@@ -27,7 +27,7 @@ docs: .venv/docs.stamp
 	@echo "Open build/site/index.html"
 
 bench: .venv/bench.stamp
-	for name in line layers nonlinear transient systems materials eigenvalues corner triangles; \
+	for name in line layers nonlinear transient systems materials release eigenvalues corner triangles; \
 	do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/pip:

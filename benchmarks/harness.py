@@ -4,12 +4,17 @@ import gc
 import multiprocessing
 import re
 import resource
+import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
+from zipfile import ZipFile
 
 from fembvp.base.tables import Column, Table, as_text, save_table
 
@@ -36,6 +41,22 @@ def measure(contender: Contender, *case: Any, settings: list[tuple[Any, ...]]) -
             seconds, peak, figure = pool.submit(_run, contender, *case, *choice).result()
         results.append(Result(seconds, peak, figure, choice))
     return min(results)
+
+
+@contextmanager
+def release(commit: str) -> Iterator[None]:
+    """Within this, ``measure`` runs the library as it was at a commit of this repository."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.check_output(
+        ["git", "archive", "--format=zip", commit, "fembvp"], cwd=root
+    )
+    with TemporaryDirectory() as folder:
+        ZipFile(BytesIO(archive)).extractall(folder)
+        sys.path.insert(0, folder)
+        try:
+            yield
+        finally:
+            sys.path.remove(folder)
 
 
 def cap_memory() -> None:

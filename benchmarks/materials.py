@@ -1,11 +1,12 @@
 """solve_transient on real materials and data, beside the script that a user would write instead.
 
 The script is the method of lines: vertex-centred finite volumes on an even grid, under LSODA with a
-banded Jacobian. It runs at its cheapest settings that reach the target, and has no check of its
-own. Ours runs at tol = the target, and its time includes its check. Errors are at the reference
-points at the last time, relative to max |u|. The script's largest error at any node is its distance
-from our result. The ratio is our time over the script's. The values of "soil" are known only to
-1e-5, so a search allows that much more.
+banded Jacobian. Both programs must reach the target over the whole interval at the last time, and
+both pay for a check: the script's is a second run, with half the cells and four times the rtol. It
+has the cheapest settings that reach the target. Ours runs at tol = the target.
+
+Errors are relative to max |u|. Ours is at the reference points, and the script's is its largest
+distance from our result. The ratio is our time over the script's.
 
 Writes results/benchmark_materials.md. Pass the names of cases to run only those, --target for one
 target, and --search to find the script's settings again.
@@ -28,8 +29,7 @@ from fembvp.base.tables import Table, as_text, save_table
 TARGETS = (1e-4, 1e-6)
 REPEAT_FOR = 3.0  # seconds
 GIVE_UP = 20.0  # seconds, for one run of the script in a search
-# Multiples of 10, and then of 40, have a node at every reference point.
-GRIDS = (10, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480, 640, 960, 1280, 1920, 2560, 3840, 5120)
+GRIDS = [cells * 2**power for power in range(12) for cells in (10, 14)]
 RTOLS = (100, 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01)  # times the target
 
 Settings = tuple[int, float]  # cells and rtol
@@ -99,14 +99,25 @@ def lines(case: Case, cells: int, rtol: float, seconds: float = np.inf) -> Calla
     return partial(np.interp, xp=x, fp=run.y[:, -1] if run.success else np.inf + x)
 
 
+def checked_lines(case: Case, cells: int, rtol: float) -> Callable[[Any], Any]:
+    lines(case, cells // 2, 4 * rtol)
+    return lines(case, cells, rtol)
+
+
+def distance(case: Case, first: Callable[[Any], Any], second: Callable[[Any], Any]) -> float:
+    x = np.linspace(*case.domain, 10_007)
+    return float(abs(first(x) - second(x)).max() / case.size)
+
+
 def search(case: Case, target: float) -> Settings | None:
     """Find the coarsest grid that reaches the target, and then its quickest rtol that does.
 
     The grid is judged with tight steps, so that errors in space and time cannot cancel.
     """
+    reference = ours(case, target)
 
     def reaches(cells: int, rtol: float) -> bool:
-        return case.error(lines(case, cells, rtol, GIVE_UP)) <= target + case.uncertainty
+        return distance(case, lines(case, cells, rtol, GIVE_UP), reference) <= target
 
     rtols = [float(f"{share * target:.0e}") for share in RTOLS]
     try:
@@ -149,23 +160,21 @@ def compare(names: list[str], targets: list[float]) -> Table:
         for name in names:
             case, settings = CASES[name], SETTINGS[name, target]
             seconds, u, raised = timed_run(case, partial(ours, case, target))
-            script = ("not reached", np.nan, np.nan, np.nan)
+            script = ("not reached", np.nan, np.nan)
             if settings:
-                its_seconds, its_u, _ = timed_run(case, partial(lines, case, *settings))
-                nodes = np.linspace(*case.domain, settings[0] + 1)
-                anywhere = abs(its_u(nodes) - u(nodes)).max() / case.size
+                its_seconds, its_u, _ = timed_run(case, partial(checked_lines, case, *settings))
                 label = "{:,} cells, rtol = {:g}".format(*settings)
-                script = (label, its_seconds, case.error(its_u), anywhere)
+                script = (label, its_seconds, distance(case, its_u, u))
             ratio = np.nan if raised else seconds / script[1]
             rows.append((name, target, seconds, case.error(u), *script, ratio, raised))
             if settings:
                 ratios.append(np.inf if raised else ratio)
         if ratios:
-            notes.append(f"Median ratio at {target:.0e}: {np.median(ratios):.1f}")
+            notes.append(f"Median ratio at {target:.0e}: {np.median(ratios):.2f}")
     notes.append("A median is over the cases that the script solves. One that raises is infinite.")
     columns = {"case": "", "target": ".0e", "seconds": ".3f", "error": ".0e", "script": ""}
-    columns |= {"its seconds": ".3f", "its error": ".0e", "at any node": ".0e"}
-    columns |= {"ratio": ".1f", "raised": ""}
+    columns |= {"its seconds": ".3f", "its error": ".0e"}
+    columns |= {"ratio": ".2f", "raised": ""}
     return tabulate(rows, columns, notes)
 
 

@@ -1,4 +1,4 @@
-"""The unit square with 100,489 unknowns of degree 2, for time stepping and eigenvalues."""
+"""The unit square with 100,489 unknowns of degree 2, for runs in time and eigenvalues."""
 
 from collections.abc import Callable
 from typing import Any

@@ -5,28 +5,51 @@ the largest at the end of the run. Central differences run under solve_ivp with 
 for a ladder of grids and tolerances. For each program, the table has its quickest run with an error
 of at most 1e-8, or else its most accurate. py-pde's time leaves out its compilation.
 
-2D: u_t = Δu on the unit square from sin πx sin πy until t = 0.1, with 100,489 unknowns.
+Year: a wall of four layers under hourly weather, with a snapshot each hour. The script is the
+method of lines under LSODA, at its cheapest settings that reach 1e-4 of max |u| at both faces and
+all hours. The error is the distance from our result at tol = 1e-9, which meets known values.
 
-Writes results/benchmark_transient_1d.md and _2d.md. Pass 1d or 2d to run only that.
+Plate: the unit square cools through Robin sides, with 100,489 unknowns. The error is the largest at
+the centre. Crank–Nicolson has the fewest steps that reach 1e-6, and no check.
+
+Writes results/benchmark_transient_1d.md, _year.md and _plate.md. Pass one of those names to run
+only that. release.py compares the slab and the plate with an earlier release.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from harness import best_time, cap_memory, measure, run_comparisons, tabulate
+from harness import Result, best_time, cap_memory, measure, run_comparisons, tabulate
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from square import SIDE, factor, scikit_fem_assembler
+from square import SIDE, factor
+from transient_problems import (
+    INNER,
+    LAYERS,
+    OUTER,
+    PLATE,
+    PLATE_CENTRE,
+    PLATE_TIMES,
+    ROOM,
+    THICKNESS,
+    YEAR_END,
+    wall,
+    weather,
+    weathered,
+)
 
 import fembvp as fb
 from fembvp.base.tables import Table
 
 GOAL = 1e-8
-END_2D = 0.1
+YEAR = 8760  # hours
+CELLS, RTOL = 80, 1e-5  # of the wall by lines
+COUNTS = 80, 175, 50, 225  # of the plate by Crank–Nicolson
+FACES = [0, sum(THICKNESS.values())]
 ROOTS = np.array(
     [brentq(lambda mu: mu * np.tan(mu) - 2, k * np.pi, (k + 0.499) * np.pi) for k in range(9)]
 )
@@ -168,43 +191,133 @@ def compare_1d() -> Table:
     return tabulate(rows, columns | {"seconds": ".3f", "ratio": ".1f", "error": ".0e"})
 
 
-def hump(x: Any, y: Any, t: float = 0) -> Any:
-    return np.sin(np.pi * x) * np.sin(np.pi * y) * np.exp(-2 * np.pi**2 * t)
+def faces_of_wall(hours: int, tol: float) -> Any:
+    problem, times = weathered(hours)
+    return fb.solve_transient(problem, wall(), ROOM, times, adapt=True, tol=tol)(FACES)
 
 
-def ours() -> Any:
-    mesh, problem = fb.rectangle_mesh((0, 1), (0, 1), SIDE), fb.Problem(boundary=fb.Dirichlet(0))
+def judge_faces(found: Any, every: int = 1) -> float:
+    """Compare u[time, face] at every so many hours with a far finer run."""
+    finer = faces_of_wall(every * (len(found) - 1), 1e-9)
+    if abs(finer[YEAR] - YEAR_END).max() > 1e-7 * ROOM:
+        raise SystemExit(f"The fine solution misses the reference values {YEAR_END}.")
+    return abs(found - finer[::every]).max() / ROOM
+
+
+def our_wall(years: int) -> Any:
+    return partial(faces_of_wall, years * YEAR, 1e-6), judge_faces
+
+
+def our_section() -> Any:
+    """The wall in 2D, half a metre high and with a snapshot a day."""
+    ends = np.cumsum([0, *THICKNESS.values()])
+    strips = {
+        name: [(left, 0), (right, 0), (right, 0.5), (left, 0.5)]
+        for name, left, right in zip(THICKNESS, ends, ends[1:], strict=False)
+    }
+    outline = [(0, 0), (ends[-1], 0), (ends[-1], 0.5), (0, 0.5)]
+    mesh = fb.generate_mesh(outline, 0.0135, regions=strips)
+    problem, times = weathered(YEAR, "side3", "side1")
+    print(f"The section has {len(fb.function_space(mesh, 3).nodes):,} unknowns.")
     return (
-        lambda: fb.solve_transient(problem, mesh, hump, [0, END_2D], degree=2)[-1],
-        lambda u: abs(u.values - hump(*u.nodes.T, END_2D)).max(),
+        lambda: fb.solve_transient(problem, mesh, ROOM, times[::24], degree=3)(FACES, [0.2, 0.2]),
+        partial(judge_faces, every=24),
     )
 
 
-def scikit_fem(steps: int) -> Any:
-    """Crank–Nicolson by hand, factored once. It has no error control."""
-    assemble = scikit_fem_assembler()
+def wall_by_lines(cells: int, rtol: float) -> Any:
+    """Vertex-centred finite volumes, with each layer's cells in proportion to its time scale."""
+    thickness, c, m = np.transpose(list(LAYERS.values()))
+    depths = thickness * np.sqrt(m / c)
+    counts = np.ceil(cells * depths / depths.sum()).astype(int)
+    h, c, m = (each.repeat(counts) for each in (thickness / counts, c, m))
+    capacities = np.convolve(m * h, [0.5, 0.5])
+    diagonal = -np.convolve(c / h, [1, 1])
+    diagonal[[0, -1]] -= INNER, OUTER
+    matrix = (np.diag(diagonal) + np.diag(c / h, 1) + np.diag(c / h, -1)) / capacities[:, None]
+    bands = np.array([np.append(0, matrix.diagonal(1)), matrix.diagonal(), 0 * diagonal])
+    bands[2, :-1] = matrix.diagonal(-1)
+    times, air = weather(YEAR)
+
+    def rate(t: float, u: Any) -> Any:
+        result = matrix @ u
+        result[0] += INNER * ROOM / capacities[0]
+        result[-1] += OUTER * np.interp(t, times, air) / capacities[-1]
+        return result
 
     def solve() -> Any:
-        m, k, x = assemble()
-        half_step = END_2D / steps / 2
-        factors, forward = factor(m + half_step * k), m - half_step * k
-        u = hump(*x)
-        for _ in range(steps):
-            u = factors.solve(forward @ u)
-        return x, u
+        options = {"rtol": rtol, "atol": rtol * ROOM, "lband": 1, "uband": 1}
+        start, span = np.full(len(diagonal), ROOM), times[[0, -1]]
+        run = solve_ivp(rate, span, start, "LSODA", times, jac=lambda *_: bands, **options)
+        return run.y[[0, -1]].T
 
-    return solve, lambda result: abs(result[1] - hump(*result[0], END_2D)).max()
+    return solve, judge_faces
 
 
-def compare_2d() -> Table:
+def compare_year() -> Table:
     results = {
-        "fembvp, tol = 1e-6": measure(ours, settings=[()]),
-        "scikit-fem, 300 steps": measure(scikit_fem, settings=[(300,)]),  # the fewest for 1e-6
+        "fembvp, a year": measure(our_wall, 1, settings=[()]),
+        "LSODA, a year": measure(wall_by_lines, settings=[(CELLS, RTOL)]),
+        "fembvp, ten years": measure(our_wall, 10, settings=[()]),
+        "fembvp, a year of the section": measure(our_section, settings=[()]),
     }
+    return beside_the_first(results)
+
+
+def our_plate() -> Any:
+    mesh = fb.rectangle_mesh((0, 1), (0, 1), SIDE)
+    return (
+        lambda: fb.solve_transient(PLATE, mesh, 1, PLATE_TIMES, degree=2),
+        lambda history: abs(np.array([u(0.5, 0.5) for u in history[1:]]) - PLATE_CENTRE).max(),
+    )
+
+
+def scikit_fem(counts: tuple[int, ...]) -> Any:
+    """Crank–Nicolson by hand, with so many steps to each time. Each length is factored once.
+
+    Two half steps of Euler's backward method come first, or the rough start would ring.
+    """
+    import skfem
+    from skfem.models.poisson import laplace, mass
+
+    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, SIDE + 1)] * 2)
+    mesh.boundary_facets()  # its topology, which belongs to the mesh
+
+    def solve() -> Any:
+        basis = skfem.Basis(mesh, skfem.ElementTriP2())
+        m, k = mass.assemble(basis), laplace.assemble(basis) + 5 * mass.assemble(basis.boundary())
+        centre, u, found = abs(basis.doflocs - 0.5).sum(axis=0).argmin(), np.ones(basis.N), []
+        factored = cache(lambda half: factor(m + half * k))
+        for gap, count in zip(np.diff(PLATE_TIMES), counts, strict=True):
+            half = round(gap / count / 2, 14)
+            factors, forward = factored(half), m - half * k
+            if not found:
+                u, count = factors.solve(m @ factors.solve(m @ u)), count - 1
+            for _ in range(count):
+                u = factors.solve(forward @ u)
+            found.append(u[centre])
+        return np.array(found)
+
+    return solve, lambda found: abs(found - PLATE_CENTRE).max()
+
+
+def compare_plate() -> Table:
+    results = {
+        "fembvp, tol = 1e-6": measure(our_plate, settings=[()]),
+        "scikit-fem, Crank–Nicolson": measure(scikit_fem, settings=[(COUNTS,)]),
+    }
+    return beside_the_first(results)
+
+
+def beside_the_first(results: dict[str, Result]) -> Table:
     own = next(iter(results.values())).seconds
-    rows = [(name, r.seconds, r.seconds / own, r.figure) for name, r in results.items()]
-    return tabulate(rows, {"program": "", "seconds": ".2f", "ratio": ".1f", "error": ".0e"})
+    rows = [
+        (name, each.seconds, each.seconds / own, each.peak_bytes / 1e6, each.figure)
+        for name, each in results.items()
+    ]
+    columns = {"program": "", "seconds": ".2f", "ratio": ".1f", "MB": ".0f", "error": ".0e"}
+    return tabulate(rows, columns)
 
 
 if __name__ == "__main__":
-    run_comparisons("transient", {"1d": compare_1d, "2d": compare_2d})
+    run_comparisons("transient", {"1d": compare_1d, "year": compare_year, "plate": compare_plate})

@@ -14,13 +14,17 @@ LAYERS = {
 THICKNESS, CONDUCTIVITY, CAPACITY = (
     {name: own[k] for name, own in LAYERS.items()} for k in range(3)
 )
-WALL = fb.interval_mesh(layers=THICKNESS)
 ROOM, INNER, OUTER = 20, 7.7, 25  # °C, and the two coefficients of heat transfer
 YEAR_END = [19.2516596, -0.5657632]  # u at the two faces, from extrapolated finite volumes
 
 PLATE = fb.Problem(boundary=fb.Robin(5, 0))  # on the unit square, from 1
 PLATE_TIMES = [0, 0.01, 0.05, 0.1, 0.5]
 PLATE_CENTRE = [0.99975442, 0.81980723, 0.50278772, 0.00775264]  # from the series
+
+
+def wall():
+    """Return the mesh, with an element for each layer."""
+    return fb.interval_mesh(layers=THICKNESS)
 
 
 def weather(count):

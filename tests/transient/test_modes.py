@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy import pi, sin
 from scipy.special import jv
-from transient_problems import PLATE, PLATE_CENTRE, PLATE_TIMES, WALL, weathered
+from transient_problems import PLATE, PLATE_CENTRE, PLATE_TIMES, wall, weathered
 
 import fembvp as fb
 from fembvp import Dirichlet, Neumann, Periodic, Problem, Robin, solve_transient
@@ -69,7 +69,7 @@ def test_modes_and_steps_agree(seed):
 
 def test_a_year_of_weather(no_steps):
     problem, hours = weathered(8760)
-    history = solve_transient(problem, WALL, 20, hours, adapt=True)
+    history = solve_transient(problem, wall(), 20, hours, adapt=True)
     assert history[-1]([0, 0.345]) == pytest.approx([19.2516596, -0.5657632], abs=2e-5)
     kilowatt_hours = fb.flux(history, "left", cumulative=True)[-1] / 3.6e6
     assert kilowatt_hours == pytest.approx(26.87994, abs=1e-5)

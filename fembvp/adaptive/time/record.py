@@ -85,7 +85,7 @@ class Record:
             wanted = wanted[wanted < end]
             if end - wanted.max(initial=self.end) > SAME_TIME * (end - self.times[0]):
                 wanted = np.append(wanted, end)
-            self.rates = _rates(stretch, *bracket, end)
+            self.rates = _rates(stretch, end, *bracket)
         if wanted.size:
             self.parts.append(stretch.at(wanted))
             self.held += sum(block.values.size for block in self.parts[-1])
@@ -188,7 +188,7 @@ def _bisect(event: Event, stretch: Stretch, before: float, after: float) -> floa
     return after
 
 
-def _rates(stretch: Stretch, before: float, after: float, t: float) -> list[Array]:
+def _rates(stretch: Stretch, t: float, before: float, after: float) -> list[Array]:
     """Return ∂u/∂t of each unknown, at a time between two looks."""
     gap = NEAR * (after - before) + np.spacing(abs(t))
     times = np.clip([t - gap, t + gap], before, after)
