@@ -34,19 +34,19 @@ RTOLS = (100, 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01)  # times the target
 
 Settings = tuple[int, float]  # cells and rtol
 
-# From --search. None: no run within GIVE_UP reaches the target.
+# From --search. None: no grid reaches the target within GIVE_UP.
 SETTINGS: dict[tuple[str, float], Settings | None] = {
-    ("capacity", 1e-4): (60, 1e-4),
-    ("capacity", 1e-6): (640, 1e-6),
-    ("ice", 1e-4): (120, 3e-6),
-    ("ice", 1e-6): (640, 3e-8),
-    ("weather", 1e-4): (30, 1e-3),
-    ("weather", 1e-6): (320, 1e-5),
-    ("porous", 1e-4): (320, 1e-2),
-    ("porous", 1e-6): (2560, 3e-5),
-    ("particle", 1e-4): (120, 3e-3),
+    ("capacity", 1e-4): (80, 3e-4),
+    ("capacity", 1e-6): (896, 1e-6),
+    ("ice", 1e-4): (112, 3e-6),
+    ("ice", 1e-6): (1280, 3e-8),
+    ("weather", 1e-4): (28, 1e-3),
+    ("weather", 1e-6): (320, 3e-6),
+    ("porous", 1e-4): None,
+    ("porous", 1e-6): None,
+    ("particle", 1e-4): (112, 3e-3),
     ("particle", 1e-6): (1280, 1e-5),
-    ("soil", 1e-4): (240, 3e-5),
+    ("soil", 1e-4): None,
     ("soil", 1e-6): None,
 }
 
