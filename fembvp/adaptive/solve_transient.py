@@ -13,13 +13,15 @@ from fembvp.adaptive.interval.bisection import first_mesh
 from fembvp.adaptive.interval.moving import find_needs, warn_of_moving_breaks
 from fembvp.adaptive.sampling import state_among
 from fembvp.adaptive.time.first import checked_start, first_snapshot, start_on_interval
+from fembvp.adaptive.time.histories import histories_of, spots_of
 from fembvp.adaptive.time.loads import find_mix
 from fembvp.adaptive.time.modal import NoModesError, by_modes, has_modes
 from fembvp.adaptive.time.one_mesh import adapt_one_mesh, to_event
 from fembvp.adaptive.time.plan import Plan
-from fembvp.adaptive.time.record import Event, Record, check_storage
+from fembvp.adaptive.time.record import Record, check_storage
 from fembvp.adaptive.time.runs import run_until_agreed
 from fembvp.adaptive.time.schedule import make_schedule
+from fembvp.adaptive.time.until import solve_until
 from fembvp.adaptive.triangle.predicates import name_predicates, with_names_of
 from fembvp.assembly.form import make_form
 from fembvp.assembly.jacobian import linearise
@@ -90,7 +92,8 @@ def solve_transient(
         model = make_model(problem, dimension, float(times[0]), uneven=uneven)
         try:
             plan, states = _make_plan(model, domain, initial, times, None if adapt else degree, tol)
-            record, estimate = _solve(_watching(plan._replace(clock=clock), until), states, tol)
+            solve = partial(_solve, states=states, tol=tol)
+            record, estimate = solve_until(plan._replace(clock=clock), until, solve)
             break
         except PositionMattersError as error:
             uneven |= set(error.args)
@@ -124,7 +127,10 @@ def _make_plan(
     form = make_form(model, space, keep=not is_interval)
     values = initial_values(model, starts, space)
     state = state_among(model, values, form.extent)
-    schedule = make_schedule(form, state, times, float(np.clip(tol / 100, 1e-13, 1e-6)))
+    histories = histories_of(form, state)
+    if degree is None and not is_interval:
+        histories += spots_of(form, state, times)
+    schedule = make_schedule(histories, times, float(np.clip(tol / 100, 1e-13, 1e-6)))
     mix, t = find_mix(form, schedule) if has_modes(model) else None, times[0] + schedule.margin
     instants = mix.instants if mix else schedule.instants
     states: list[State] = [{**state, "t": each} for each in instants.tolist()]
@@ -141,21 +147,6 @@ def _make_plan(
     first, inflows = first_snapshot(form, values, schedule), [0.0] * len(starts)
     form = replace(form, materials=find_materials(model, "mc" if is_interval else "m", tol))
     return Plan(form, values, inflows, first, starts, schedule, needs, mix, degree is None), states
-
-
-def _watching(plan: Plan, until: Any) -> Plan:
-    """Give the plan its event, whose first sign is that of the start with its Dirichlet values."""
-    if until is None:
-        return plan
-    form, event = replace(plan.form, materials={}), Event(until, plan.form.model)
-    imposed = form.unknowns.constrained(plan.values, plan.first[0].data_times.item())
-    first = event.value(first_snapshot(form, imposed, plan.schedule), 0)
-    if first is not False and (first is True or first == 0):
-        raise ProblemError(
-            f"until is {first} at the start, so the run would end at once. Give a function that "
-            "is False at first, or clear of 0."
-        )
-    return plan._replace(event=replace(event, sign=float(np.sign(float(first)))))
 
 
 def _solve(plan: Plan, states: list[State], tol: float) -> tuple[Record, float]:

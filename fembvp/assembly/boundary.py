@@ -13,7 +13,7 @@ from fembvp.base.arrays import Array
 from fembvp.base.checks import format_point
 from fembvp.base.exceptions import IllPosedError, ProblemError, warn
 from fembvp.mesh.mesh import Mesh, coordinates, facet_points, side_lengths, split_facets
-from fembvp.mesh.selection import describe, select_facets
+from fembvp.mesh.selection import describe, members, select_facets
 from fembvp.problem.conditions import Condition, Dirichlet, Periodic, Slope
 from fembvp.problem.data import Sampler
 from fembvp.problem.equation import Problem, conditions_of
@@ -74,8 +74,11 @@ def find_parts(model: Model, mesh: Mesh) -> list[Part]:
 
 def facets_for(problem: Problem, mesh: Mesh, where: Any, keys: Any = None) -> Array:
     """Return the facets of a key. "rest" is what the problem's other ``keys`` leave."""
-    if not (isinstance(where, str) and where == REST and REST not in mesh.named_facets):
+    is_rest = [isinstance(each, str) and each == REST for each in members(where)]
+    if not any(is_rest) or REST in mesh.named_facets:
         return select_facets(mesh, where)
+    if where != REST:
+        raise ProblemError(f"The key {describe(where)} has {REST!r} in a tuple: give it alone.")
     conditions = conditions_of(problem)
     joined = [each.other for each in conditions.values() if isinstance(each, Periodic)]
     others = tuple(key for key in (*(keys or conditions), *joined) if key != REST)

@@ -100,7 +100,8 @@ def with_noise(form: Form, matrix: Any, values: Array, fluxes: list[Fluxes]) -> 
 def inflows_at_once(form: Form, gains: Array) -> list[Array]:
     """Return the heat that a jump in the Dirichlet values lets in, for the facets of each unknown.
 
-    It is stored in the cells beside them, as gains[entry]. Each gain counts for the nearest facet.
+    It is stored in the cells beside them, as gains[entry]. On triangles each gain counts for the
+    nearest facet. An element of an interval may reach two, so there they share by the lever rule.
     """
     mesh, result = form.space.mesh, []
     for k, own in enumerate(form.unknowns.by_component(gains)):
@@ -110,10 +111,16 @@ def inflows_at_once(form: Form, gains: Array) -> list[Array]:
         facets = np.unique(np.concatenate([np.empty(0, dtype=int), *listed]))
         result.append(np.zeros(len(facets)))
         if sides := [part.facets for part in parts if isinstance(part.condition, Dirichlet)]:
-            held, nodes = np.concatenate(sides), np.flatnonzero(own)
+            held = np.unique(np.concatenate(sides))
             middles = coordinates(mesh.points)[:, facet_points(mesh, held)].mean(axis=2)
-            _, nearest = KDTree(middles.T).query(coordinates(form.space.nodes).T[nodes])
-            np.add.at(result[k], facets.searchsorted(held[nearest]), form.signs[k, 0] * own[nodes])
+            if mesh.dimension == 1:
+                levers = (np.interp(form.space.nodes, middles[0], row) for row in np.eye(len(held)))
+                heats = np.array([lever @ own for lever in levers])
+            else:
+                nodes = np.flatnonzero(own)
+                _, nearest = KDTree(middles.T).query(form.space.nodes[nodes])
+                heats = np.bincount(nearest, own[nodes], len(held))
+            result[k][facets.searchsorted(held)] = form.signs[k, 0] * heats
     return result
 
 

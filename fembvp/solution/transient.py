@@ -108,10 +108,10 @@ class TransientSolution:
             if not self.chosen[index]:
                 raise IndexError(f"That slice holds none of the snapshots, 0 to {len(self) - 1}.")
             return replace(self, chosen=self.chosen[index])
-        if not hasattr(index, "__index__"):
+        if not hasattr(index, "__index__") or np.ndim(index):
             raise TypeError(
                 f"[{index!r:.60}]: snapshots are numbered 0 to {len(self) - 1}. "
-                "To choose one by its time, use .at(t)."
+                "Give one number or a slice; to choose by time, use .at(t)."
             )
         if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"[{index}]: snapshots are numbered 0 to {len(self) - 1}.")

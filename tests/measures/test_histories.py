@@ -132,3 +132,11 @@ def test_bad_input():
     ]:
         with pytest.raises(fb.ProblemError, match=message):
             call()
+
+
+def test_a_history_is_no_start_and_takes_no_mask():
+    history = fb.solve_transient(fb.Problem(source=1), (0, 1), 0, [0, 1, 2])
+    with pytest.raises(fb.ProblemError, match=r"result\[-1\]"):
+        fb.solve_transient(fb.Problem(source=1), (0, 1), history, [2, 3])
+    with pytest.raises(TypeError, match="one number or a slice"):
+        history[history.times > 0]

@@ -170,3 +170,8 @@ def test_bad_layers(arguments, message):
 def test_bad_regions_and_keys(terms, message):
     with pytest.raises(fb.ProblemError, match=message):
         fb.solve(fb.Problem(**{"boundary": HELD} | terms), WALL)
+
+
+def test_rest_stands_alone():
+    with pytest.raises(fb.ProblemError, match="give it alone"):
+        fb.solve(fb.Problem(boundary={("left", "rest"): HELD}), WALL)

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy import exp, log, pi, sin
-from scipy.special import erfc
+from scipy.special import erf, erfc
 
 import fembvp as fb
 
@@ -83,6 +85,31 @@ def test_an_event_before_the_first_look():
     slab = fb.Problem(boundary={"left": fb.Dirichlet(1)})
     history = fb.solve_transient(slab, (0, 1), 0, [0, 600], until=lambda u: u(0.01) - erfc(1))
     assert history.times[-1] == pytest.approx(2.5e-5, rel=1e-4)
+
+
+@BY
+@settings(max_examples=3)
+@given(st.floats(-3.5, -1.5), st.floats(0.3, 2), st.booleans())
+def test_a_probe_close_to_a_quenched_side(c, decades, depth, is_truth):
+    x, level = 10**decades, erf(depth)
+    until = (lambda u: u(x) < level) if is_truth else lambda u: u(x) - level
+    slab = fb.Problem(c, boundary={"left": HELD})
+    history = fb.solve_transient(slab, (0, 1), 1, [0, 0.05], tol=1e-5, until=until)
+    assert history.times[-1] == pytest.approx((x / depth) ** 2 / 4, rel=1e-3)
+
+
+@BY
+def test_the_wiggles_of_a_coarse_mesh_are_no_event(c):
+    slab = fb.Problem(c, boundary={"left": HELD})
+    is_over = lambda u: u(np.geomspace(1e-5, 1, 99)).max() > 1.002
+    assert not fb.solve_transient(slab, (0, 1), 1, [0, 0.05], tol=1e-4, until=is_over).stopped
+
+
+@BY
+def test_an_event_that_a_jump_sets_off(c):
+    slab = fb.Problem(c, boundary={"left": fb.Dirichlet(lambda x, t: 1.0 * (t > 0.1))})
+    history = fb.solve_transient(slab, (0, 1), 0, [0, 1], tol=1e-3, until=lambda u: u(0) - 0.5)
+    assert history.stopped and history.times[-1] == pytest.approx(0.1, abs=2e-8)
 
 
 def test_a_battery_runs_empty():

@@ -146,3 +146,12 @@ def test_a_conductivity_that_leaps_needs_picards_start():
     leap = lambda x, u: np.interp(u, [0.49, 0.51], [1, 1000])
     wall = Problem(leap, boundary={"left": Dirichlet(0), "right": Dirichlet(1)})
     assert fb.flux(solve_adaptive(wall, (0, 1), 1e-6), "right") == pytest.approx(500.5, rel=1e-5)
+
+
+def test_a_law_that_is_wild_at_0_is_taken_in_kelvin():
+    """Antoine's law has a pole at 46 K, and beyond it a root at −1.8e8 K."""
+    loss = lambda u: 10 * (u - 293) + 0.15 * (np.exp(23.2 - 3816 / (u - 46)) - 1000)
+    sides = {"left": fb.Neumann(500), "right": fb.Neumann(lambda x, u: -loss(u))}
+    with pytest.warns(fb.AccuracyWarning, match="starts from 285.9"):
+        u = fb.solve_adaptive(fb.Problem(boundary=sides), (0, 0.01))
+    assert u(0.01) == pytest.approx(brentq(lambda u: loss(u) - 500, 280, 350))

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import fembvp as fb
 from fembvp import Problem, solve_transient
 
+SQUARE = fb.rectangle_mesh((0, 1), (0, 1), elements=2)
 seeds = st.integers(0, 10**6)
 few = settings(max_examples=4)
 WORDINGS = [  # of a datum that is 1 while a < s < b
@@ -89,3 +90,25 @@ def test_a_spot_that_is_pulsed(seed, width, lasts):
         spot = lambda x, t: within(t, on, on + lasts) * within(x, left, left + width)
     history = solve_transient(heated(spot, random), (0, 1), 0, [0, 1], tol=1e-4)
     assert fb.mean(history[-1]) == pytest.approx(width * lasts, rel=1e-3)
+
+
+@pytest.mark.parametrize(("width", "lasts"), [(1e-2, 1 / 16), (4e-2, 1 / 250)])
+@given(seed=seeds)
+@settings(max_examples=1)
+def test_a_spot_that_is_pulsed_on_triangles(seed, width, lasts):
+    random = np.random.default_rng(seed)
+    a, b, on = random.uniform(0.03, 0.9, 3)
+    spot = lambda x, y, t: (np.hypot(x - a, y - b) < width / 2) * (on < t) * (t < on + lasts)
+    plate = Problem(source=spot)
+    history = solve_transient(plate, SQUARE, 0, [0, 1], adapt=True, tol=0.1)
+    assert fb.mean(history[-1]) == pytest.approx(np.pi * width**2 / 4 * lasts, rel=0.1)
+
+
+@given(seeds)
+@settings(max_examples=2)
+def test_a_strip_of_a_side_that_is_pulsed(seed):
+    left, on = np.random.default_rng(seed).uniform(0.01, 0.9, 2)
+    within = WORDINGS[seed % 2 * 2]
+    torch = fb.Neumann(lambda x, y, t: within(x, left, left + 1e-2) * within(t, on, on + 1 / 250))
+    history = solve_transient(Problem(boundary={"top": torch}), SQUARE, 0, [0, 1], adapt=True)
+    assert fb.mean(history[-1]) == pytest.approx(1e-2 / 250, rel=1e-5)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy import pi, sin
-from scipy.special import jv
+from scipy.special import erfc, jv
 from transient_problems import PLATE, PLATE_CENTRE, PLATE_TIMES, wall, weathered
 
 import fembvp as fb
@@ -65,6 +65,48 @@ def test_modes_and_steps_agree(seed):
         assert first.values == pytest.approx(second.values, abs=2e-6 * size)
     heats = [fb.flux(each, "right", cumulative=True) for each in (by_modes, by_steps)]
     assert heats[0] == pytest.approx(heats[1], abs=1e-4 * size)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_all_that_a_wall_stores_has_come_through_its_robin_side(seed):
+    c, h, length = 10 ** np.random.default_rng(seed).uniform([-2, 1, -2], [2, 5, -0.5])
+    slow = 2e6 * length * (length / c + 1 / h)
+    air = Robin(h, lambda x, t: h * np.interp(t, [0, slow], [293, 353]))
+    wall = Problem(c, mass=2e6, boundary={"left": air})
+    history = solve_transient(wall, (0, length), 293, [0, slow, 100 * slow])
+    assert fb.flux(history, cumulative=True)[-1] == pytest.approx(2e6 * length * 60, rel=1e-5)
+
+
+@pytest.mark.parametrize("on", [0, 3])
+@pytest.mark.parametrize("age", [0.0125, 0.0625, 1])
+def test_the_heat_of_a_jump_counts_for_its_own_side(on, age):
+    sides = {"left": Dirichlet(0), "right": Dirichlet(lambda x, t: 1.0 * (t >= on))}
+    history = solve_transient(Problem(boundary=sides), (0, 1), 0, [0, on + age])
+    n = np.arange(1, 99)
+    left = age - 1 / 6 - 2 * ((-1.0) ** n * np.exp(-age * (n * pi) ** 2) / (n * pi) ** 2).sum()
+    assert fb.flux(history, "left", cumulative=True)[-1] == pytest.approx(-left, abs=1e-6)
+
+
+@settings(max_examples=3)
+@given(st.integers(0, 10**6))
+def test_steps_resolve_a_slow_layer_beside_a_quick_one(seed):
+    """Two half spaces in contact meet at the mean of their starts, weighted by √(c m)."""
+    m, c, tol = 10 ** np.random.default_rng(seed).uniform([2, -1, -6], [3, 0, -4])
+    pair = Problem({"slow": c, "quick": 1}, mass={"slow": m, "quick": 1}, **NONLINEAR)
+    mesh = fb.interval_mesh(layers={"slow": 0.05, "quick": 1})
+    u = solve_transient(pair, mesh, {"slow": 0, "quick": 1}, [0, 1e-3], adapt=True, tol=tol)[-1]
+    depths = np.linspace(0, 3, 31)
+    exact = erfc(depths) / (1 + (c * m) ** 0.5)
+    assert u(0.05 - 2 * depths * (1e-3 * c / m) ** 0.5) == pytest.approx(exact, abs=tol)
+
+
+def test_a_quench_on_triangles_at_a_loose_tol():
+    """The error of the projection must not pass for that of the mesh."""
+    bar = fb.rectangle_mesh((0, 0.1), (0, 0.05), elements=(4, 2))
+    steel = Problem(50, mass=4e6, boundary=Dirichlet(293))
+    u = solve_transient(steel, bar, 1000, [0, 0.7], adapt=True, tol=1e-3)[-1]
+    assert u(0.005, 0.025) == pytest.approx(1000 - 707 * erfc(0.0025 / 8.75e-6**0.5), abs=1)
 
 
 def test_a_year_of_weather(no_steps):

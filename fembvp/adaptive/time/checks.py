@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fembvp.adaptive.sampling import Samples, missed_load
-from fembvp.adaptive.time.schedule import MOST_POINTS, Leg
+from fembvp.adaptive.time.histories import MOST_POINTS
+from fembvp.adaptive.time.schedule import Leg
 from fembvp.adaptive.time.state import State
 from fembvp.assembly.form import Batch, Form, batch_at, state_in
 from fembvp.assembly.limits import find_excess

@@ -7,7 +7,8 @@ from numpy.polynomial.legendre import legder, legvander
 from scipy.linalg import qr
 
 from fembvp.adaptive.interval.breaks import NODES
-from fembvp.adaptive.time.schedule import History, Schedule, histories_of
+from fembvp.adaptive.time.histories import History, histories_of
+from fembvp.adaptive.time.schedule import Schedule
 from fembvp.assembly.form import Form
 from fembvp.base.arrays import TINY, Array
 from fembvp.base.polynomials import gauss_rule
@@ -46,7 +47,7 @@ def find_mix(form: Form, schedule: Schedule) -> Mix | None:
     """Return the mix, unless a load moves, or the schedule's polynomials do not match the data."""
     if not schedule.is_matched:
         return None
-    histories, stops = histories_of(form, {}), schedule.stops
+    histories, stops = schedule.histories, schedule.stops
     times = _nodes(stops[:-1], stops[1:]).ravel()
     sketch = _sketch(histories, times)
     scales = abs(sketch).max(axis=0) + TINY

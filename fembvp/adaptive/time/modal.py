@@ -29,6 +29,7 @@ from fembvp.solution.transient import Block
 from fembvp.solvers.transient.modes import Linear, Modes, all_modes, projected_modes, responses
 
 MOST_DENSE = 400  # unknowns, up to which all the modes are found
+ROUGH_SHARE = 0.01  # of tol: the error of a projection is rough in space, and misleads refinement
 STRETCH_VALUES = 2**20  # in the snapshots of one stretch; their fluxes take some copies
 
 
@@ -106,15 +107,17 @@ class ModalRun:
         values = np.vstack([y, mean_y]) @ modes.vectors + weights @ self.lifts
         stored = np.hstack([np.vstack([rates, mean_rates]), slopes]) @ self._stored
         at = schedule.clear_of_jumps(times)
-        both = np.append(at, np.full(len(at), self.mix.instants[0]))[:, None, None]
-        (fluxes,) = facet_fluxes(form, values, None, both, stored)
-        now, mean = np.split(fluxes.values, 2)
-
-        # The mean state was given the data of one instant; and a Dirichlet value may have jumped.
-        of_data, of_jumps = self._of_instants
+        # The mean state gets the data of one instant, and u = 0 shows what the others' would add.
+        # All go through one call, which takes each Robin side either as stiff or not.
+        instants = self.mix.instants
+        when = np.concatenate([at, np.full(len(at), instants[0]), instants])[:, None, None]
+        values, stored = (np.vstack([each, 0 * self.lifts]) for each in (values, stored))
+        (fluxes,) = facet_fluxes(form, values, None, when, stored)
+        now, mean, of_data = np.split(fluxes.values, [len(at), 2 * len(at)])
         mean += means[:, :count] @ (of_data - of_data[0])
+
         jumps = amplitudes[:, :count] - self._first_weights - elapsed * means[:, count:]
-        inflows = inflow + elapsed * mean + jumps @ of_jumps
+        inflows = inflow + elapsed * mean + jumps @ self._of_jumps
         u = form.unknowns.constrained(values[: len(at)], at[:, None, None])
         return blocks_of(form, times, at, u, [Fluxes(fluxes.facets, now)], [inflows])
 
@@ -134,11 +137,10 @@ class ModalRun:
         return (self.mass.to_csr() @ np.vstack([self.modes.vectors, self.lifts]).T).T
 
     @cached_property
-    def _of_instants(self) -> tuple[Array, Array]:
-        """The fluxes from the data of each instant, and the heat that its g_j lets in at once."""
-        (fluxes,) = facet_fluxes(self.form, 0 * self.lifts, None, self.mix.instants[:, None, None])
+    def _of_jumps(self) -> Array:
+        """The heat that each g_j lets in at once."""
         gains = self._stored[len(self.modes.rates) :]
-        return fluxes.values, np.array([inflows_at_once(self.form, each)[0] for each in gains])
+        return np.array([inflows_at_once(self.form, each)[0] for each in gains])
 
 
 def by_modes(plan: Plan, times: Array, tol: float) -> Solved:
@@ -147,7 +149,7 @@ def by_modes(plan: Plan, times: Array, tol: float) -> Solved:
     A projection is enlarged until u no longer changes within ``tol``.
     """
     form, mix, unknowns = plan.form, plan.mix, plan.form.unknowns
-    schedule = plan.schedule.with_stop(times[-1])
+    schedule = plan.schedule.with_stops(times)
     assert mix is not None
     stops, instants = schedule.stops, mix.instants[:, None, None]
     check_storage(len(times) + 1, unknowns.size, NoModesError if plan.needs else ToleranceError)
@@ -173,7 +175,8 @@ def by_modes(plan: Plan, times: Array, tol: float) -> Solved:
             size = max(largest(values), largest(start)) or 1.0
             change = 0.0 if are_all else MARGIN * largest(values - earlier) / size
             floor = modes.round_off + PRECISION + schedule.accuracy * bool(mix.histories)
-            if change + floor <= tol:
+            is_smooth = not plan.adapts or change <= max(ROUGH_SHARE * tol, floor)
+            if change + floor <= tol and is_smooth:
                 inflow = plan.inflows[0] + inflows_at_once(form, mass.times(start - plan.values))[0]
                 t = schedule.clear_of_jumps(times[-1:]).item()
                 record = partial(run.record, plan, inflow)

@@ -38,7 +38,8 @@ def to_event(plan: Plan, solve: Callable[[Array], Solved], aim: float) -> tuple[
     """Solve up to the time ``aim``. u must meet tol at any event, so aim at that until it stays."""
     schedule, later = plan.schedule, plan.schedule.times[1:]
     for _ in range(MOST_AIMS):
-        solved = solve(np.append(later[later < aim], aim))
+        later = np.union1d(later, aim)  # u stays resolved where an event has seemed to come
+        solved = solve(later[later <= aim])
         record, last_aim = solved.record(plan.event), aim
         aim = record.end
         if abs(aim - last_aim) <= NEAR_AIM * schedule.since_break(np.array([aim]))[0]:
@@ -81,7 +82,9 @@ def adapt_one_mesh(plan: Plan, states: list[State], tol: float) -> tuple[Solved,
         return solved
 
     aim = plan.schedule.times[-1]
-    if plan.event and not plan.mix:  # beyond the event, steps may fail
+    if plan.event and plan.event.latest < aim:
+        aim = plan.event.latest
+    elif plan.event and not plan.mix:  # beyond the event, steps may fail
         aim = run_until_agreed(plan, LOOSEST)[0].record.end
     return to_event(plan, solve, aim)
 

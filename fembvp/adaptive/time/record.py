@@ -18,8 +18,7 @@ from fembvp.solution.transient import Block, TransientSolution
 from fembvp.space.fields import Fields
 
 MAX_VALUES = 100_000_000  # in the snapshots of one run; two runs are held, in 1.6 GB
-# An event is looked for at these fractions of the run, at each requested time, and after each step.
-LOOKS = np.union1d(np.arange(1, 257) / 256, 2.0 ** -np.arange(1, 20, 0.5))
+LOOKS = 256  # for an event, spread evenly over the run; and one at each requested time and step
 HALVINGS = 40  # of the gap between two looks, which place the event to 1e-12 of that
 SAME_TIME = 1e-11  # of the run so far: an event so soon after a snapshot gets none of its own
 NEAR = 1e-3  # of the gap between two looks, for a difference quotient
@@ -35,11 +34,18 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Event:
-    """The user's ``until``, and the sign that it has at the start."""
+    """The user's ``until``, and the sign that it has at the start.
+
+    Just after a jump no mesh resolves u, and its wiggles would pass for an event. So the first look
+    comes a while later.
+    """
 
     function: Callable[[Any], Any]
     model: Model
     sign: float = 0.0
+    jumps: Any = None  # their times; the start is one
+    firsts: Any = None  # the first look after each
+    latest: float = np.inf  # it is known to have come by then
 
     def value(self, blocks: list[Block], row: int) -> Any:
         """Return what the function says of one instant: a truth value or a number."""
@@ -60,6 +66,13 @@ class Event:
         value = self.value(blocks, row)
         return value if isinstance(value, bool) else self.sign * value <= 0
 
+    def looks(self, times: Array, start: float, end: float) -> Array:
+        """Return the times at which to try it in a stretch of a run."""
+        even = np.linspace(times[0], times[-1], LOOKS + 1)
+        inside = [_between(each, start, end) for each in (even, times, self.firsts)]
+        looks = np.union1d(np.concatenate(inside), end)
+        return looks[looks >= self.firsts[self.jumps.searchsorted(looks) - 1]]
+
 
 @dataclass(eq=False)
 class Record:
@@ -79,9 +92,11 @@ class Record:
         start = self.stretches[-1][0] if self.stretches else self.times[0]
         self.stretches.append((stretch.end, stretch.length))
         wanted = _between(self.times, start, stretch.end)
-        bracket = self.event and self._bracket(self.event, stretch, start, wanted)
+        bracket = self.event and self._bracket(self.event, stretch, start)
         if self.event and bracket:
-            end = _bisect(self.event, stretch, *bracket)
+            end = bracket[1]
+            if end not in self.event.firsts:
+                end = _bisect(self.event, stretch, *bracket)
             wanted = wanted[wanted < end]
             if end - wanted.max(initial=self.end) > SAME_TIME * (end - self.times[0]):
                 wanted = np.append(wanted, end)
@@ -121,10 +136,9 @@ class Record:
         ]
         return as_result(self.model.problem, histories)
 
-    def _bracket(self, event: Event, stretch: Stretch, start: float, wanted: Array) -> Any:
+    def _bracket(self, event: Event, stretch: Stretch, start: float) -> Any:
         """Return the two looks between which the event first comes, if it does in this stretch."""
-        spread = _between(self.times[0] + np.ptp(self.times) * LOOKS, start, stretch.end)
-        looks = np.union1d(spread, np.append(wanted, stretch.end))
+        looks = event.looks(self.times, start, stretch.end)
         for part in batches(len(looks), self.parts[0][0].values.size):
             blocks = stretch.at(looks[part])
             for row, t in enumerate(looks[part].tolist()):

@@ -51,8 +51,8 @@ class Run(NamedTuple):
 
 def by_steps(plan: Plan, times: Array, tol: float) -> Solved:
     """Solve on the plan's mesh, whatever its event. The times follow the start."""
-    schedule = plan.schedule.with_stop(times[-1])
-    aimed = schedule._replace(times=np.append(schedule.times[0], times))
+    schedule = plan.schedule.with_stops(times)
+    aimed = schedule._replace(times=np.append(schedule.times[0], times), watched_from=np.inf)
     run, error = run_until_agreed(plan._replace(schedule=aimed, event=None), tol)
     form, t = run.state.form, schedule.clear_of_jumps(times[-1:]).item()
     values = np.vstack([np.hstack([own.values for own in part]) for part in run.record.parts[1:]])

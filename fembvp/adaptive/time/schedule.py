@@ -5,9 +5,7 @@ are first surveyed over the whole run, just as data are over an interval.
 """
 
 import math
-from contextlib import suppress
-from functools import partial
-from itertools import chain
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,22 +13,17 @@ from scipy.linalg import qr
 
 from fembvp.adaptive.interval.breaks import Sampler as Sampled
 from fembvp.adaptive.interval.survey import resolve
-from fembvp.adaptive.sampling import OFF_CENTRE, SAMPLES
-from fembvp.assembly.form import Form, locate_loads
-from fembvp.base.arrays import Array, batches
-from fembvp.base.exceptions import UndefinedError
-from fembvp.base.functions import State
-from fembvp.problem.data import Datum, Sampler, cells_in
-from fembvp.space.rules import cell_rule, walk_sides
+from fembvp.adaptive.sampling import OFF_CENTRE
+from fembvp.adaptive.time.histories import History
+from fembvp.base.arrays import Array
 
 PROBES = 1024  # over the run, so that one falls on any pulse that lasts a thousandth of it
 PROBES_BETWEEN = 128  # between two requested times, while there are no more of those than this:
 MOST_GAPS = 2000
 MOST_KINKS = 100_000  # between the requested times: over ten years of hourly values
-POINTS = 512  # in the domain, at which a datum is followed; in 1D they miss no 250th of it
 FEWEST_PASSED = 3  # requested times; a step passes over so many, or none
 SETTLED = 1e-3  # of the time from a jump to the next stop
-MOST_POINTS = 50_000  # of a rule; on a larger mesh, one point in each cell is followed
+WATCHED_AHEAD = 5  # times the age of a jump: for an event, u counts as wanted so soon
 MARGIN_ULPS = 32  # the data are never asked for closer to a jump, which rounding may have moved
 JUMP_RATIO = 30  # of the change across a stop to that over as long a time beside it
 MOST_CANDIDATES = 200  # among the instants at which data may show new features in space
@@ -51,7 +44,7 @@ class Leg(NamedTuple):
     is_last: bool  # it ends there
     passes: bool  # over other stops
     age: float  # at its end, since the last jump
-    horizon: float  # the time from that jump to the next stop
+    horizon: float  # the time from that jump until u is next wanted
     remaining: float  # of the run
     duration: float  # of the whole run
     pulse: float  # the shortest that must be seen
@@ -83,6 +76,8 @@ class Schedule(NamedTuple):
     accuracy: float  # to which polynomials match the data between the stops, if ``is_matched``
     is_matched: bool
     instants: Array  # a few times that between them show every profile of the data in space
+    histories: list[History]  # the data that take t
+    watched_from: float = np.inf  # after a jump; from then on, an event may need u at any time
 
     def is_jump(self, stop: Any) -> Any:
         """Say whether the data jump at a stop."""
@@ -103,6 +98,7 @@ class Schedule(NamedTuple):
         count = math.ceil(left / wanted - 1e-9) or 1
         length = left / count
         duration, since = times.item(-1) - times.item(0), origin - self.last_jumps.item(stop)
+        watched = max(self.watched_from, WATCHED_AHEAD * (since + elapsed + length))
         return Leg(
             origin=origin,
             elapsed=elapsed,
@@ -114,7 +110,7 @@ class Schedule(NamedTuple):
             is_last=count == 1,
             passes=target > stop + 1,
             age=since + elapsed + length,
-            horizon=since + self.gap_after(stop),
+            horizon=min(since + self.gap_after(stop), watched),
             remaining=times.item(-1) - origin - elapsed,
             duration=duration,
             pulse=_spacing(times, stops[stop:target]).min(),
@@ -132,6 +128,10 @@ class Schedule(NamedTuple):
         last = (breaks.searchsorted(times - 4 * self.margin) - 1).clip(0)
         return (times - breaks[last]).clip(self.margin)
 
+    def with_stops(self, times: Array) -> "Schedule":
+        """Return the schedule that has a stop at each of these times, and needs the last."""
+        return reduce(Schedule.with_stop, [*np.setdiff1d(times, self.times), times[-1]], self)
+
     def with_stop(self, t: float) -> "Schedule":
         """Return the schedule in which a step ends at this time too."""
         at, is_needed = int(self.stops.searchsorted(t - 4 * self.margin)), self.is_needed.copy()
@@ -145,31 +145,8 @@ class Schedule(NamedTuple):
         )
 
 
-class History(NamedTuple):
-    """A datum at some points, in a fixed state of the unknowns."""
-
-    sampler: Sampler
-    state: State
-    points: int
-
-    def profiles(self, times: Array) -> Array:
-        """Return it as [instant, point]. If undefined in this state, it is left to the steps."""
-        with suppress(UndefinedError):
-            values = self.sampler({**self.state, "t": times.reshape(-1, 1, 1)})
-            return values.reshape(len(times), -1)
-        return np.zeros((len(times), self.points))
-
-    def means(self, times: Array, count: int) -> Array:
-        """Return so many means, as [instant, mean], with uneven weights so that nothing cancels."""
-        numbers = np.arange(self.points)[:, None] + self.points * np.arange(count, 2 * count)
-        weights = 1.5 + np.cos(numbers[:, : self.points] ** 2.0) / 2
-        parts = batches(len(times), self.points, shortest=1)
-        return np.concatenate([self.profiles(times[part]) @ weights for part in parts])
-
-
-def make_schedule(form: Form, state: State, times: Array, accuracy: float) -> Schedule:
+def make_schedule(histories: list[History], times: Array, accuracy: float) -> Schedule:
     """Cut the run at the requested times, and so that no piece hides a change in the data."""
-    histories = histories_of(form, state)
     margin = MARGIN_ULPS * np.spacing(abs(times).max()) + 1e-13 * np.ptp(times)
     margin = min(margin, np.diff(times).min() / 8)
     stops, (is_jump, is_kink) = times, np.zeros((2, len(times)), dtype=bool)
@@ -190,7 +167,8 @@ def make_schedule(form: Form, state: State, times: Array, accuracy: float) -> Sc
     is_needed = is_jump | is_kink
     is_jump[0] = is_needed[-1] = True
     last_jumps = np.maximum.accumulate(np.where(is_jump, stops, -np.inf))
-    return Schedule(times, stops, is_needed, last_jumps, margin, accuracy, is_matched, instants)
+    facts = margin, accuracy, is_matched, instants, histories
+    return Schedule(times, stops, is_needed, last_jumps, *facts)
 
 
 def _spacing(times: Array, t: Any) -> Any:
@@ -200,47 +178,6 @@ def _spacing(times: Array, t: Any) -> Any:
     if len(times) > MOST_GAPS + 1:
         gap = np.maximum(gap, duration / MOST_GAPS)
     return np.minimum(duration / PROBES, gap / PROBES_BETWEEN)
-
-
-def histories_of(form: Form, state: State, is_dense: bool = False) -> list[History]:
-    """Return each datum that takes t: in its part of the domain, on its side, or at its point."""
-    mesh, found = form.space.mesh, []
-
-    def add(datum: Datum, x: Array, cells: Array) -> None:
-        if datum.blind:
-            x, cells = x[:, :1, :1], cells[:1]
-        found.append(History(datum.at(x, mesh, cells), state, x[0].size))
-
-    for equation in form.model.equations:
-        for datum, regions in chain(*(each.parts() for each in equation.terms.values())):
-            if "t" in datum.takes and (cells := cells_in(mesh, regions)).size:
-                add(datum, *_spread_points(form, cells, is_dense))
-        for i, datum in enumerate(equation.loads.values()):
-            if "t" in datum.takes:
-                x, cells, _ = locate_loads(equation, mesh)
-                add(datum, x[:, None, [i]], cells[[i]])
-    for part in form.parts:
-        for datum in part.terms.values():
-            if "t" in datum.takes:
-                for sides in walk_sides(form.space, part.facets, 3 + is_dense):
-                    add(datum, sides.place.x, sides.cells)
-    return found
-
-
-def _spread_points(form: Form, cells: Array, is_dense: bool) -> tuple[Array, Array]:
-    """Return points x[axis, point, cell] all over these cells, and the cell of each."""
-    mesh = form.space.mesh
-    if mesh.dimension == 1:
-        count, ends = SAMPLES[1] if is_dense else POINTS, np.diff(mesh.points)[cells].cumsum()
-        along = ends[-1] * (np.arange(count) + OFF_CENTRE) / count
-        homes = ends.searchsorted(along)
-        return (mesh.points[cells[homes] + 1] - (ends[homes] - along))[None, None], cells[homes]
-    if is_dense:
-        order = form.order if len(cells) * form.order**2 <= MOST_POINTS else 1
-    else:
-        cells = cells[:: len(cells) // (8 * POINTS) + 1]
-        order = int(np.ceil(np.sqrt(POINTS / len(cells))))
-    return mesh.kind.place(mesh, cells, cell_rule(mesh.kind, 1, order).points).x, cells
 
 
 def _apart(new: Array, kept: Array, reach: float) -> Array:

@@ -14,6 +14,7 @@ from fembvp.assembly.material import covering
 from fembvp.assembly.storage import Storage, mass_terms
 from fembvp.base.arrays import Array
 from fembvp.mesh.mesh import Mesh
+from fembvp.problem.model import takes_of
 from fembvp.problem.pointwise import diffusion_of, least_diffusion
 from fembvp.solvers.nonlinear.newton import LEAST_SPREAD
 from fembvp.solvers.transient.start import Start, projected_start, with_constraints_met
@@ -52,7 +53,7 @@ class Scales(NamedTuple):
 class Rates(NamedTuple):
     """How fast things happen, as [component, cell]."""
 
-    diffusivity: Array  # the largest c / m nearby
+    diffusivity: Array  # c / m
     growth: Array  # the largest rate at which a small change in u grows, diffusion aside; or 0
 
 
@@ -134,7 +135,19 @@ def rates_at(form: Form, values: Array, t: float, may_grow: bool) -> Rates:
                 diffusivity[k, batch.cells] = (abs(least_diffusion(c)) / m).max(axis=0)
             if may_grow and (r := dict(tangents(form, batch, k, data, at_points))[k].r) is not None:
                 growth[k, batch.cells] = (-form.signs[k, 0] * r / m).max(axis=0, initial=0)
-    return Rates(_largest_nearby(form.space.mesh, diffusivity), growth)
+    return Rates(_after_fronts(form, diffusivity), growth)
+
+
+def _after_fronts(form: Form, diffusivity: Array) -> Array:
+    """Where c / m varies with u, a front soon brings the largest nearby: of the same material."""
+    mesh, result = form.space.mesh, diffusivity.copy()
+    for k, equation in enumerate(form.model.equations):
+        if takes_of(datum for key, datum in equation.terms.items() if key in ("c", "m")) - {"t"}:
+            for cells in mesh.regions.values() or [slice(None)]:
+                own = np.zeros((1, len(mesh.cells)))
+                own[0, cells] = diffusivity[k, cells]
+                result[k, cells] = _largest_nearby(mesh, own)[0, cells]
+    return result
 
 
 def allowed_in_cells(state: State, change: Array | float, leg: Leg) -> Array:
@@ -181,7 +194,7 @@ def at_entries(form: Form, in_cells: Array) -> Array:
 
 
 def _largest_nearby(mesh: Mesh, in_cells: Array) -> Array:
-    """On an interval, return the largest value near each cell: a front will soon bring it there."""
+    """On an interval, return the largest value near each cell."""
     if mesh.dimension > 1:
         return in_cells
     points = mesh.points

@@ -21,6 +21,7 @@ MAX_STRIDES, MOST_ROOTS = 2000, 6  # of one walk
 # Where walks begin, besides 0: at the first of these where the data are defined. A law in kelvin
 # may mean nothing at 0, and have a pole or an edge between there and a room's temperature.
 FOOTINGS = 10 ** np.array(sorted(np.arange(-600, 601) / 40, key=lambda power: abs(power - 2.5)))
+WILD = 1e20  # times its value at that footing: so large a law means nothing at 0, and 0 comes last
 
 Imbalance = Callable[[float], float]
 Root = tuple[float, bool]  # and whether it is stable
@@ -31,7 +32,10 @@ def balances(imbalance: Imbalance) -> Iterator[Root]:
     seen: list[Root] = [(0.0, True)] if _value(imbalance, 0.0) == 0 else []
     yield from seen
     footings = (each for each in FOOTINGS if np.isfinite(_value(imbalance, each)))
-    for start in chain([0.0], islice(footings, 1)):
+    starts = [0.0, *islice(footings, 1)]
+    if abs(_value(imbalance, 0.0)) / WILD > max(abs(_value(imbalance, starts[-1])), 1):
+        starts.reverse()
+    for start in starts:
         for root, is_stable in chain(downhill(imbalance, start), downhill(imbalance, start, -1)):
             if not any(np.isclose(root, old, ROUGH, ROUGH**2 * start) for old, _ in seen):
                 seen.append((root, is_stable))

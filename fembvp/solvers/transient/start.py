@@ -20,6 +20,7 @@ from fembvp.mesh.mesh import Mesh, coordinates
 from fembvp.problem.data import Datum, fix_time, make_datum, region_cells
 from fembvp.problem.model import Kind, Model, by_unknown, check_signature
 from fembvp.solution.solution import Solution
+from fembvp.solution.transient import TransientSolution
 from fembvp.solvers.nonlinear.equations import Equations, solve_equations
 from fembvp.solvers.nonlinear.newton import NewtonError
 from fembvp.solvers.nonlinear.starts import own_levels
@@ -178,7 +179,7 @@ def _checked_data(given: Any, label: str, model: Model, mesh: Mesh) -> Any:
         }
     if is_number(given):
         return check_number(given, label)
-    if not callable(given):
+    if not callable(given) or isinstance(given, TransientSolution):
         raise ProblemError(
             f"{label} = {' '.join(repr(given).split()):.60}: give a number, a function of the "
             "coordinates, a dict by region, or a solution, such as result[-1] of an earlier run."
