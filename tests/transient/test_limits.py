@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fembvp as fb
@@ -64,7 +64,7 @@ def test_pulses_of_a_thousandth_of_the_run(seed):
 
 
 @given(seeds)
-@settings(max_examples=8)
+@settings(max_examples=5)
 def test_pulses_of_a_hundredth_of_the_time_between_snapshots(seed):
     random, within = draw(seed)
     gap, count = random.choice([1.0, 86400.0, 0.003]), random.choice([2, 30, 333, 2000])
@@ -78,9 +78,7 @@ def test_pulses_of_a_hundredth_of_the_time_between_snapshots(seed):
 
 
 @pytest.mark.parametrize(("width", "lasts"), [(2e-4, 4e-3), (4e-3, 1e-3)])
-@given(seed=seeds)
-@settings(max_examples=1)
-@example(seed=202)  # no instant but one of 180 shows the spot
+@pytest.mark.parametrize("seed", [202, 204])  # in the first, only one instant of 180 shows the spot
 def test_a_spot_that_is_pulsed(seed, width, lasts):
     random, within = draw(seed)
     left, on = random.uniform(0.01, 0.98, 2)

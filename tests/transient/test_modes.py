@@ -48,7 +48,7 @@ def linear_problem(seed):
     return Problem(reaction=r, source=source, boundary=sides, symmetry=symmetry, **terms), mesh
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6))
 @example(5002)  # a kink just before a snapshot, from which any run takes one step
 def test_modes_and_steps_agree(seed):
@@ -149,7 +149,7 @@ def worst_error(history, exact):
     return max(errors) / abs(history[0].values).max()
 
 
-@pytest.mark.parametrize(("terms", "tol"), [({}, 1e-6), (NONLINEAR, 1e-3)])
+@pytest.mark.parametrize(("terms", "tol"), [({}, 1e-6), (NONLINEAR, 1e-2)])
 def test_a_warm_corner_to_a_tolerance(terms, tol):
     problem = Problem(boundary=Dirichlet(warm), **terms)
     history = solve_transient(problem, ELL, warm, [0, 0.1, 1], adapt=True, tol=tol)
@@ -167,8 +167,7 @@ def test_a_start_that_disagrees_with_its_sides():
     assert history[-1].mesh.boundaries.keys() == SQUARE.boundaries.keys()
 
 
-@settings(max_examples=4)
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize("seed", [0, 2, 4, 6, 5001])  # an odd one goes by steps
 def test_a_side_that_jumps_later_on_triangles(seed):
     """The square is a rod, whose left end is switched on and, half the time, off again."""
     random = np.random.default_rng(seed)

@@ -80,10 +80,11 @@ def test_two_materials_in_contact():
     assert result[-1](0.3) == pytest.approx(2 / (2 + 30), abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(2, 6))
-def test_manufactured_runs_are_within_tol(seed):
+@pytest.mark.parametrize("seed", [2, 7, 14])
+def test_the_estimate_bounds_the_error_of_manufactured_runs(seed):
     problem, domain, times, exact, tol = manufactured(seed)
-    assert worst_error(solve_transient(problem, domain, exact, times, tol=tol), exact) <= tol
+    result = solve_transient(problem, domain, exact, times, tol=tol)
+    assert worst_error(result, exact) <= result.error_estimate <= tol
 
 
 @pytest.mark.parametrize("domain", [(0, 1), fb.interval_mesh(0, 1, 3)])
