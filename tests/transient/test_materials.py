@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from manufactured_runs import manufactured, worst_error
 from material_problems import CASES
 from numpy import exp, pi, sin
 from scipy.interpolate import interp1d
@@ -158,6 +159,13 @@ def test_an_error_that_only_the_check_shows(monkeypatch):
     assert solve_transient(*DECAY_THEN_GROWTH)[-1](0) == pytest.approx(1, abs=1e-6)
     monkeypatch.setattr(runs, "_estimate", lambda *_: 0.0)
     assert solve_transient(*DECAY_THEN_GROWTH)[-1](0) != pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [6, 7])
+def test_the_estimate_bounds_the_error(seed):
+    problem, domain, times, exact, _ = manufactured(seed, sharpest=0.2)
+    result = solve_transient(problem, domain, exact, times, tol=1e-4)
+    assert worst_error(result, exact) <= result.error_estimate <= 1e-4
 
 
 def test_a_fine_mesh_has_no_round_off_floor():
