@@ -7,7 +7,7 @@ of at most 1e-8, or else its most accurate. py-pde's time leaves out its compila
 
 Year: a wall of four layers under hourly weather, with a snapshot each hour. The script is the
 method of lines under LSODA, at its cheapest settings that reach 1e-4 of max |u| at both faces and
-all hours. The error is the distance from our result at tol = 1e-9, which meets known values.
+all hours. The error is the distance from a far finer run, or from the known last values.
 
 Plate: the unit square cools through Robin sides, with 100,489 unknowns. The error is the largest at
 the centre. Crank–Nicolson has the fewest steps that reach 1e-6, and no check.
@@ -197,11 +197,9 @@ def faces_of_wall(hours: int, tol: float) -> Any:
 
 
 def judge_faces(found: Any, every: int = 1) -> float:
-    """Compare u[time, face] at every so many hours with a far finer run."""
-    finer = faces_of_wall(every * (len(found) - 1), 1e-9)
-    if abs(finer[YEAR] - YEAR_END).max() > 1e-7 * ROOM:
-        raise SystemExit(f"The fine solution misses the reference values {YEAR_END}.")
-    return abs(found - finer[::every]).max() / ROOM
+    """Compare u[time, face] at every so many hours with a far finer run, and with known values."""
+    finer = faces_of_wall(every * (len(found) - 1), 1e-9)[::every]
+    return max(abs(found - finer).max(), abs(found[YEAR // every] - YEAR_END).max()) / ROOM
 
 
 def our_wall(years: int) -> Any:

@@ -42,10 +42,13 @@ def interpolate(fields: Fields, space: FunctionSpace) -> Array:
 def values_at(fields: Fields, cells: Array, reference: Array) -> Array:
     """Return u[function, point], each point with its own cell and ξ[axis, point]."""
     space, result = fields.space, np.empty((len(fields.values), len(cells)))
-    for part in batches(len(cells), space.connectivity.shape[1] * len(result)):
-        local = fields.values.take(space.connectivity[cells[part]].T, axis=1)
+    for part in batches(len(cells), space.connectivity.shape[1]):
+        nodes = space.connectivity[cells[part]].T
         shapes, _ = space.mesh.kind.shapes(space.degree, reference[:, part])
-        result[:, part] = local[:, 0] + np.einsum("np,fnp->fp", shapes, local - local[:, :1])
+        for rows in batches(len(result), nodes.size, shortest=1):
+            local = fields.values[rows].take(nodes, axis=1)
+            steps = local - local[:, :1]  # differences keep the digits
+            result[rows, part] = local[:, 0] + np.einsum("np,fnp->fp", shapes, steps)
     return result
 
 

@@ -30,7 +30,7 @@ from fembvp.solvers.transient.modes import Linear, Modes, all_modes, projected_m
 
 MOST_DENSE = 400  # unknowns, up to which all the modes are found
 ROUGH_SHARE = 0.01  # of tol: the error of a projection is rough in space, and misleads refinement
-STRETCH_VALUES = 2**20  # in the snapshots of one stretch; their fluxes take some copies
+STRETCH_VALUES = 2**16  # in the snapshots of one stretch; their fluxes take some copies
 
 
 class NoModesError(Exception):
