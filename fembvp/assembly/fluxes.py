@@ -114,8 +114,10 @@ def inflows_at_once(form: Form, gains: Array) -> list[Array]:
             held = np.unique(np.concatenate(sides))
             middles = coordinates(mesh.points)[:, facet_points(mesh, held)].mean(axis=2)
             if mesh.dimension == 1:
-                levers = (np.interp(form.space.nodes, middles[0], row) for row in np.eye(len(held)))
-                heats = np.array([lever @ own for lever in levers])
+                places = np.interp(form.space.nodes, middles[0], np.arange(len(held)))
+                before, after = np.floor(places).astype(int), np.ceil(places).astype(int)
+                heats = np.bincount(before, (1 - places % 1) * own, len(held))
+                heats += np.bincount(after, places % 1 * own, len(held))
             else:
                 nodes = np.flatnonzero(own)
                 _, nearest = KDTree(middles.T).query(form.space.nodes[nodes])

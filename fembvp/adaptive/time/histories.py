@@ -1,5 +1,6 @@
 """The data that take t, each at some points that are followed through a run."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
@@ -22,7 +23,8 @@ POINTS = 512  # in the domain, at which a datum is followed; in 1D they miss no 
 MOST_POINTS = 50_000  # of a rule; on a larger mesh, one point in each cell is followed
 # The search for spots on triangles: so many points, each at so many instants.
 SPOTS = (2**17, 16), (2**13, 256)
-SIDE_POINTS, SIDE_INSTANTS = 256, 256  # on each edge, and at most 32 times that on a side
+EDGE_POINTS, SIDE_POINTS = 2**8, 2**13  # on each edge of a side, and about the most on all
+SIDE_INSTANTS = 256
 MOST_SPOTS = 8  # that are followed, for each search
 PLASTIC = 1.324717957244746  # multiples of 1 / it and of 1 / its square spread evenly over a square
 
@@ -58,20 +60,31 @@ def histories_of(form: Form, state: State, is_dense: bool = False) -> list[Histo
             x, cells = x[:, :1, :1], cells[:1]
         found.append(History(datum.at(x, mesh, cells), state, x[0].size))
 
+    for datum, cells in _in_cells(form):
+        add(datum, *_spread_points(form, cells, is_dense))
     for equation in form.model.equations:
-        for datum, regions in chain(*(each.parts() for each in equation.terms.values())):
-            if "t" in datum.takes and (cells := cells_in(mesh, regions)).size:
-                add(datum, *_spread_points(form, cells, is_dense))
         for i, datum in enumerate(equation.loads.values()):
             if "t" in datum.takes:
                 x, cells, _ = locate_loads(equation, mesh)
                 add(datum, x[:, None, [i]], cells[[i]])
-    for part in form.parts:
-        for datum in part.terms.values():
-            if "t" in datum.takes:
-                for sides in walk_sides(form.space, part.facets, 3 + is_dense):
-                    add(datum, sides.place.x, sides.cells)
+    for datum, facets in _on_sides(form):
+        for sides in walk_sides(form.space, facets, 3 + is_dense):
+            add(datum, sides.place.x, sides.cells)
     return found
+
+
+def _in_cells(form: Form) -> Iterator[tuple[Datum, Array]]:
+    """Yield each coefficient or source that takes t, with the cells in which it applies."""
+    for equation in form.model.equations:
+        for datum, regions in chain(*(each.parts() for each in equation.terms.values())):
+            if "t" in datum.takes and (cells := cells_in(form.space.mesh, regions)).size:
+                yield datum, cells
+
+
+def _on_sides(form: Form) -> Iterator[tuple[Datum, Array]]:
+    """Yield each datum of a condition that takes t, with its facets."""
+    for part in form.parts:
+        yield from ((datum, part.facets) for datum in part.terms.values() if "t" in datum.takes)
 
 
 def _spread_points(form: Form, cells: Array, is_dense: bool) -> tuple[Array, Array]:
@@ -101,22 +114,21 @@ def spots_of(form: Form, state: State, times: Array) -> list[History]:
     def add(datum: Datum, x: Array, cells: Array, count: int) -> None:
         instants = times[0] + np.ptp(times) * (np.arange(count) + OFF_CENTRE) / count
         profiles = History(datum.at(x, mesh, cells), state, len(cells)).profiles(instants)
+        # A few uneven sums over the instants tell the histories apart, and keep the QR small.
         mixed = np.cos(np.arange(MOST_SPOTS * count).reshape(-1, count) ** 2.0) @ profiles
         chosen = qr(mixed, mode="r", pivoting=True)[1][:MOST_SPOTS]
         found.append(History(datum.at(x[..., chosen], mesh, cells[chosen]), state, len(chosen)))
 
-    for equation in form.model.equations:
-        for datum, regions in chain(*(each.parts() for each in equation.terms.values())):
-            if "t" in datum.takes and not datum.blind and (cells := cells_in(mesh, regions)).size:
-                for points, count in SPOTS:
-                    add(datum, *_even_points(mesh, cells, points), count)
-    for part in form.parts:
-        for datum in part.terms.values():
-            if "t" in datum.takes and not datum.blind:
-                order = min(SIDE_POINTS, 32 * SIDE_POINTS // len(part.facets) + 1)
-                for sides in walk_sides(form.space, part.facets, order):
-                    x = sides.place.x
-                    add(datum, x.reshape(2, 1, -1), np.tile(sides.cells, x.shape[1]), SIDE_INSTANTS)
+    for datum, cells in _in_cells(form):
+        if not datum.blind:
+            for points, count in SPOTS:
+                add(datum, *_even_points(mesh, cells, points), count)
+    for datum, facets in _on_sides(form):
+        if not datum.blind:
+            order = min(EDGE_POINTS, SIDE_POINTS // len(facets) + 1)
+            for sides in walk_sides(form.space, facets, order):
+                x = sides.place.x
+                add(datum, x.reshape(2, 1, -1), np.tile(sides.cells, x.shape[1]), SIDE_INSTANTS)
     return found
 
 

@@ -57,16 +57,15 @@ class ModalRun:
     modes: Modes
     impulses: Array  # of the amplitudes, as [piece, load]: a jump in w_j is one in its rate
 
-    @cached_property
-    def kicks(self) -> Array:
-        """What those add to y, at the start of each piece."""
-        return self.impulses @ self.modes.loads / self.modes.masses
+    def kicks(self, pieces: Array | slice) -> Array:
+        """Return what the impulses add to y, at the start of these pieces."""
+        return self.impulses[pieces] @ self.modes.loads / self.modes.masses
 
     @cached_property
     def at_stops(self) -> Array:
         """y, as [stop, mode], before any kick there."""
         kept, gains = responses(self.modes, np.diff(self.schedule.stops), self.series)
-        y = np.vstack([self.modes.start, gains + kept * self.kicks])
+        y = np.vstack([self.modes.start, gains + kept * self.kicks(slice(None))])
         for before, after, share in zip(y, y[1:], kept, strict=False):
             after += share * before
         return y
@@ -94,7 +93,7 @@ class ModalRun:
         lengths = times - schedule.stops[pieces]
         series = self.mix.series(schedule.stops[pieces], times)
         kept, gains = responses(modes, lengths, series)
-        y = kept * (self.at_stops[pieces] + self.kicks[pieces]) + gains
+        y = kept * (self.at_stops[pieces] + self.kicks(pieces)) + gains
         amplitudes = series.sum(axis=1)
         rates = amplitudes @ modes.loads / modes.masses - modes.rates * y
 
@@ -116,7 +115,9 @@ class ModalRun:
         now, mean, of_data = np.split(fluxes.values, [len(at), 2 * len(at)])
         mean += means[:, :count] @ (of_data - of_data[0])
 
-        jumps = amplitudes[:, :count] - self._first_weights - elapsed * means[:, count:]
+        # What the rates of the w_j leave of their change is jumps, which let heat in at once.
+        at_first = _at_starts(self.series[0])
+        jumps = (amplitudes - at_first)[:, :count] - elapsed * means[:, count:]
         inflows = inflow + elapsed * mean + jumps @ self._of_jumps
         u = form.unknowns.constrained(values[: len(at)], at[:, None, None])
         return blocks_of(form, times, at, u, [Fluxes(fluxes.facets, now)], [inflows])
@@ -126,10 +127,6 @@ class ModalRun:
         """Of the amplitudes, up to the start of each piece, and with its impulse."""
         pieces = np.diff(self.schedule.stops)[:, None] * self.series[:, 0]
         return (np.vstack([0 * pieces[0], pieces[:-1]]) + self.impulses).cumsum(axis=0)
-
-    @cached_property
-    def _first_weights(self) -> Array:
-        return (-1.0) ** np.arange(self.series.shape[1]) @ self.series[0, :, : len(self.lifts)]
 
     @cached_property
     def _stored(self) -> Array:
@@ -190,6 +187,11 @@ def by_modes(plan: Plan, times: Array, tol: float) -> Solved:
 def _impulses(series: Array, schedule: Schedule) -> Array:
     """Return the jumps in the w_j at the start of each piece, in the places of their rates."""
     weights, _ = np.split(series, 2, axis=2)
-    firsts, lasts = (-1.0) ** np.arange(weights.shape[1]) @ weights, weights.sum(axis=1)
+    firsts, lasts = _at_starts(weights), weights.sum(axis=1)
     jumps = firsts - np.vstack([firsts[0], lasts[:-1]])
     return np.hstack([0 * jumps, jumps]) * schedule.is_jump(np.arange(len(jumps)))[:, None]
+
+
+def _at_starts(series: Array) -> Array:
+    """Sum Legendre series[…, degree, load] at the starts of their pieces, where P_n is (−1)ⁿ."""
+    return (-1.0) ** np.arange(series.shape[-2]) @ series

@@ -125,7 +125,8 @@ def _run(plan: Plan, number: int, wanted: float, looser: Run | None) -> Run:
 
     mesh = FixedMesh(plan.starts, plan.projects)
     if plan.needs:
-        mesh = MovingMesh(plan.starts, False, plan.needs, number, degree, Watch(schedule.stops[0]))
+        watch = Watch(schedule.stops[0])
+        mesh = MovingMesh(plan.starts, plan.projects, plan.needs, number, degree, watch)
     first = FIRST_STEP / (1 + number / 2)
     settings = Settings(radau_method(stages), looser is not None, first, ends, longest)
     record = plan.new_record(schedule.times)

@@ -140,7 +140,10 @@ def rates_at(form: Form, values: Array, t: float, may_grow: bool) -> Rates:
 
 def _after_fronts(form: Form, diffusivity: Array) -> Array:
     """Where c / m varies with u, a front soon brings the largest nearby: of the same material."""
-    mesh, result = form.space.mesh, diffusivity.copy()
+    mesh = form.space.mesh
+    if mesh.dimension > 1:
+        return diffusivity
+    result = diffusivity.copy()
     for k, equation in enumerate(form.model.equations):
         if takes_of(datum for key, datum in equation.terms.items() if key in ("c", "m")) - {"t"}:
             for cells in mesh.regions.values() or [slice(None)]:

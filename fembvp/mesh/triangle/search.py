@@ -47,6 +47,7 @@ def locate(mesh: Mesh, x: Array) -> tuple[Array, Array, Array]:
         lost = np.flatnonzero(gaps > 0)
         for part in batches(len(lost), len(ranks)):
             distances, nearest = discs.centres.query(x.T[lost[part]], ranks)
+            # Only a cell whose disc covers a point can hold it; but each point needs some cell.
             is_tried = (distances <= discs.radii[nearest]) | (ranks == [1])
             attempt(lost[part][is_tried.nonzero()[0]], nearest[is_tried])
 

@@ -29,11 +29,12 @@ Root = tuple[float, bool]  # and whether it is stable
 
 def balances(imbalance: Imbalance) -> Iterator[Root]:
     """Yield the stable roots, first those that the loads push to from 0; and then the others."""
-    seen: list[Root] = [(0.0, True)] if _value(imbalance, 0.0) == 0 else []
+    at_zero = _value(imbalance, 0.0)
+    seen: list[Root] = [(0.0, True)] if at_zero == 0 else []
     yield from seen
     footings = (each for each in FOOTINGS if np.isfinite(_value(imbalance, each)))
     starts = [0.0, *islice(footings, 1)]
-    if abs(_value(imbalance, 0.0)) / WILD > max(abs(_value(imbalance, starts[-1])), 1):
+    if abs(at_zero) / WILD > max(abs(_value(imbalance, starts[-1])), 1):
         starts.reverse()
     for start in starts:
         for root, is_stable in chain(downhill(imbalance, start), downhill(imbalance, start, -1)):
