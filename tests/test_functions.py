@@ -234,3 +234,9 @@ def test_names_of_unknowns(tmp_path):
         fb.System({"a": one})
     with pytest.raises(fb.ProblemError, match="Rename the unknown x"):
         fb.solve(fb.System(x=Problem(source=lambda x: x)), LINE)
+
+
+def test_a_branch_that_mixes_points_for_half_the_run():
+    source = lambda x, y, t: x * norm([x, y]) if t > 0.5 else x
+    u = fb.solve_transient(Problem(source=source), square(4), 0, [0, 1])[-1]
+    assert fb.mean(u) == pytest.approx(0.46966, abs=1e-5)

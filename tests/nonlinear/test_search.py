@@ -155,3 +155,18 @@ def test_a_law_that_is_wild_at_0_is_taken_in_kelvin():
     with pytest.warns(fb.AccuracyWarning, match="starts from 285.9"):
         u = fb.solve_adaptive(fb.Problem(boundary=sides), (0, 0.01))
     assert u(0.01) == pytest.approx(brentq(lambda u: loss(u) - 500, 280, 350))
+
+
+@pytest.mark.filterwarnings("ignore:Nothing names the level")
+@settings(max_examples=6)
+@given(seeds)
+def test_a_wet_side_settles_near_its_air_in_any_units(seed):
+    random = np.random.default_rng(seed)
+    air, h, wet, gain = random.uniform([275, 3, 0.02, 0], [320, 40, 0.3, 900])
+    unit, zero = random.choice([1e-3, 1, 1e4]), random.choice([0, 273.15])
+    antoine = lambda T: exp(23.2 - 3816 / (T - 46))
+    magnus = lambda T: 611 * exp(17.27 * (T - 273.15) / (T - 35.85))
+    loss = lambda T: h * (T - air) + wet * ([antoine, magnus][seed % 2](T) - 1000)
+    sides = {"left": Neumann(unit * gain), "right": Neumann(lambda x, u: -unit * loss(u + zero))}
+    u = solve_adaptive(Problem(unit, boundary=sides), (0, 0.01))
+    assert u(0.01) + zero == pytest.approx(brentq(lambda T: loss(T) - gain, 200, 400))

@@ -149,7 +149,7 @@ def worst_error(history, exact):
     return max(errors) / abs(history[0].values).max()
 
 
-@pytest.mark.parametrize(("terms", "tol"), [({}, 1e-6), (NONLINEAR, 1e-2)])
+@pytest.mark.parametrize(("terms", "tol"), [({}, 1e-6), (NONLINEAR, 1e-3)])
 def test_a_warm_corner_to_a_tolerance(terms, tol):
     problem = Problem(boundary=Dirichlet(warm), **terms)
     history = solve_transient(problem, ELL, warm, [0, 0.1, 1], adapt=True, tol=tol)
